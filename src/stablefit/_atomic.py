@@ -1,0 +1,30 @@
+"""Write a file so that it is either complete or left as it was."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from stablefit.errors import StablefitError
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, and move it into place if the block succeeds."""
+    target = Path(path)
+    if not target.parent.is_dir():
+        raise StablefitError(f"Cannot write {target}: the folder {target.parent} does not exist.")
+    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
+        reason = getattr(error, "strerror", None) or error
+        raise StablefitError(
+            f"Cannot write {target}: {reason}. Check the folder's free space and permissions."
+        ) from error
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Kernels, regression, marginal likelihood and the Gaussian posterior."""

@@ -1,0 +1,1 @@
+"""What a fit returns: responses, simulation, prediction, reduction, export and storage."""

@@ -1,0 +1,60 @@
+"""A weighted set of predictors in the record's own units: the numbers inside a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablefit._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Predictors y(t) = Σ f[k] y(t−1−k) + Σ g[k] u(t−delay−k) + offset + e(t), with weights.
+
+    Whatever an ensemble computes is the weighted mean of what its members compute.
+
+    Attributes
+    ----------
+    f : (members, order, ny, ny) array
+    g : (members, order, ny, nu) array
+    offset : (members, ny) array
+    weights : (members,) array
+        Positive, with a sum of 1.
+    delay : int
+    """
+
+    f: Array
+    g: Array
+    offset: Array
+    weights: Array
+    delay: int
+
+    @classmethod
+    def single(cls, f: Array, g: Array, offset: Array, delay: int) -> "Ensemble":
+        """One predictor, from arrays that have no member axis."""
+        return cls(f[None], g[None], offset[None], np.ones(1), delay)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, members: slice) -> "Ensemble":
+        """Some of the members, with the weights that they have in the whole."""
+        return Ensemble(
+            self.f[members],
+            self.g[members],
+            self.offset[members],
+            self.weights[members],
+            self.delay,
+        )
+
+    @property
+    def order(self) -> int:
+        return self.f.shape[1]
+
+    @property
+    def outputs(self) -> int:
+        return self.f.shape[2]
+
+    @property
+    def inputs(self) -> int:
+        return self.g.shape[3]

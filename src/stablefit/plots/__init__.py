@@ -1,0 +1,1 @@
+"""Figures of what the other packages computed."""

@@ -1,0 +1,1 @@
+"""Arrays and files in, a checked record out."""

@@ -1,0 +1,1 @@
+"""Root tests and the stabilisers."""

@@ -1,0 +1,1 @@
+"""The studies: benchmark systems, stages, metrics and tables. Internal to the workflow."""

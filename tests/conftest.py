@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+# Tests run in parallel on small matrices, where BLAS threads only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """Find a measured record by name, or skip the test."""
+
+    def find(name):
+        folder = os.environ.get("STABLEFIT_DATA")
+        if not folder or not (Path(folder) / name).exists():
+            pytest.skip(f"{name} is not in the folder that STABLEFIT_DATA names")
+        return Path(folder).resolve() / name
+
+    return find
