@@ -1,0 +1,182 @@
+"""One pass over a record, which leaves a triangular matrix whose size is free of its length."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import lapack
+
+from stablefit._progress import track
+from stablefit._typing import Array
+from stablefit.errors import DataError, StablefitError
+from stablefit.records.record import Record, Segment
+
+MAX_REGRESSORS = 3000
+#: Of all the outputs' posterior factors together: 2 GB.
+MAX_POSTERIOR_ENTRIES = 250_000_000
+MIN_ROWS = 8
+_BLOCK_ROWS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The level and spread of each channel, inputs first. Estimation sees neither."""
+
+    level: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, record: Record, offset: bool) -> "Scaling":
+        """Means and standard deviations; with no offset, zeros and root mean squares."""
+        levels, spreads = [], []
+        for pieces in zip(*([*part.u.T, *part.y.T] for part in record.segments), strict=True):
+            values = np.concatenate([piece[piece == piece] for piece in pieces])
+            # Dividing by the peak first keeps the squares finite whatever the units.
+            peak = max(values.max(), -values.min()) or 1.0
+            values /= peak
+            level = values.sum() / len(values) if offset else 0.0
+            values -= level
+            levels.append(peak * level)
+            spreads.append(peak * np.sqrt(values @ values / len(values)) or 1.0)
+        return cls(np.array(levels), np.array(spreads))
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The standardised problem Y = Φ θ + E, held as R from [Φ Y] = Q R.
+
+    Φ has `order` columns for each channel, inputs first. With an offset, the column means are
+    removed, which integrates the offset out under a flat prior.
+
+    Attributes
+    ----------
+    triangle : (regressors + ny, regressors + ny) array
+    centre : (regressors + ny,) array
+        The column means that were removed.
+    rows, dropped : int
+        Rows used, and rows left out because they touch a missing sample.
+    """
+
+    triangle: Array
+    centre: Array
+    scaling: Scaling
+    order: int
+    delay: int
+    offset: bool
+    outputs: int
+    inputs: int
+    rows: int
+    dropped: int
+
+    @property
+    def channels(self) -> int:
+        return self.inputs + self.outputs
+
+    @property
+    def regressors(self) -> int:
+        return self.order * self.channels
+
+    @property
+    def free_rows(self) -> int:
+        """The rows that are left once the offset has taken one."""
+        return self.rows - self.offset
+
+    def feedback(self, theta: Array) -> Array:
+        """The f (..., order, ny, ny) in θ (..., ny, regressors), or in its f columns alone."""
+        part = theta[..., -self.order * self.outputs :]
+        return np.moveaxis(part.reshape(*part.shape[:-1], self.outputs, self.order), -1, -3)
+
+    def columns(self, f: Array) -> Array:
+        """The inverse of `feedback`: (..., order, ny, ny) to (..., ny, ny · order)."""
+        return np.moveaxis(f, -3, -1).reshape(*f.shape[:-3], self.outputs, -1)
+
+    def predictor(self, theta: Array) -> tuple[Array, Array, Array]:
+        """f, g and the offset in the record's units, from θ (..., ny, regressors)."""
+        level, spread, inputs = self.scaling.level, self.scaling.spread, self.inputs
+        split = theta.reshape(*theta.shape[:-1], self.channels, self.order)
+        scaled = split * (spread[inputs:, None] / spread)[:, :, None]
+        residue = self.centre[self.regressors :] - theta @ self.centre[: self.regressors]
+        offset = level[inputs:] + spread[inputs:] * residue - scaled.sum(-1) @ level
+        by_lag = np.moveaxis(scaled, -1, -3)
+        return by_lag[..., inputs:].copy(), by_lag[..., :inputs].copy(), offset
+
+
+def memory(order: int, delay: int, inputs: int) -> int:
+    """How many earlier samples one row of the regression reaches back."""
+    return order + max(delay - 1, 0) * bool(inputs)
+
+
+def regress(
+    record: Record, scaling: Scaling, order: int, delay: int, offset: bool, stride: int = 1
+) -> Regression:
+    """Reduce a record block by block. With a `stride`, only every so many blocks are read."""
+    outputs, inputs = len(record.output_names), len(record.input_names)
+    _check_size(order, outputs, inputs)
+    width = 1 + order * (inputs + outputs) + outputs
+    triangle = np.zeros((width, width), order="F")
+    rows = dropped = 0
+    spans = list(_spans(record, memory(order, delay, inputs)))[::stride]
+    for span in track(spans, "Reading the record"):
+        block = _block(span, scaling, order, delay)
+        complete = np.isfinite(block.sum(1))
+        block[:, 0] = offset
+        if not complete.all():
+            dropped += int((~complete).sum())
+            block = block[complete]
+        if len(block):
+            rows += len(block)
+            triangle = lapack.dtpqrt(0, min(width, 16), triangle, block, 1, 1)[0]
+    if rows < max(MIN_ROWS, order + 1):
+        raise DataError(_too_few_rows(record, order, delay, rows, dropped))
+    centre = triangle[0, 1:] / triangle[0, 0] if offset else np.zeros(width - 1)
+    return Regression(
+        triangle[1:, 1:], centre, scaling, order, delay, offset, outputs, inputs, rows, dropped
+    )
+
+
+def _spans(record: Record, reach: int) -> Iterator[Segment]:
+    """Overlapping pieces of the recordings, each with the history that its first row needs."""
+    for part in record.segments:
+        for start in range(0, len(part.y) - reach, _BLOCK_ROWS):
+            rows = slice(start, start + reach + _BLOCK_ROWS)
+            yield Segment(part.y[rows], part.u[rows])
+
+
+def _block(span: Segment, scaling: Scaling, order: int, delay: int) -> Array:
+    """The rows [0 Φ Y] of one span."""
+    inputs, outputs = span.u.shape[1], span.y.shape[1]
+    reach = memory(order, delay, inputs)
+    signals = ((np.hstack([span.u, span.y]) - scaling.level) / scaling.spread).T
+    rows = len(span.y) - reach
+    # windows[channel, s] is the column that starts at sample s.
+    windows = sliding_window_view(signals, rows, axis=1)
+    columns = np.zeros((1 + order * (inputs + outputs) + outputs, rows))
+    for channel in range(inputs + outputs):
+        newest = reach - (delay if channel < inputs else 1)
+        lagged = windows[channel, newest - order + 1 : newest + 1]
+        columns[1 + channel * order : 1 + (channel + 1) * order] = lagged[::-1]
+    columns[-outputs:] = windows[inputs:, reach]
+    return columns.T
+
+
+def _check_size(order: int, outputs: int, inputs: int) -> None:
+    largest = min(MAX_REGRESSORS, int((MAX_POSTERIOR_ENTRIES / outputs) ** 0.5))
+    if order * (outputs + inputs) > largest:
+        raise StablefitError(
+            f"Order {order} with {outputs + inputs} channels makes "
+            f"{order * (outputs + inputs)} regressors, and the limit for {outputs} output(s) is "
+            f"{largest}. Lower the order or use fewer channels."
+        )
+
+
+def _too_few_rows(record: Record, order: int, delay: int, rows: int, dropped: int) -> str:
+    samples = sum(len(part.y) for part in record.segments)
+    reach = memory(order, delay, len(record.input_names))
+    missing = f", and {dropped} rows touch a missing sample" if dropped else ""
+    remedy = "Lower the order or the delay, or give" if reach > 1 else "Give"
+    return (
+        f"Too few rows: {samples} samples leave {rows} to fit, and order {order} needs at least "
+        f"{max(MIN_ROWS, order + 1)}. Each recording spends its first {reach} sample(s) on "
+        f"history{missing}. {remedy} a longer record."
+    )

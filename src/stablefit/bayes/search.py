@@ -1,0 +1,54 @@
+"""Empirical Bayes for one output: the noise variance, then the best hyperparameters."""
+
+import numpy as np
+
+from stablefit._typing import Array
+from stablefit.bayes.likelihood import Equation, Likelihood
+from stablefit.bayes.newton import minimise
+
+#: Of a standardised output. Below this a record counts as free of noise.
+NOISE_FLOOR = 1e-14
+
+
+def search(equation: Equation) -> Likelihood:
+    """The likelihood at its maximum. Its equation holds the noise variance."""
+    regressors = len(equation.triangle) - 1
+    spare_rows = equation.rows - regressors
+    if spare_rows < max(10, regressors // 2):
+        return _search_with_noise(equation)
+    variance = max(equation.triangle[-1, -1] ** 2 / spare_rows, NOISE_FLOOR)
+    equation = equation.with_noise(variance)
+    return minimise(equation, _start(equation), equation.box)
+
+
+def _start(equation: Equation) -> Likelihood:
+    """Fixed-point updates of the scales, which cross decades where Newton's method would crawl."""
+    shape = np.array(equation.kernel.start)
+    point = equation(
+        np.concatenate([np.full(len(equation.groups), 2.0), np.log(shape / (1 - shape))])
+    )
+    for _ in range(8):
+        size, determined = point.evidence_by_scale()
+        jump = np.log(np.maximum(size, 1e-12) / np.maximum(determined, 1e-12))
+        step: Array = np.concatenate([jump, np.zeros(len(shape))])
+        point = equation(np.clip(point.at + step, *equation.box))
+        if jump.max() < 1.5:
+            break
+    return point
+
+
+def _search_with_noise(equation: Equation) -> Likelihood:
+    """Where least squares leaves too few rows to measure the noise, the likelihood chooses it."""
+    total = float(equation.triangle[:, -1] @ equation.triangle[:, -1])
+    equation = equation.with_noise(max(0.1 * total / equation.rows, NOISE_FLOOR))
+    point = minimise(equation, _start(equation), equation.box, steps=3)
+    for _ in range(30):
+        residual = equation.triangle @ np.append(point.mean, -1.0)
+        spare_rows = max(equation.rows - point.evidence_by_scale()[1].sum(), 1.0)
+        variance = max(float(residual @ residual) / spare_rows, NOISE_FLOOR)
+        settled = abs(np.log(variance / equation.noise_variance)) < 0.01
+        equation = equation.with_noise(variance)
+        point = minimise(equation, equation(point.at), equation.box, steps=100 if settled else 3)
+        if settled:
+            break
+    return point

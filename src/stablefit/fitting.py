@@ -1,0 +1,243 @@
+"""`fit`: from the user's data, through empirical Bayes and a stabiliser, to a checked model."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stablefit._checks import choice, fraction, whole_number
+from stablefit._progress import showing_progress
+from stablefit._typing import Array
+from stablefit.bayes.estimate import Estimate, estimate
+from stablefit.bayes.kernels import KERNELS
+from stablefit.bayes.search import NOISE_FLOOR
+from stablefit.errors import StabilityWarning, StablefitError, StablefitWarning
+from stablefit.models.ensemble import Ensemble
+from stablefit.models.model import Model
+from stablefit.models.summary import Summary, Uncertainty
+from stablefit.records.arrays import make_record
+from stablefit.stability import direct, roots
+from stablefit.stability.base import Solution
+from stablefit.stability.registry import AUTO, METHODS, SERVED_BY, STABILISERS
+
+DEFAULT_KERNEL = "dc"
+DEFAULT_RADIUS = 0.9999
+#: Below this posterior probability of stability, the data are said to contradict it.
+_CONTRADICTED = 0.01
+_UNSTABLE = "The model is unstable"
+_AGAINST_DATA = "The data contradict stability"
+
+Seed = int | np.random.SeedSequence
+
+
+def fit(
+    y: Any,
+    u: Any = None,
+    *,
+    method: str = "auto",
+    order: int | None = None,
+    kernel: str = DEFAULT_KERNEL,
+    delay: int = 1,
+    dt: float | None = None,
+    offset: bool = True,
+    max_radius: float = DEFAULT_RADIUS,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Model:
+    """Identify y(t) = Σ f[k] y(t−1−k) + Σ g[k] u(t−delay−k) + offset + e(t), k = 0..order−1.
+
+    Parameters
+    ----------
+    y : (samples,) or (samples, ny) array, pandas or xarray object, or a list of them
+        The outputs. A list holds separate recordings, and NaN marks a missing sample.
+    u : like `y`, optional
+        The inputs.
+    method : {"auto", "direct", "mcmc_mean", "mcmc_map", "ml_pf", "lmi", "eb"}
+        Every method but "eb" returns a stable model. "auto" is "direct".
+    order : int, optional
+        The predictor's length. By default it is chosen from the record.
+    kernel : {"dc", "tc", "ss"}
+        The prior on the predictor's impulse responses.
+    delay : int
+        Samples from an input to its first effect; 0 allows a direct term.
+    dt : float, optional
+        The sample time, if the data carry none.
+    offset : bool
+        Whether to estimate a constant term.
+    max_radius : float
+        Every pole lies inside this circle. "eb" ignores it.
+    seed : int
+        The same seed gives the same model.
+    options : mapping, optional
+        The method's own settings, such as ``{"draws": 512}``.
+    progress : bool
+        Show progress bars on standard error during long steps.
+
+    Raises
+    ------
+    StablefitError
+        If the data or an argument cannot be used.
+
+    Warns
+    -----
+    StabilityWarning
+        If "eb" is unstable, or the data contradict stability.
+    """
+    method = AUTO if choice("method", method, METHODS) == "auto" else method
+    choice("kernel", kernel, KERNELS)
+    order = None if order is None else whole_number("order", order)
+    delay, seed = whole_number("delay", delay, least=0), whole_number("seed", seed, least=0)
+    max_radius = fraction("max_radius", max_radius, allow_one=True)
+    if not isinstance(offset, bool | np.bool_):
+        raise StablefitError(f"offset must be True or False, not {offset!r}.")
+    record = make_record(y, u, dt)
+    name = SERVED_BY.get(method, "eb")
+    if name != "eb":
+        STABILISERS[name].configure(method, options)
+        STABILISERS[name].check_size(method, order or 1, len(record.output_names))
+    elif options:
+        raise StablefitError(f"Method 'eb' has no options, but got {', '.join(map(str, options))}.")
+
+    with showing_progress(progress):
+        found = estimate(record, order=order, kernel=kernel, delay=delay, offset=bool(offset))
+        model = build_models(found, name, max_radius=max_radius, seed=seed, options=options)[method]
+    for text in model.warnings:
+        about_stability = text.startswith((_UNSTABLE, _AGAINST_DATA))
+        warnings.warn(text, StabilityWarning if about_stability else StablefitWarning, stacklevel=2)
+    return model
+
+
+def build_models(
+    found: Estimate,
+    name: str,
+    *,
+    max_radius: float = DEFAULT_RADIUS,
+    seed: Seed = 0,
+    options: Mapping[str, Any] | None = None,
+) -> dict[str, Model]:
+    """The model of each method that the stabiliser `name`, or "eb", serves."""
+    if name == "eb":
+        solutions = {"eb": Solution(found.mean[None])}
+    else:
+        stabiliser = STABILISERS[name]
+        stabiliser.check_size(name, found.order, found.regression.outputs)
+        settings = stabiliser.configure(name, options)
+        results = stabiliser.run(found, max_radius, np.random.default_rng(seed), settings)
+        solutions = dict(zip(stabiliser.methods, results, strict=True))
+
+    models = {}
+    source: Callable[[], Uncertainty] = partial(_draw_uncertainty, found, max_radius, seed)
+    for method, solution in solutions.items():
+        ensemble, radius, notes = _checked(found, solution, None if method == "eb" else max_radius)
+        if solution.weights is not None and solution.stability_probability is not None:
+            source = _Known(Uncertainty(ensemble, solution.stability_probability))
+        elif method != "eb" and not isinstance(source, _Known):
+            source = _Known(source())
+        probability = None if method == "eb" else source().stability_probability
+        solution = replace(
+            solution,
+            fallbacks=solution.fallbacks + notes,
+            warnings=_warnings(found, radius, probability) + solution.warnings,
+        )
+        summary = _summarise(found, solution, method, max_radius, radius)
+        models[method] = Model(ensemble, summary, source)
+    return models
+
+
+@dataclass(frozen=True)
+class _Known:
+    """An uncertainty that needs no more work. Unlike a lambda, it can cross processes."""
+
+    uncertainty: Uncertainty
+
+    def __call__(self) -> Uncertainty:
+        return self.uncertainty
+
+
+def _draw_uncertainty(found: Estimate, max_radius: float, seed: Seed) -> Uncertainty:
+    rng = np.random.default_rng(seed)
+    (sample,) = direct.stabilise(found, max_radius, rng, direct.DirectSettings())
+    assert sample.stability_probability is not None
+    return Uncertainty(_checked(found, sample, max_radius)[0], sample.stability_probability)
+
+
+def _checked(
+    found: Estimate, solution: Solution, max_radius: float | None
+) -> tuple[Ensemble, float, tuple[str, ...]]:
+    """The ensemble in the record's units, its spectral radius, and any last fallback.
+
+    This is the guarantee: whatever a stabiliser claims, the poles of the very coefficients that
+    the user gets are computed here. Clustered poles can fail by rounding alone.
+    """
+    regression, theta = found.regression, solution.theta
+    if not np.isfinite(theta).all():
+        raise StablefitError("The fit broke down numerically. Try a lower order or another kernel.")
+    weights: Array = np.ones(1) if solution.weights is None else solution.weights
+    notes: tuple[str, ...] = ()
+    slack = 1e-8
+    while True:
+        f, g, offset = regression.predictor(theta)
+        radius = roots.largest_radius(f)
+        if max_radius is None or radius < max_radius:
+            return Ensemble(f, g, offset, weights, regression.delay), radius, notes
+        inward = roots.contract(regression.feedback(theta), (1 - slack) * max_radius / radius)
+        split = regression.order * regression.inputs
+        theta = np.concatenate([theta[..., :split], regression.columns(inward)], axis=-1)
+        notes = ("The last check found a pole outside the limit, so all poles were scaled inward.",)
+        slack = min(10 * slack, 0.5)
+
+
+def _warnings(found: Estimate, radius: float, probability: float | None) -> tuple[str, ...]:
+    texts = []
+    if radius >= 1:
+        texts.append(
+            f"{_UNSTABLE} (spectral radius {radius:.6f}), so its simulations diverge. "
+            "Any method but 'eb' gives a stable one."
+        )
+    if probability is not None and probability < _CONTRADICTED:
+        texts.append(
+            f"{_AGAINST_DATA}: its posterior probability is below {_CONTRADICTED:.0%}. The model "
+            "is stable as asked, but the system may hold an integrator, a drift or an unstable "
+            "mode, so do not trust long simulations."
+        )
+    exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
+    if exact.any():
+        names = ", ".join(name for name, hit in zip(found.output_names, exact, strict=True) if hit)
+        texts.append(
+            f"The data look noise-free ({names}). The fit assumes a trace of noise; its noise "
+            "model, its bands and any poles that cancel against zeros mean little."
+        )
+    return tuple(texts)
+
+
+def _summarise(
+    found: Estimate, solution: Solution, method: str, max_radius: float, radius: float
+) -> Summary:
+    regression = found.regression
+    level, spread, inputs = regression.scaling.level, regression.scaling.spread, regression.inputs
+    deviation = np.sqrt(found.noise_variance)
+    return Summary(
+        method=method,
+        kernel=found.kernel,
+        output_names=found.output_names,
+        input_names=found.input_names,
+        dt=found.dt,
+        flat_output=found.flat_output,
+        max_radius=max_radius,
+        spectral_radius=radius,
+        noise_covariance=found.noise_correlation * np.outer(deviation, deviation),
+        output_level=level[inputs:],
+        input_level=level[:inputs],
+        output_scale=spread[inputs:],
+        input_scale=spread[:inputs],
+        hyperparameters=found.hyperparameters,
+        rows_used=regression.rows,
+        rows_dropped=regression.dropped,
+        fallbacks=solution.fallbacks,
+        warnings=solution.warnings,
+        diagnostics={key: float(value) for key, value in solution.diagnostics.items()},
+    )

@@ -1,0 +1,335 @@
+"""The model that a fit returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stablefit._checks import fraction, whole_number
+from stablefit._typing import Array
+from stablefit.errors import DataError, StablefitError
+from stablefit.models import simulation
+from stablefit.models.ensemble import Ensemble
+from stablefit.models.responses import even_draws
+from stablefit.models.summary import Summary, Uncertainty
+from stablefit.records.arrays import as_channels
+from stablefit.stability import roots
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from stablefit.models.datasets import Bands
+    from stablefit.models.statespace import StateSpaceModel
+    from stablefit.models.validation import Validation
+
+#: Of a response or a simulation that is asked for by its length: 800 MB.
+MAX_RESULT_ENTRIES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A fitted model: one predictor, or a mixture of stable ones whose responses are averaged.
+
+    Models come from `stablefit.fit` and `stablefit.load`. Time is the first axis of every signal,
+    and a model fitted to a 1-D ``y`` gives 1-D simulations and predictions.
+    """
+
+    ensemble: Ensemble
+    summary: Summary
+    uncertainty_source: Callable[[], Uncertainty]
+
+    def __repr__(self) -> str:
+        return (
+            f"<stablefit.Model {self.method}, {self.ensemble.inputs} input(s), "
+            f"{self.ensemble.outputs} output(s), order {self.order}, "
+            f"spectral radius {self.spectral_radius:.6f}, margin {self.margin:.2g}, "
+            f"probability of stability {self.stability_probability:.0%}>"
+        )
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """The posterior draws behind the bands. A single predictor makes them on first use."""
+        return self.uncertainty_source()
+
+    @property
+    def method(self) -> str:
+        """The method that ran; never "auto"."""
+        return self.summary.method
+
+    @property
+    def kernel(self) -> str:
+        return self.summary.kernel
+
+    @property
+    def order(self) -> int:
+        return self.ensemble.order
+
+    @property
+    def delay(self) -> int:
+        return self.ensemble.delay
+
+    @property
+    def dt(self) -> float | None:
+        return self.summary.dt
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.summary.output_names
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.summary.input_names
+
+    @property
+    def spectral_radius(self) -> float:
+        """The largest pole modulus, over all members of a mixture."""
+        return self.summary.spectral_radius
+
+    @property
+    def margin(self) -> float:
+        """1 − spectral_radius."""
+        return 1 - self.spectral_radius
+
+    @property
+    def stability_probability(self) -> float:
+        """The posterior probability that the system is stable, had stability not been imposed."""
+        return self.uncertainty.stability_probability
+
+    @property
+    def noise_covariance(self) -> Array:
+        """Of the innovations, (ny, ny)."""
+        return self.summary.noise_covariance
+
+    @property
+    def rows_used(self) -> int:
+        return self.summary.rows_used
+
+    @property
+    def rows_dropped(self) -> int:
+        """Rows of the regression that touched a missing sample."""
+        return self.summary.rows_dropped
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        """Where the method left its usual course."""
+        return self.summary.fallbacks
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.summary.warnings
+
+    @property
+    def diagnostics(self) -> Mapping[str, float]:
+        """The method's own figures, such as a chain's effective sample size."""
+        return self.summary.diagnostics
+
+    @property
+    def is_mixture(self) -> bool:
+        return len(self.ensemble) > 1
+
+    @property
+    def f(self) -> Array:
+        """A single predictor's output coefficients, (order, ny, ny)."""
+        return self._single("f")
+
+    @property
+    def g(self) -> Array:
+        """A single predictor's input coefficients, (order, ny, nu)."""
+        return self._single("g")
+
+    @property
+    def offset(self) -> Array:
+        """A single predictor's constant term, (ny,)."""
+        return self._single("offset")
+
+    def poles(self) -> roots.Complex:
+        """Every member's poles, (members, order · ny)."""
+        return np.array([roots.poles(f) for f in self.ensemble.f])
+
+    def impulse_response(self, n: int, level: float | None = None) -> xr.Dataset:
+        """``plant(lag, output, input)`` and ``noise(lag, output, innovation)`` at lags 0..n−1.
+
+        With a `level` such as 0.9, each variable gets a pointwise credible band in
+        ``<name>_lower`` and ``<name>_upper``.
+        """
+        from stablefit.models.datasets import impulse_dataset
+
+        return impulse_dataset(
+            self.ensemble, self.summary, self._length("n", n), self._bands(level)
+        )
+
+    def step_response(self, n: int, level: float | None = None) -> xr.Dataset:
+        """``step(lag, output, input)``: the change that a unit step causes, with bands as above."""
+        from stablefit.models.datasets import step_dataset
+
+        return step_dataset(self.ensemble, self.summary, self._length("n", n), self._bands(level))
+
+    def frequency_response(self, frequencies: Any = None, level: float | None = None) -> xr.Dataset:
+        """The plant's ``magnitude`` and ``phase`` (degrees), and the disturbance's ``spectrum``.
+
+        `frequencies` are in cycles per unit of `dt`, or per sample without one. By default they
+        are spaced logarithmically over the three decades below the Nyquist frequency. The
+        spectrum is the posterior mean of the one-sided power spectral density.
+        """
+        from stablefit.models.datasets import frequency_dataset
+
+        if frequencies is None:
+            frequencies = np.geomspace(5e-4, 0.5, 500) / (self.dt or 1.0)
+        grid = np.atleast_1d(np.array(frequencies, dtype=float))
+        if grid.ndim != 1 or not np.isfinite(grid).all():
+            raise StablefitError("frequencies must be a flat list of finite numbers.")
+        self._length("The number of frequencies", len(grid))
+        return frequency_dataset(self.ensemble, self.summary, grid, self._bands(level))
+
+    def simulate(self, u: Any, y_past: Any = None, u_past: Any = None) -> Array:
+        """Run freely, with no noise.
+
+        Parameters
+        ----------
+        u : (samples, nu) array, or int
+            The input. A model with no input takes the number of samples instead.
+        y_past, u_past : arrays, optional
+            The samples just before `u`, which set the initial state. Whatever they do not cover
+            is taken to be at the operating point: the record's means, or 0 with no offset.
+        """
+        if isinstance(u, Integral) and not self.ensemble.inputs:
+            u = np.empty((self._length("The number of samples", u), 0))
+        future = self._complete(self._inputs(u, "u"), "u")
+        return self._shaped(simulation.simulate(self.ensemble, future, *self._past(y_past, u_past)))
+
+    def predict(self, y: Any, u: Any = None, horizon: int = 1) -> Array:
+        """Predict each y(t) from the outputs up to t − horizon and the inputs up to t.
+
+        The result has the length of `y`. History before the first sample is taken to be at the
+        operating point, and a prediction that needs a missing sample is NaN.
+        """
+        outputs, inputs = self._paired(y, u)
+        levels = self.summary.output_level, self.summary.input_level
+        horizon = self._length("horizon", horizon)
+        return self._shaped(simulation.predict(self.ensemble, outputs, inputs, horizon, *levels))
+
+    def forecast(
+        self, y: Any, u: Any = None, *, steps: int, u_future: Any = None, level: float = 0.9
+    ) -> xr.Dataset:
+        """``mean``, ``lower`` and ``upper`` over (step, output), past the end of `y` and `u`.
+
+        The interval covers both the future noise and the uncertainty of the model. A model with
+        inputs needs their next `steps` samples in `u_future`.
+        """
+        from stablefit.models.datasets import forecast_dataset
+
+        steps, level = self._length("steps", steps), fraction("level", level)
+        future = self._complete(self._inputs(u_future, "u_future", steps), "u_future")
+        if len(future) < steps:
+            raise DataError(f"u_future has {len(future)} samples, but {steps} steps need {steps}.")
+        signals = future[:steps], *self._past(*self._paired(y, u))
+        mean = simulation.simulate(self.ensemble, *signals)
+        draws = even_draws(self.uncertainty.draws, 256)
+        variance = simulation.forecast_variance(draws, self.noise_covariance, *signals, mean)
+        return forecast_dataset(self.summary, mean, variance, level)
+
+    def validate(
+        self, y: Any, u: Any = None, *, start: int = 0, horizon: int | None = None
+    ) -> Validation:
+        """Score the rows from `start` on and test their residuals; earlier rows are the past."""
+        from stablefit.models.validation import validate
+
+        return validate(self, y, u, start=start, horizon=horizon)
+
+    def reduce(
+        self, order: int | None = None, *, tolerance: float | None = None
+    ) -> StateSpaceModel:
+        """A small, stable state-space model of the plant and the noise."""
+        from stablefit.models.reduction import reduce
+
+        return reduce(self, order, tolerance)
+
+    def to_control(self) -> Any:
+        """The plant as a python-control state-space system. A mixture goes through `reduce`."""
+        from stablefit.models.export import to_control
+
+        return to_control(self)
+
+    def to_scipy(self) -> Any:
+        """The plant as a SciPy state-space system. A mixture goes through `reduce`."""
+        from stablefit.models.export import to_scipy
+
+        return to_scipy(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole model to a netCDF file, which `stablefit.load` reads."""
+        from stablefit.models.storage import save
+
+        save(self, path)
+
+    def _single(self, name: str) -> Array:
+        if self.is_mixture:
+            raise AttributeError(
+                f"A {self.method!r} model averages the responses of {len(self.ensemble)} "
+                f"predictors and has no single {name}. Use reduce() for one small model."
+            )
+        return getattr(self.ensemble, name)[0].copy()
+
+    def _length(self, name: str, value: object) -> int:
+        width = self.ensemble.outputs * (self.ensemble.outputs + self.ensemble.inputs)
+        return whole_number(name, value, most=MAX_RESULT_ENTRIES // width)
+
+    def _bands(self, level: float | None) -> Bands:
+        return None if level is None else (self.uncertainty.draws, fraction("level", level))
+
+    def _shaped(self, y: Array) -> Array:
+        return y[:, 0] if self.summary.flat_output else y
+
+    def _inputs(self, u: Any, role: str, samples: int | None = None) -> Array:
+        if self.input_names and u is None:
+            raise DataError(f"This model needs {role}, with: {', '.join(self.input_names)}.")
+        if self.input_names:
+            return as_channels(u, self.input_names, "u")
+        if u is None and samples is not None:
+            return np.empty((samples, 0))
+        if np.ndim(u) == 2 and np.shape(u)[1] == 0:
+            return np.empty(np.shape(u))
+        instead = "the number of samples" if samples is None else "None"
+        raise DataError(f"This model has no input, so {role} must be {instead}.")
+
+    def _paired(self, y: Any, u: Any) -> tuple[Array, Array]:
+        outputs = as_channels(y, self.output_names, "y")
+        inputs = self._inputs(u, "u", len(outputs))
+        if len(inputs) != len(outputs):
+            raise DataError(
+                f"y has {len(outputs)} samples and u has {len(inputs)}: unequal lengths."
+            )
+        return outputs, inputs
+
+    def _past(self, y_past: Any, u_past: Any) -> tuple[Array, Array]:
+        """The outputs and inputs that make up the initial state."""
+        ensemble, summary = self.ensemble, self.summary
+        outputs, inputs = np.empty((0, ensemble.outputs)), np.empty((0, ensemble.inputs))
+        if y_past is not None and len(y_past):
+            outputs = as_channels(y_past, self.output_names, "y")
+        if u_past is not None and len(u_past):
+            inputs = self._inputs(u_past, "u_past", 0)
+        outputs = simulation.last_rows(outputs, self.order, summary.output_level)
+        inputs = simulation.last_rows(
+            inputs, simulation.input_memory(ensemble), summary.input_level
+        )
+        return (
+            self._complete(outputs, f"the last {len(outputs)} past outputs"),
+            self._complete(inputs, f"the last {len(inputs)} past inputs"),
+        )
+
+    @staticmethod
+    def _complete(signal: Array, name: str) -> Array:
+        missing = np.flatnonzero(np.isnan(signal).any(1))
+        if len(missing):
+            raise DataError(
+                f"A free run needs every sample, but sample {missing[0] + 1} of {name} is missing. "
+                "Fill the gap, or run each side of it separately."
+            )
+        return signal
