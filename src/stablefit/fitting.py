@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from stablefit.bayes.search import NOISE_FLOOR
 from stablefit.errors import StabilityWarning, StablefitError, StablefitWarning
 from stablefit.models.ensemble import Ensemble
 from stablefit.models.model import Model
-from stablefit.models.summary import Summary, Uncertainty
+from stablefit.models.summary import Known, Summary, Uncertainty
 from stablefit.records.arrays import make_record
 from stablefit.stability import direct, roots
 from stablefit.stability.base import Solution
@@ -134,9 +134,9 @@ def build_models(
     for method, solution in solutions.items():
         ensemble, radius, notes = _checked(found, solution, None if method == "eb" else max_radius)
         if solution.weights is not None and solution.stability_probability is not None:
-            source = _Known(Uncertainty(ensemble, solution.stability_probability))
-        elif method != "eb" and not isinstance(source, _Known):
-            source = _Known(source())
+            source = Known(Uncertainty(ensemble, solution.stability_probability))
+        elif method != "eb" and not isinstance(source, Known):
+            source = Known(source())
         probability = None if method == "eb" else source().stability_probability
         solution = replace(
             solution,
@@ -146,16 +146,6 @@ def build_models(
         summary = _summarise(found, solution, method, max_radius, radius)
         models[method] = Model(ensemble, summary, source)
     return models
-
-
-@dataclass(frozen=True)
-class _Known:
-    """An uncertainty that needs no more work. Unlike a lambda, it can cross processes."""
-
-    uncertainty: Uncertainty
-
-    def __call__(self) -> Uncertainty:
-        return self.uncertainty
 
 
 def _draw_uncertainty(found: Estimate, max_radius: float, seed: Seed) -> Uncertainty:

@@ -45,7 +45,7 @@ def first_order_posterior(y, found, truncation):
 
 @pytest.mark.parametrize("truncation", ["conditional", "joint"])
 def test_both_chains_against_quadrature_at_order_one(truncation):
-    y, found = autoregression([1, -0.97], 30, seed=4)
+    y, found = autoregression([1, -1.0], 30, seed=3)
     options = {
         "truncation": truncation,
         "effective_draws": 3000,

@@ -18,7 +18,7 @@ Bands = tuple[Ensemble, float] | None
 _PLANT = ("output", "input")
 
 
-class _Builder:
+class Builder:
     """Collects variables, each with its band if bands are wanted."""
 
     def __init__(self, summary: Summary, bands: Bands) -> None:
@@ -55,7 +55,7 @@ class _Builder:
 
 def impulse_dataset(ensemble: Ensemble, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
     plant, noise = responses.mean_impulse(ensemble, lags)
-    builder = _Builder(summary, bands)
+    builder = Builder(summary, bands)
     builder.add("plant", ("lag", *_PLANT), plant, lambda part: responses.plant_impulses(part, lags))
     builder.add(
         "noise",
@@ -67,7 +67,7 @@ def impulse_dataset(ensemble: Ensemble, summary: Summary, lags: int, bands: Band
 
 
 def step_dataset(ensemble: Ensemble, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
-    builder = _Builder(summary, bands)
+    builder = Builder(summary, bands)
     builder.add(
         "step",
         ("lag", *_PLANT),
@@ -104,7 +104,7 @@ def frequency_dataset(
         # Each draw is taken on the branch nearest the mean, so that no band spans a wrap.
         return np.degrees(phase + np.angle(evaluate(part)[0] * plant.conj()))
 
-    builder = _Builder(summary, bands)
+    builder = Builder(summary, bands)
     builder.add("magnitude", ("frequency", *_PLANT), np.abs(plant), magnitudes)
     builder.add("phase", ("frequency", *_PLANT), np.degrees(phase), phases)
     builder.add("spectrum", ("frequency", "output"), spectrum, density)
@@ -113,7 +113,7 @@ def frequency_dataset(
 
 def forecast_dataset(summary: Summary, mean: Array, variance: Array, level: float) -> xr.Dataset:
     reach = ndtri((1 + level) / 2) * np.sqrt(variance)
-    builder = _Builder(summary, None)
+    builder = Builder(summary, None)
     for name, values in (("mean", mean), ("lower", mean - reach), ("upper", mean + reach)):
         builder.add(name, ("step", "output"), values)
     return builder.build(step=np.arange(1, len(mean) + 1)).assign_attrs(level=level)

@@ -6,19 +6,18 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stablefit._checks import fraction, whole_number
+from stablefit._checks import fraction
 from stablefit._typing import Array
 from stablefit.errors import DataError, StablefitError
 from stablefit.models import simulation
 from stablefit.models.ensemble import Ensemble
+from stablefit.models.named import NamedModel
 from stablefit.models.responses import even_draws
 from stablefit.models.summary import Summary, Uncertainty
-from stablefit.records.arrays import as_channels
 from stablefit.stability import roots
 
 if TYPE_CHECKING:
@@ -28,12 +27,9 @@ if TYPE_CHECKING:
     from stablefit.models.statespace import StateSpaceModel
     from stablefit.models.validation import Validation
 
-#: Of a response or a simulation that is asked for by its length: 800 MB.
-MAX_RESULT_ENTRIES = 100_000_000
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(NamedModel):
     """A fitted model: one predictor, or a mixture of stable ones whose responses are averaged.
 
     Models come from `stablefit.fit` and `stablefit.load`. Time is the first axis of every signal,
@@ -75,36 +71,9 @@ class Model:
         return self.ensemble.delay
 
     @property
-    def dt(self) -> float | None:
-        return self.summary.dt
-
-    @property
-    def output_names(self) -> tuple[str, ...]:
-        return self.summary.output_names
-
-    @property
-    def input_names(self) -> tuple[str, ...]:
-        return self.summary.input_names
-
-    @property
-    def spectral_radius(self) -> float:
-        """The largest pole modulus, over all members of a mixture."""
-        return self.summary.spectral_radius
-
-    @property
-    def margin(self) -> float:
-        """1 − spectral_radius."""
-        return 1 - self.spectral_radius
-
-    @property
     def stability_probability(self) -> float:
         """The posterior probability that the system is stable, had stability not been imposed."""
         return self.uncertainty.stability_probability
-
-    @property
-    def noise_covariance(self) -> Array:
-        """Of the innovations, (ny, ny)."""
-        return self.summary.noise_covariance
 
     @property
     def rows_used(self) -> int:
@@ -198,9 +167,7 @@ class Model:
             The samples just before `u`, which set the initial state. Whatever they do not cover
             is taken to be at the operating point: the record's means, or 0 with no offset.
         """
-        if isinstance(u, Integral) and not self.ensemble.inputs:
-            u = np.empty((self._length("The number of samples", u), 0))
-        future = self._complete(self._inputs(u, "u"), "u")
+        future = self._future(u)
         return self._shaped(simulation.simulate(self.ensemble, future, *self._past(y_past, u_past)))
 
     def predict(self, y: Any, u: Any = None, horizon: int = 1) -> Array:
@@ -276,45 +243,13 @@ class Model:
             )
         return getattr(self.ensemble, name)[0].copy()
 
-    def _length(self, name: str, value: object) -> int:
-        width = self.ensemble.outputs * (self.ensemble.outputs + self.ensemble.inputs)
-        return whole_number(name, value, most=MAX_RESULT_ENTRIES // width)
-
     def _bands(self, level: float | None) -> Bands:
         return None if level is None else (self.uncertainty.draws, fraction("level", level))
-
-    def _shaped(self, y: Array) -> Array:
-        return y[:, 0] if self.summary.flat_output else y
-
-    def _inputs(self, u: Any, role: str, samples: int | None = None) -> Array:
-        if self.input_names and u is None:
-            raise DataError(f"This model needs {role}, with: {', '.join(self.input_names)}.")
-        if self.input_names:
-            return as_channels(u, self.input_names, "u")
-        if u is None and samples is not None:
-            return np.empty((samples, 0))
-        if np.ndim(u) == 2 and np.shape(u)[1] == 0:
-            return np.empty(np.shape(u))
-        instead = "the number of samples" if samples is None else "None"
-        raise DataError(f"This model has no input, so {role} must be {instead}.")
-
-    def _paired(self, y: Any, u: Any) -> tuple[Array, Array]:
-        outputs = as_channels(y, self.output_names, "y")
-        inputs = self._inputs(u, "u", len(outputs))
-        if len(inputs) != len(outputs):
-            raise DataError(
-                f"y has {len(outputs)} samples and u has {len(inputs)}: unequal lengths."
-            )
-        return outputs, inputs
 
     def _past(self, y_past: Any, u_past: Any) -> tuple[Array, Array]:
         """The outputs and inputs that make up the initial state."""
         ensemble, summary = self.ensemble, self.summary
-        outputs, inputs = np.empty((0, ensemble.outputs)), np.empty((0, ensemble.inputs))
-        if y_past is not None and len(y_past):
-            outputs = as_channels(y_past, self.output_names, "y")
-        if u_past is not None and len(u_past):
-            inputs = self._inputs(u_past, "u_past", 0)
+        outputs, inputs = self._history(y_past, u_past)
         outputs = simulation.last_rows(outputs, self.order, summary.output_level)
         inputs = simulation.last_rows(
             inputs, simulation.input_memory(ensemble), summary.input_level
@@ -323,13 +258,3 @@ class Model:
             self._complete(outputs, f"the last {len(outputs)} past outputs"),
             self._complete(inputs, f"the last {len(inputs)} past inputs"),
         )
-
-    @staticmethod
-    def _complete(signal: Array, name: str) -> Array:
-        missing = np.flatnonzero(np.isnan(signal).any(1))
-        if len(missing):
-            raise DataError(
-                f"A free run needs every sample, but sample {missing[0] + 1} of {name} is missing. "
-                "Fill the gap, or run each side of it separately."
-            )
-        return signal

@@ -49,3 +49,13 @@ class Uncertainty:
 
     draws: Ensemble
     stability_probability: float
+
+
+@dataclass(frozen=True)
+class Known:
+    """A source of uncertainty that needs no more work. Unlike a lambda, it can be pickled."""
+
+    uncertainty: Uncertainty
+
+    def __call__(self) -> Uncertainty:
+        return self.uncertainty
