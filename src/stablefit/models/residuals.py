@@ -1,0 +1,96 @@
+"""Tests of whether one-step residuals hold anything that a model could still explain.
+
+Every function takes 1-D series in which NaN marks a missing sample, and answers NaN where the
+series is too short or too flat to be tested.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import chdtrc, fdtrc
+
+from stablefit._typing import Array
+
+#: Directions of the regressors with less than this share of their energy count as absent.
+_RANK_TOLERANCE = 1e-10
+_ROWS_PER_BLOCK = 50_000
+
+
+def correlation(residual: Array, other: Array, lags: int) -> Array:
+    """Correlation of ``residual[t]`` with ``other[t − k]`` for k = 0..lags, shape (lags + 1,)."""
+    first, second = _standardise(residual), _standardise(other)
+    if not first.any() or not second.any():
+        return np.full(lags + 1, np.nan)
+    return _lagged_products(first, second, lags) / np.sqrt((first @ first) * (second @ second))
+
+
+def correlation_spread(residual: Array, other: Array, lags: int) -> float:
+    """Standard deviation of one lag of `correlation` between unrelated series (Bartlett)."""
+    overlap = correlation(residual, residual, lags)[1:] @ correlation(other, other, lags)[1:]
+    # The truncated sum can dip below zero, which the full one cannot.
+    return float(np.sqrt(max(1 + 2 * overlap, 0.1) / max(np.isfinite(residual).sum(), 1)))
+
+
+def whiteness(residual: Array, lags: int) -> float:
+    """The p-value of the Ljung-Box test over lags 1..lags.
+
+    Each lag is weighted by the pairs of samples that it has, so gaps do not bias the test.
+    """
+    present = np.isfinite(residual).astype(float)
+    samples, pairs = present.sum(), _lagged_products(present, present, lags)[1:]
+    usable = pairs > 0
+    if not usable.any():
+        return np.nan
+    squares = correlation(residual, residual, lags)[1:][usable] ** 2
+    return float(chdtrc(usable.sum(), samples * (samples + 2) * np.sum(squares / pairs[usable])))
+
+
+def independence(residual: Array, source: Array, lags: int) -> float:
+    """The p-value of the hypothesis that lags 0..lags of `source` say nothing about `residual`.
+
+    This is the F test of adding those lags to an autoregression of the residual. A sum of squared
+    cross-correlations would be simpler, but is chi-squared only if both series are white, and
+    measured inputs are steps and slow drifts. Here the input's colour is conditioned on and the
+    residual's is regressed out.
+    """
+    rows = np.flatnonzero(np.isfinite(residual))
+    if lags < 1 or len(rows) <= 2 * lags + 2:
+        return np.nan
+    own, foreign = (_windows(_standardise(series), lags) for series in (residual, source))
+    gram = np.zeros((2 * lags + 3, 2 * lags + 3))
+    for block in np.array_split(rows, len(rows) // _ROWS_PER_BLOCK + 1):
+        columns = np.column_stack([own[block], np.ones(len(block)), foreign[block]])
+        gram += columns.T @ columns
+    restricted, restricted_rank = _unexplained(gram[: lags + 2, : lags + 2])
+    full, full_rank = _unexplained(gram)
+    added, left = full_rank - restricted_rank, len(rows) - full_rank
+    if added < 1 or restricted <= _RANK_TOLERANCE * gram[0, 0]:
+        return np.nan
+    full = max(full, _RANK_TOLERANCE * restricted)
+    return float(fdtrc(added, left, max(restricted / full - 1, 0) * left / added))
+
+
+def _unexplained(gram: Array) -> tuple[float, int]:
+    """Residual sum of squares and rank, in a regression of a Gram's first column on the rest."""
+    energies, directions = np.linalg.eigh(gram[1:, 1:])
+    kept = energies > _RANK_TOLERANCE * energies[-1]
+    explained = np.sum((gram[0, 1:] @ directions[:, kept]) ** 2 / energies[kept])
+    return float(gram[0, 0] - explained), int(kept.sum())
+
+
+def _standardise(series: Array) -> Array:
+    """Zero mean and unit variance, with zeros for what is missing or constant."""
+    present = np.isfinite(series)
+    if not present.any() or np.ptp(series[present]) == 0:
+        return np.zeros(len(series))
+    centred = np.where(present, series - series[present].mean(), 0.0)
+    centred /= np.abs(centred).max()  # so that squaring cannot overflow
+    return centred / centred[present].std()
+
+
+def _windows(series: Array, lags: int) -> Array:
+    """A view whose row t is ``series[t], series[t − 1], ..., series[t − lags]``."""
+    return sliding_window_view(np.pad(series, (lags, 0)), lags + 1)[:, ::-1]
+
+
+def _lagged_products(first: Array, second: Array, lags: int) -> Array:
+    return np.correlate(np.pad(first, (0, lags)), second, mode="valid")
