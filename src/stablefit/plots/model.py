@@ -1,0 +1,226 @@
+"""Figures of a model: its poles, and its responses with credible bands."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from stablefit.errors import StablefitError
+from stablefit.models.model import Model
+from stablefit.models.responses import even_draws
+from stablefit.plots import canvas as style
+from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, Names, caption, label
+from stablefit.stability import roots
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: The most poles drawn, and the most coefficients whose responses are computed for one figure.
+_MAX_POLES, _MAX_COEFFICIENTS = 4000, 1_300_000
+_MIN_DRAWS = 24
+#: A response has settled once it stays within this share of its peak.
+_SETTLED = 0.02
+
+
+def poles(model: Model, *, figure: Figure | None = None) -> Figure:
+    """The poles in the unit disc, and their distance from its edge on a logarithmic scale."""
+    canvas = Canvas(figure)
+    members = len(model.ensemble)
+    count = min(members, max(_MAX_POLES // (model.order * len(model.output_names)), 1))
+    points = np.concatenate([roots.poles(f) for f in even_draws(model.ensemble, count).f])
+    if members > 1:
+        canvas.remarks.append(f"The poles of {count} of the model's {members} members.")
+    disc, edge = canvas.panels(1, 2, row_height=3.6)[0]
+    dots = {"s": 16, "alpha": 0.9} if len(points) < 300 else {"s": 5, "alpha": 0.4}
+    dots |= {"linewidths": 0, "rasterized": len(points) > 1000}
+    inside = np.abs(points) < 1
+
+    disc.add_patch(Circle((0, 0), 1, fill=False, color=style.MUTED, linewidth=0.9))
+    disc.scatter(points.real, points.imag, c=np.where(inside, style.BLUE, style.RED), **dots)
+    reach = 1.08 * max(1, np.abs(points).max())
+    disc.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    caption(disc, f"Largest modulus {model.spectral_radius:.6f}", "real part", "imaginary part")
+
+    upper = points[inside & (points.imag >= 0)]
+    cycles = np.abs(np.angle(upper)) / (2 * np.pi * (model.dt or 1))
+    edge.scatter(cycles, 1 - np.abs(upper), color=style.BLUE, **dots)
+    if model.margin > 0:
+        edge.axhline(model.margin, color=style.RED, linewidth=0.9, linestyle="--")
+        style.legend(edge, [f"the model's margin, {model.margin:.3g}"])
+    edge.set_yscale("log")
+    edge.margins(x=0.03)
+    caption(edge, "Distance of the stable poles from the circle", _frequency_label(model))
+    return canvas.finish()
+
+
+def impulse(
+    model: Model,
+    n: int | None = None,
+    *,
+    level: float | None = 0.9,
+    noise: bool = False,
+    outputs: Names = None,
+    inputs: Names = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Impulse responses over `n` lags, by default until they have settled.
+
+    Parameters
+    ----------
+    level
+        The probability inside the band, or None for no band.
+    noise
+        Draw the responses to the innovations, as is done anyway for a model without input.
+        `inputs` then names outputs, whose innovations are meant.
+    outputs, inputs
+        The channels to draw; by default the first six and four.
+    figure
+        An empty figure to draw in.
+    """
+    name = "noise" if noise or not model.input_names else "plant"
+    return _time_responses(model, name, n, level, outputs, inputs, Canvas(figure))
+
+
+def step(
+    model: Model,
+    n: int | None = None,
+    *,
+    level: float | None = 0.9,
+    outputs: Names = None,
+    inputs: Names = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Responses to a unit step in each input. The arguments are those of `impulse`."""
+    if not model.input_names:
+        raise StablefitError("A model without input has no step response. Draw impulse instead.")
+    return _time_responses(model, "step", n, level, outputs, inputs, Canvas(figure))
+
+
+def frequency(
+    model: Model,
+    *,
+    level: float | None = 0.9,
+    noise: bool = False,
+    outputs: Names = None,
+    inputs: Names = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Gain and phase, or with `noise` the disturbance's spectrum. See `impulse` for the rest."""
+    canvas = Canvas(figure)
+    rows = canvas.choose(model.output_names, outputs, "output", MAX_OUTPUTS)
+    response = _affordable(model, canvas).frequency_response(level=level)
+    if noise or not model.input_names:
+        _draw_spectra(model, response, rows, canvas)
+    else:
+        columns = canvas.choose(model.input_names, inputs, "input", MAX_INPUTS)
+        _draw_bode(model, response, rows, columns, canvas)
+    return _finish(canvas, level)
+
+
+def _time_responses(
+    model: Model,
+    name: str,
+    n: int | None,
+    level: float | None,
+    outputs: Names,
+    inputs: Names,
+    canvas: Canvas,
+) -> Figure:
+    role = "innovation" if name == "noise" else "input"
+    sources = model.output_names if name == "noise" else model.input_names
+    rows = canvas.choose(model.output_names, outputs, "output", MAX_OUTPUTS)
+    columns = canvas.choose(sources, inputs, role, MAX_INPUTS)
+    model = _affordable(model, canvas)
+    respond = model.step_response if name == "step" else model.impulse_response
+    if n is None:
+        longest = 1000 if len(model.output_names) <= 16 else 100
+        n = _settling_lags(
+            respond(longest + model.delay)[name].values[:, rows][:, :, columns], name
+        )
+    response = respond(n, level=level)
+    time = np.arange(n) * (model.dt or 1)
+    grid = canvas.panels(len(rows), len(columns))
+    for (i, j), axes in np.ndenumerate(grid):
+        axes.axhline(0, color=style.MUTED, linewidth=0.6)
+        _draw_curve(axes, time, response, name, {"output": rows[i], role: columns[j]})
+        source, target = label(sources[columns[j]]), label(model.output_names[rows[i]])
+        arrow = "\n→ " if len(source + target) * len(columns) > 80 else " → "
+        x = ("lag (samples)" if model.dt is None else "time") if i == len(rows) - 1 else ""
+        caption(axes, source + arrow + target, x)
+    return _finish(canvas, level)
+
+
+def _draw_bode(
+    model: Model, response: "xr.Dataset", rows: list[int], columns: list[int], canvas: Canvas
+) -> None:
+    cycles = response["frequency"].values
+    for row, pair in zip(rows, canvas.panels(len(rows), 2), strict=True):
+        for axes, name, title in zip(
+            pair, ("magnitude", "phase"), ("gain", "phase in degrees"), strict=True
+        ):
+            for index, column in enumerate(columns):
+                colour = style.COLOURS[index % len(style.COLOURS)]
+                _draw_curve(axes, cycles, response, name, {"output": row, "input": column}, colour)
+            axes.set(xscale="log", yscale="log" if name == "magnitude" else "linear")
+            x = _frequency_label(model) if row == rows[-1] else ""
+            caption(axes, f"{label(model.output_names[row])}: {title}", x)
+    style.legend(axes, [f"from {label(model.input_names[column])}" for column in columns])
+
+
+def _draw_spectra(model: Model, response: "xr.Dataset", rows: list[int], canvas: Canvas) -> None:
+    columns = min(len(rows), 2)
+    grid = canvas.panels(-(-len(rows) // columns), columns).ravel()
+    for index, (row, axes) in enumerate(zip(rows, grid, strict=False)):
+        _draw_curve(axes, response["frequency"].values, response, "spectrum", {"output": row})
+        axes.set(xscale="log", yscale="log")
+        x = _frequency_label(model) if index >= len(rows) - columns else ""
+        caption(axes, f"{label(model.output_names[row])}: power density", x)
+    for axes in grid[len(rows) :]:
+        axes.remove()
+
+
+def _draw_curve(
+    axes: Axes,
+    x: np.ndarray,
+    response: "xr.Dataset",
+    name: str,
+    channels: dict[str, int],
+    colour: str = style.BLUE,
+) -> None:
+    part = response.isel(channels)
+    axes.plot(x, part[name].values, color=colour, linewidth=1.3)
+    if f"{name}_lower" in part:
+        style.band(axes, x, part[f"{name}_lower"].values, part[f"{name}_upper"].values, colour)
+
+
+def _finish(canvas: Canvas, level: float | None) -> Figure:
+    if level is not None:
+        canvas.remarks.insert(0, f"Shaded: pointwise {100 * level:g}% credible band.")
+    return canvas.finish()
+
+
+def _settling_lags(response: np.ndarray, name: str) -> int:
+    """Enough lags to see every response in a (lag, output, source) array come to rest."""
+    distance = np.abs(response - (response[-1] if name == "step" else 0))
+    if not distance.max() < 1e12 * distance[: len(distance) // 10].max():  # a diverging model
+        return len(distance) // 10
+    moving = np.flatnonzero((distance > _SETTLED * distance.max(axis=0)).any(axis=(1, 2)))
+    return int(np.clip(1.3 * moving.max(initial=0), 20, len(response)))
+
+
+def _affordable(model: Model, canvas: Canvas) -> Model:
+    """The model or, if it has very many channels, one with fewer posterior draws."""
+    count = max(_MAX_COEFFICIENTS // model.ensemble.f[0].size, _MIN_DRAWS)
+    if len(model.ensemble) <= count:
+        return model
+    canvas.remarks.append(f"Computed from {count} of the model's {len(model.ensemble)} members.")
+    part = even_draws(model.ensemble, count)
+    uncertainty = replace(model.uncertainty, draws=part)
+    return replace(model, ensemble=part, uncertainty_source=lambda: uncertainty)
+
+
+def _frequency_label(model: Model) -> str:
+    return f"frequency (cycles per {'sample' if model.dt is None else 'unit of time'})"
