@@ -4,14 +4,15 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from stablefit._checks import choice, fraction, whole_number
 from stablefit._progress import showing_progress
-from stablefit._typing import Array
-from stablefit.bayes.estimate import Estimate, estimate
+from stablefit._typing import Array, Mask
+from stablefit.bayes.estimate import Estimate, Offset, estimate
 from stablefit.bayes.kernels import KERNELS
 from stablefit.bayes.search import NOISE_FLOOR
 from stablefit.errors import StabilityWarning, StablefitError, StablefitWarning
@@ -42,7 +43,7 @@ def fit(
     kernel: str = DEFAULT_KERNEL,
     delay: int = 1,
     dt: float | None = None,
-    offset: bool = True,
+    offset: Offset = True,
     max_radius: float = DEFAULT_RADIUS,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
@@ -66,8 +67,9 @@ def fit(
         Samples from an input to its first effect; 0 allows a direct term.
     dt : float, optional
         The sample time, if the data carry none.
-    offset : bool
-        Whether to estimate a constant term.
+    offset : bool or "constant"
+        Whether to estimate a constant term. If it drifts significantly during a single recording,
+        True takes its value at the end, and "constant" its average.
     max_radius : float
         Every pole lies inside this circle. "eb" ignores it.
     seed : int
@@ -92,8 +94,9 @@ def fit(
     order = None if order is None else whole_number("order", order)
     delay, seed = whole_number("delay", delay, least=0), whole_number("seed", seed, least=0)
     max_radius = fraction("max_radius", max_radius, allow_one=True)
-    if not isinstance(offset, bool | np.bool_):
-        raise StablefitError(f"offset must be True or False, not {offset!r}.")
+    offset = bool(offset) if isinstance(offset, np.bool_) else offset
+    if not isinstance(offset, bool) and offset != "constant":
+        raise StablefitError(f"offset must be True, False or 'constant', not {offset!r}.")
     record = make_record(y, u, dt)
     name = SERVED_BY.get(method, "eb")
     if name != "eb":
@@ -103,7 +106,7 @@ def fit(
         raise StablefitError(f"Method 'eb' has no options, but got {', '.join(map(str, options))}.")
 
     with showing_progress(progress):
-        found = estimate(record, order=order, kernel=kernel, delay=delay, offset=bool(offset))
+        found = estimate(record, order=order, kernel=kernel, delay=delay, offset=offset)
         model = build_models(found, name, max_radius=max_radius, seed=seed, options=options)[method]
     for text in model.warnings:
         about_stability = text.startswith((_UNSTABLE, _AGAINST_DATA))
@@ -140,7 +143,7 @@ def build_models(
         probability = None if method == "eb" else source().stability_probability
         solution = replace(
             solution,
-            fallbacks=solution.fallbacks + notes,
+            fallbacks=solution.fallbacks + notes + _drift_notes(found),
             warnings=_warnings(found, radius, probability) + solution.warnings,
         )
         summary = _summarise(found, solution, method, max_radius, radius)
@@ -170,7 +173,7 @@ def _checked(
     notes: tuple[str, ...] = ()
     slack = 1e-8
     while True:
-        f, g, offset = regression.predictor(theta)
+        f, g, offset = found.predictor(theta)
         radius = roots.largest_radius(f)
         if max_radius is None or radius < max_radius:
             return Ensemble(f, g, offset, weights, regression.delay), radius, notes
@@ -179,6 +182,19 @@ def _checked(
         theta = np.concatenate([theta[..., :split], regression.columns(inward)], axis=-1)
         notes = ("The last check found a pole outside the limit, so all poles were scaled inward.",)
         slack = min(10 * slack, 0.5)
+
+
+def _names(found: Estimate, chosen: Mask) -> str:
+    return ", ".join(compress(found.output_names, chosen))
+
+
+def _drift_notes(found: Estimate) -> tuple[str, ...]:
+    if not found.drift.any():
+        return ()
+    return (
+        f"The level of {_names(found, found.drift != 0)} drifts during the record, so the offset "
+        "is its value at the end, not its average.",
+    )
 
 
 def _warnings(found: Estimate, radius: float, probability: float | None) -> tuple[str, ...]:
@@ -196,10 +212,9 @@ def _warnings(found: Estimate, radius: float, probability: float | None) -> tupl
         )
     exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
     if exact.any():
-        names = ", ".join(name for name, hit in zip(found.output_names, exact, strict=True) if hit)
         texts.append(
-            f"The data look noise-free ({names}). The fit assumes a trace of noise; its noise "
-            "model, its bands and any poles that cancel against zeros mean little."
+            f"The data look noise-free ({_names(found, exact)}). The fit assumes a trace of noise; "
+            "its noise model, its bands and any poles that cancel against zeros mean little."
         )
     return tuple(texts)
 

@@ -92,7 +92,7 @@ def test_the_second_chain_weighs_by_k(monkeypatch):
 
 
 def test_mixture_densities_and_prior_counts():
-    y, found = autoregression([1, -1.2, 0.5], 60, seed=0)
+    _, found = autoregression([1, -1.2, 0.5], 60, seed=0)
     equation, at = found.likelihood(0).equation, np.array([[0.0, 0.5], [2.0, -1.0]])
     proposal = MixtureProposal(equation, at)
     theta, _, _ = proposal.propose(20, 1.0, np.random.default_rng(0))

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from stablefit._progress import track
 from stablefit._typing import Array
+from stablefit.bayes.drift import final_drift
 from stablefit.bayes.kernels import KERNELS
 from stablefit.bayes.likelihood import Equation, Likelihood
 from stablefit.bayes.order import choose_order
@@ -14,6 +16,9 @@ from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Regression, Scaling, regress
 from stablefit.bayes.search import search
 from stablefit.records.record import Record
+
+#: True follows a drifting level to the record's end; "constant" takes its average.
+Offset = bool | Literal["constant"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,8 @@ class Estimate:
         For each standardised output: η, then the log of the noise variance.
     mean : (ny, regressors) array
         The posterior mean of θ, standardised.
+    drift : (ny,) array
+        What is added to each offset, in the record's units, to bring it to the record's end.
     log_likelihood : float
         Of the standardised outputs.
     """
@@ -34,6 +41,7 @@ class Estimate:
     kernel: str
     hyperparameters: Array
     mean: Array
+    drift: Array
     log_likelihood: float
     output_names: tuple[str, ...]
     input_names: tuple[str, ...]
@@ -44,21 +52,22 @@ class Estimate:
     def order(self) -> int:
         return self.regression.order
 
-    @cached_property
-    def _predictor(self) -> tuple[Array, Array, Array]:
-        return self.regression.predictor(self.mean)
+    def predictor(self, theta: Array) -> tuple[Array, Array, Array]:
+        """f, g and the offset in the record's units, from θ (..., ny, regressors)."""
+        f, g, offset = self.regression.predictor(theta)
+        return f, g, offset + self.drift
 
     @property
     def f(self) -> Array:
-        return self._predictor[0]
+        return self.predictor(self.mean)[0]
 
     @property
     def g(self) -> Array:
-        return self._predictor[1]
+        return self.predictor(self.mean)[1]
 
     @property
     def offset(self) -> Array:
-        return self._predictor[2]
+        return self.predictor(self.mean)[2]
 
     @property
     def noise_variance(self) -> Array:
@@ -92,13 +101,13 @@ def estimate(
     order: int | None,
     kernel: str,
     delay: int = 1,
-    offset: bool = True,
+    offset: Offset = True,
     hyperparameters: Array | None = None,
 ) -> Estimate:
     """Fit a predictor. An earlier estimate's `hyperparameters` rebuild it without a search."""
-    scaling = Scaling.of(record, offset)
-    order = choose_order(record, scaling, delay, offset) if order is None else order
-    regression = regress(record, scaling, order, delay, offset)
+    scaling = Scaling.of(record, bool(offset))
+    order = choose_order(record, scaling, delay, bool(offset)) if order is None else order
+    regression = regress(record, scaling, order, delay, bool(offset))
     found, means, log_likelihood = [], [], 0.0
     for output in track(range(regression.outputs), "Fitting the outputs"):
         if hyperparameters is None:
@@ -109,11 +118,15 @@ def estimate(
             found.append(hyperparameters[output])
         means.append(best.mean)
         log_likelihood -= best.value
+    mean, drift = np.array(means), np.zeros(regression.outputs)
+    if offset is True:
+        drift = final_drift(regression, mean) * scaling.spread[regression.inputs :]
     return Estimate(
         regression,
         kernel,
         np.array(found),
-        np.array(means),
+        mean,
+        drift,
         log_likelihood,
         record.output_names,
         record.input_names,

@@ -17,6 +17,7 @@ MAX_REGRESSORS = 3000
 MAX_POSTERIOR_ENTRIES = 250_000_000
 MIN_ROWS = 8
 _BLOCK_ROWS = 2048
+_STRETCHES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +55,16 @@ class Regression:
     triangle : (regressors + ny, regressors + ny) array
     centre : (regressors + ny,) array
         The column means that were removed.
+    stretches : (stretches, 1 + regressors + ny) array
+        The sum of [1 Φ Y] over each of a few equal stretches of time, for `drift`. Separate
+        recordings share no clock, and count as one stretch.
     rows, dropped : int
         Rows used, and rows left out because they touch a missing sample.
     """
 
     triangle: Array
     centre: Array
+    stretches: Array
     scaling: Scaling
     order: int
     delay: int
@@ -115,24 +120,26 @@ def regress(
     _check_size(order, outputs, inputs)
     width = 1 + order * (inputs + outputs) + outputs
     triangle = np.zeros((width, width), order="F")
-    rows = dropped = 0
-    spans = list(_spans(record, memory(order, delay, inputs)))[::stride]
+    stretches = np.zeros((_STRETCHES if len(record.segments) == 1 else 1, width))
+    spans = list(_spans(record, reach := memory(order, delay, inputs)))[::stride]
+    total, done = sum(len(span.y) - reach for span in spans), 0
     for span in track(spans, "Reading the record"):
         block = _block(span, scaling, order, delay)
+        stretch = np.arange(done, done := done + len(block)) * len(stretches) // total
         complete = np.isfinite(block.sum(1))
-        block[:, 0] = offset
         if not complete.all():
-            dropped += int((~complete).sum())
-            block = block[complete]
+            block, stretch = block[complete], stretch[complete]
         if len(block):
-            rows += len(block)
+            stretches += (stretch == np.arange(len(stretches))[:, None]) @ block
+            block[:, 0] = offset
             triangle = lapack.dtpqrt(0, min(width, 16), triangle, block, 1, 1)[0]
+    rows = int(stretches[:, 0].sum())
+    dropped = total - rows
     if rows < max(MIN_ROWS, order + 1):
         raise DataError(_too_few_rows(record, order, delay, rows, dropped))
     centre = triangle[0, 1:] / triangle[0, 0] if offset else np.zeros(width - 1)
-    return Regression(
-        triangle[1:, 1:], centre, scaling, order, delay, offset, outputs, inputs, rows, dropped
-    )
+    sizes = outputs, inputs, rows, dropped
+    return Regression(triangle[1:, 1:], centre, stretches, scaling, order, delay, offset, *sizes)
 
 
 def _spans(record: Record, reach: int) -> Iterator[Segment]:
@@ -144,14 +151,14 @@ def _spans(record: Record, reach: int) -> Iterator[Segment]:
 
 
 def _block(span: Segment, scaling: Scaling, order: int, delay: int) -> Array:
-    """The rows [0 Φ Y] of one span."""
+    """The rows [1 Φ Y] of one span."""
     inputs, outputs = span.u.shape[1], span.y.shape[1]
     reach = memory(order, delay, inputs)
     signals = ((np.hstack([span.u, span.y]) - scaling.level) / scaling.spread).T
     rows = len(span.y) - reach
     # windows[channel, s] is the column that starts at sample s.
     windows = sliding_window_view(signals, rows, axis=1)
-    columns = np.zeros((1 + order * (inputs + outputs) + outputs, rows))
+    columns = np.ones((1 + order * (inputs + outputs) + outputs, rows))
     for channel in range(inputs + outputs):
         newest = reach - (delay if channel < inputs else 1)
         lagged = windows[channel, newest - order + 1 : newest + 1]
