@@ -14,7 +14,10 @@ def kernel_matrix(name, order, logits):
     later = np.maximum(i, j)
     if name == "ss":
         return beta ** (i + j + later) / 2 - beta ** (3 * later) / 6
-    return beta**later if name == "tc" else beta ** ((i + j) / 2) * rest[0] ** abs(i - j)
+    if name == "tc":
+        return beta**later
+    ringing = np.cos(logits[2] * (i - j)) if name == "resonant" else 1
+    return beta ** ((i + j) / 2) * rest[0] ** abs(i - j) * ringing
 
 
 def lagged(signal, order, delay=1):

@@ -11,6 +11,7 @@ import numpy as np
 
 from stablefit._checks import choice, fraction, whole_number
 from stablefit._progress import showing_progress
+from stablefit._threads import one_thread
 from stablefit._typing import Array, Mask
 from stablefit.bayes.estimate import Estimate, Offset, estimate
 from stablefit.bayes.kernels import KERNELS
@@ -24,7 +25,7 @@ from stablefit.stability import direct, roots
 from stablefit.stability.base import Solution
 from stablefit.stability.registry import AUTO, METHODS, SERVED_BY, STABILISERS
 
-DEFAULT_KERNEL = "dc"
+DEFAULT_KERNEL = "resonant"
 DEFAULT_RADIUS = 0.9999
 #: Below this posterior probability of stability, the data are said to contradict it.
 _CONTRADICTED = 0.01
@@ -61,7 +62,7 @@ def fit(
         Every method but "eb" returns a stable model. "auto" is "direct".
     order : int, optional
         The predictor's length. By default it is chosen from the record.
-    kernel : {"dc", "tc", "ss"}
+    kernel : {"resonant", "dc", "tc", "ss"}
         The prior on the predictor's impulse responses.
     delay : int
         Samples from an input to its first effect; 0 allows a direct term.
@@ -105,7 +106,7 @@ def fit(
     elif options:
         raise StablefitError(f"Method 'eb' has no options, but got {', '.join(map(str, options))}.")
 
-    with showing_progress(progress):
+    with showing_progress(progress), one_thread():
         found = estimate(record, order=order, kernel=kernel, delay=delay, offset=offset)
         model = build_models(found, name, max_radius=max_radius, seed=seed, options=options)[method]
     for text in model.warnings:
@@ -153,7 +154,8 @@ def build_models(
 
 def _draw_uncertainty(found: Estimate, max_radius: float, seed: Seed) -> Uncertainty:
     rng = np.random.default_rng(seed)
-    (sample,) = direct.stabilise(found, max_radius, rng, direct.DirectSettings())
+    with one_thread():
+        (sample,) = direct.stabilise(found, max_radius, rng, direct.DirectSettings())
     assert sample.stability_probability is not None
     return Uncertainty(_checked(found, sample, max_radius)[0], sample.stability_probability)
 

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +9,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from stablefit.bayes.estimate import estimate
-from stablefit.bayes.kernels import KERNELS, KernelFactor
-from stablefit.bayes.likelihood import LOGIT_BOX
+from stablefit.bayes.kernels import KERNELS, KernelFactor, Rate
 from stablefit.records.arrays import make_record
 
 ORDER = 8
@@ -34,20 +35,20 @@ def central_differences(function, at, step=1e-4):
     )
 
 
-@given(st.sampled_from(list(KERNELS)), st.integers(1, 40), st.floats(-1, 5), st.floats(*LOGIT_BOX))
+@given(st.sampled_from(list(KERNELS)), st.integers(1, 40), st.floats(-1, 5), st.floats(*Rate.box))
 def test_factor_reproduces_the_kernel(name, order, decay, correlation):
-    logits = np.array([decay, correlation])[: len(KERNELS[name].start)]
+    logits = np.array([decay, correlation, 0.7])[: len(KERNELS[name].shapes)]
     upper = KernelFactor(KERNELS[name], order, logits).upper
     np.testing.assert_allclose(upper @ upper.T, kernel_matrix(name, order, logits), rtol=1e-9)
     assert not np.tril(upper, -1).any()
 
 
 @pytest.mark.parametrize("name", KERNELS)
-@pytest.mark.parametrize("logit", LOGIT_BOX)
-def test_factor_exists_at_the_walls_of_the_box(name, logit):
-    factor = KernelFactor(KERNELS[name], 300, np.full(len(KERNELS[name].start), logit))
-    assert (factor.upper.diagonal() > 0).all()
-    assert all(np.isfinite(part).all() for part in factor.derivatives())
+def test_factor_exists_in_the_corners_of_the_box(name):
+    for corner in product(*(shape.box for shape in KERNELS[name].shapes)):
+        factor = KernelFactor(KERNELS[name], 200, np.array(corner))
+        assert (factor.upper.diagonal() > 0).all()
+        assert all(np.isfinite(part).all() for part in factor.derivatives(np.eye(200)))
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

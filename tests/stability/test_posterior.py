@@ -8,7 +8,8 @@ from scipy.special import erf
 from scipy.stats import multivariate_normal, truncnorm
 
 from stablefit.bayes.estimate import estimate
-from stablefit.bayes.likelihood import LOG_SCALE_BOX, LOGIT_BOX
+from stablefit.bayes.kernels import Rate
+from stablefit.bayes.likelihood import LOG_SCALE_BOX
 from stablefit.fitting import build_models
 from stablefit.records.arrays import make_record
 from stablefit.stability.chains import convergence, elliptical_slice
@@ -34,7 +35,7 @@ def sampled(model):
 def first_order_posterior(y, found, truncation):
     """p(f | y) on a grid in (−1, 1), with λ and β integrated over their box."""
     f = np.linspace(-1, 1, 801)[1::2]
-    scale, logit = np.meshgrid(np.linspace(*LOG_SCALE_BOX, 281), np.linspace(*LOGIT_BOX, 19))
+    scale, logit = np.meshgrid(np.linspace(*LOG_SCALE_BOX, 281), np.linspace(*Rate.box, 19))
     variance = (np.exp(scale) / (1 + np.exp(-logit))).ravel()[:, None]
     prior = np.exp(-(f**2) / (2 * variance)) / np.sqrt(variance)
     if truncation == "conditional":

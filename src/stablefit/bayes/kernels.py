@@ -1,12 +1,14 @@
 """Prior covariances of an impulse response, and their factors.
 
-A kernel is a sum of terms c · β^A(i, j) · ρ^B(i, j) … over the lags i, j = 1..order, with shape
-parameters in (0, 1). It states its terms; the factor and its derivatives follow from them.
+A kernel is the real part of a sum of terms c · β^A(i, j) · ρ^B(i, j) … over the lags
+i, j = 1..order. It states its terms; the factor and its derivatives follow from them.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -21,12 +23,38 @@ _LOG_SMALLEST_DEVIATION = -150.0
 
 
 @dataclass(frozen=True)
+class Rate:
+    """A shape parameter in (0, 1), searched as its logit x from the best of `starts`."""
+
+    starts: tuple[float, ...]
+    box: ClassVar = (-4.0, 5.0)
+
+    @staticmethod
+    def logarithm(x: float) -> tuple[complex, complex, complex]:
+        """The parameter's logarithm, and its first and second derivatives in x."""
+        rate = 1 / (1 + math.exp(-x))
+        return math.log(rate), 1 - rate, rate * (rate - 1)
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """A shape parameter exp(iω), searched as its angle ω from the best of `starts`."""
+
+    starts: tuple[float, ...]
+    # At 0 and π the slope vanishes by symmetry, and a search that got there could not leave.
+    box: ClassVar = (0.01, math.pi - 0.01)
+
+    @staticmethod
+    def logarithm(x: float) -> tuple[complex, complex, complex]:
+        return 1j * x, 1j, 0j
+
+
+@dataclass(frozen=True)
 class Kernel:
     """A family of covariances. The first term must dominate the diagonal."""
 
     terms: Callable[[Array, Array], list[Term]]
-    #: Where the search for the shape parameters starts.
-    start: tuple[float, ...]
+    shapes: tuple[Rate | Rotation, ...]
 
 
 def _stable_spline(i: Array, j: Array) -> list[Term]:
@@ -42,14 +70,20 @@ def _diagonal_correlated(i: Array, j: Array) -> list[Term]:
     return [(1.0, [(i + j) / 2, np.abs(i - j)])]
 
 
+def _resonant(i: Array, j: Array) -> list[Term]:
+    """`dc` times cos ω(i − j): a response that rings, or alternates, as it decays."""
+    return [(1.0, [(i + j) / 2, np.abs(i - j), np.abs(i - j)])]
+
+
 KERNELS = {
-    "ss": Kernel(_stable_spline, start=(0.75,)),
-    "tc": Kernel(_tuned_correlated, start=(0.7,)),
-    "dc": Kernel(_diagonal_correlated, start=(0.7, 0.5)),
+    "ss": Kernel(_stable_spline, (Rate((1.1,)),)),
+    "tc": Kernel(_tuned_correlated, (Rate((0.8,)),)),
+    "dc": Kernel(_diagonal_correlated, (Rate((0.8,)), Rate((0.0,)))),
+    "resonant": Kernel(_resonant, (Rate((0.8,)), Rate((0.5,)), Rotation((1.1, 0.3, 2.0, 2.8)))),
 }
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
 def _exponents(kernel: Kernel, order: int) -> tuple[Array, Array, Array, Array]:
     """Coefficients (terms,), and exponents: whole, of the diagonal's root, and of the rest."""
     lags = np.arange(1.0, order + 1)
@@ -62,31 +96,32 @@ def _exponents(kernel: Kernel, order: int) -> tuple[Array, Array, Array, Array]:
 
 
 class KernelFactor:
-    """The upper triangular U with K = U U', at given logits of the shape parameters.
+    """The upper triangular U with K = U U', at given values of the searched shape parameters.
 
     K spans hundreds of decades along its diagonal, so that decay is taken out first and only a
     well-conditioned correlation is factorised.
     """
 
-    def __init__(self, kernel: Kernel, order: int, logits: Array) -> None:
+    def __init__(self, kernel: Kernel, order: int, at: Array) -> None:
         coefficients, self._whole, root, rest = _exponents(kernel, order)
-        self._shape = 1 / (1 + np.exp(-logits))
-        logs = np.log(self._shape)
+        logs, self._slopes, self._bends = np.array(
+            [shape.logarithm(x) for shape, x in zip(kernel.shapes, at.tolist(), strict=True)]
+        ).T
         self._terms = coefficients * np.exp(logs @ rest).reshape(-1, order, order)
-        reversed_factor, failed = lapack.dpotrf(self._terms.sum(0)[::-1, ::-1], lower=1)
+        reversed_factor, failed = lapack.dpotrf(self._terms.real.sum(0)[::-1, ::-1], lower=1)
         if failed:
             raise np.linalg.LinAlgError("the kernel is not positive definite")
         self._correlation_factor = reversed_factor[::-1, ::-1]
-        deviations = np.exp(np.maximum(logs @ root, _LOG_SMALLEST_DEVIATION))
+        deviations = np.exp(np.maximum(logs.real @ root, _LOG_SMALLEST_DEVIATION))
         self.upper: Array = deviations[:, None] * self._correlation_factor
 
-    def derivatives(self) -> tuple[Array, Array]:
-        """U⁻¹ (∂K) U⁻' in the logits: first (s, order, order) and second (s, s, order, order)."""
-        slopes = (1 - self._shape)[:, None, None, None] * self._whole
-        weighted = slopes * self._terms
-        first = weighted.sum(1)
-        second = (weighted[:, None] * slopes).sum(2)
-        for index, shape in enumerate(self._shape):
-            second[index, index] -= shape * first[index]
+    def derivatives(self, weights: Array) -> tuple[Array, Array]:
+        """Eᵢ = U⁻¹ (∂ᵢK) U⁻' as (s, order, order), and tr(weights · Eᵢⱼ) as (s, s)."""
         inverse, _ = lapack.dtrtri(self._correlation_factor)
-        return inverse @ first @ inverse.T, inverse @ second @ inverse.T
+        by_logarithm = self._whole * self._terms
+        first = (self._slopes[:, None, None] * by_logarithm.sum(1)).real.copy()
+        weighted = (by_logarithm * (inverse.T @ weights @ inverse)).reshape(len(first), -1)
+        second = weighted @ self._whole.reshape(len(first), -1).T
+        second *= self._slopes * self._slopes[:, None]
+        second.flat[:: len(first) + 1] += self._bends * weighted.sum(1)
+        return inverse @ first @ inverse.T, second.real

@@ -15,9 +15,8 @@ from stablefit._typing import Array
 from stablefit.bayes.kernels import Kernel, KernelFactor
 from stablefit.bayes.regression import Regression
 
-#: The flat prior's box, on standardised channels: log λ, and the logit of each shape parameter.
+#: The flat prior's box, for log λ on standardised channels. Each shape parameter has its own.
 LOG_SCALE_BOX = (-25.0, 45.0)
-LOGIT_BOX = (-4.0, 5.0)
 #: With more outputs than this, the other outputs share one scale in each equation.
 MOST_SEPARATE_OUTPUTS = 4
 
@@ -26,7 +25,7 @@ MOST_SEPARATE_OUTPUTS = 4
 class Equation:
     """One output's regression under a kernel prior.
 
-    Its hyperparameters η are a log λ for each group of channels, then the kernel's logits.
+    Its hyperparameters η are a log λ for each group of channels, then the kernel's shapes.
 
     Attributes
     ----------
@@ -63,7 +62,7 @@ class Equation:
     @cached_property
     def box(self) -> tuple[Array, Array]:
         """The lower and upper limits of η."""
-        limits = [LOG_SCALE_BOX] * len(self.groups) + [LOGIT_BOX] * len(self.kernel.start)
+        limits = [LOG_SCALE_BOX] * len(self.groups) + [shape.box for shape in self.kernel.shapes]
         lower, upper = np.array(limits).T
         return lower, upper
 
@@ -131,8 +130,17 @@ class Likelihood:
         )
 
     @cached_property
+    def _excess(self) -> Array:
+        """Half the diagonal blocks of D = N − m m', summed for each scale: (scales, order²)."""
+        groups, order = self.equation.groups, self.equation.order
+        mean = self._white_mean.reshape(-1, order)
+        blocks = self._resolution.reshape(len(mean), order, len(mean), order)
+        excess = np.einsum("aiaj->aij", blocks) - mean[:, :, None] * mean[:, None, :]
+        return groups @ excess.reshape(len(mean), -1) / 2
+
+    @cached_property
     def _kernel_derivatives(self) -> tuple[Array, Array]:
-        return self.factor.derivatives()
+        return self.factor.derivatives(self._excess.sum(0).reshape(self.equation.order, -1))
 
     @cached_property
     def _pushes(self) -> Array:
@@ -154,10 +162,8 @@ class Likelihood:
         groups, order = self.equation.groups, self.equation.order
         scales, channels = groups.shape
         first, second = self._kernel_derivatives
-        resolution, mean = self._resolution, self._white_mean.reshape(channels, order)
+        resolution, by_scale = self._resolution, self._excess
         blocks = resolution.reshape(channels, order, channels, order)
-        excess = np.einsum("aiaj->aij", blocks) - mean[:, :, None] * mean[:, None, :]
-        by_scale = groups @ excess.reshape(channels, -1) / 2
         shaped = (resolution.reshape(-1, order) @ first).reshape(len(first), *resolution.shape)
 
         cross = by_scale @ first.reshape(len(first), -1).T
@@ -169,8 +175,5 @@ class Likelihood:
         cross -= groups @ mixed.T / 2
         hessian[:scales, scales:] += cross
         hessian[scales:, :scales] += cross.T
-        hessian[scales:, scales:] += (
-            second.reshape(len(first), len(first), -1) @ by_scale.sum(0)
-            - np.einsum("sij,tji->st", shaped, shaped) / 2
-        )
+        hessian[scales:, scales:] += second - np.einsum("sij,tji->st", shaped, shaped) / 2
         return gradient, hessian

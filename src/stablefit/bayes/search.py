@@ -1,8 +1,9 @@
 """Empirical Bayes for one output: the noise variance, then the best hyperparameters."""
 
+from itertools import product
+
 import numpy as np
 
-from stablefit._typing import Array
 from stablefit.bayes.likelihood import Equation, Likelihood
 from stablefit.bayes.newton import minimise
 
@@ -22,19 +23,21 @@ def search(equation: Equation) -> Likelihood:
 
 
 def _start(equation: Equation) -> Likelihood:
-    """Fixed-point updates of the scales, which cross decades where Newton's method would crawl."""
-    shape = np.array(equation.kernel.start)
-    point = equation(
-        np.concatenate([np.full(len(equation.groups), 2.0), np.log(shape / (1 - shape))])
-    )
+    """Set the scales roughly, then take the best of the kernel's starting shapes.
+
+    Fixed-point updates of the scales cross decades where Newton's method would crawl.
+    """
+    scales = len(equation.groups)
+    shape, *others = product(*(shape.starts for shape in equation.kernel.shapes))
+    point = equation(np.array([2.0] * scales + list(shape)))
     for _ in range(8):
         size, determined = point.evidence_by_scale()
         jump = np.log(np.maximum(size, 1e-12) / np.maximum(determined, 1e-12))
-        step: Array = np.concatenate([jump, np.zeros(len(shape))])
-        point = equation(np.clip(point.at + step, *equation.box))
+        point = equation(np.clip(np.append(point.at[:scales] + jump, shape), *equation.box))
         if jump.max() < 1.5:
             break
-    return point
+    rivals = [equation(np.append(point.at[:scales], other)) for other in others]
+    return min([point, *rivals], key=lambda rival: rival.value)
 
 
 def _search_with_noise(equation: Equation) -> Likelihood:

@@ -72,7 +72,7 @@ def stable_draws(
         f"Too few posterior draws had all poles within {radius:g}, so the draws come from a "
         "Gaussian fitted inside that set"
     )
-    for spread in (1.0, 0.5, 0.25, 0.1, 0.01):
+    for spread in (1.0, 0.5, 0.2, 0.02):
 
         def place(normal: Array, spread: float = spread) -> Array:
             return interior.centre + spread * interior.narrow(normal)

@@ -43,7 +43,7 @@ class ChainSettings(Settings):
     """
 
     truncation: str = "conditional"
-    hyper_steps: int = 1600
+    hyper_steps: int = 2400
     components: int = 100
     effective_draws: int = 1000
     max_proposals: int = 400_000
