@@ -16,7 +16,7 @@ def kernel_matrix(name, order, logits):
         return beta ** (i + j + later) / 2 - beta ** (3 * later) / 6
     if name == "tc":
         return beta**later
-    ringing = np.cos(logits[2] * (i - j)) if name == "resonant" else 1
+    ringing = np.cos(np.arccos(logits[2]) * (i - j)) if name == "resonant" else 1
     return beta ** ((i + j) / 2) * rest[0] ** abs(i - j) * ringing
 
 

@@ -55,7 +55,7 @@ def test_factor_exists_in_the_corners_of_the_box(name):
 def test_likelihood_and_posterior_match_the_dense_formulas(kernel):
     found, dense, _, _ = problem(kernel)
     best = found.likelihood(0)
-    point = best.equation(best.at + np.linspace(-1, 0.6, len(best.at)))
+    point = best.equation(np.linspace(-1, 0.6, len(best.at)))
     cost, mean, covariance = dense(point.at)
     assert point.value == pytest.approx(cost, rel=1e-10)
     np.testing.assert_allclose(point.mean, mean, atol=1e-9)

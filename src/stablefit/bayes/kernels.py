@@ -38,15 +38,18 @@ class Rate:
 
 @dataclass(frozen=True)
 class Rotation:
-    """A shape parameter exp(iω), searched as its angle ω from the best of `starts`."""
+    """A shape parameter exp(iω), searched as x = cos ω from the best of `starts`.
+
+    In ω itself the slope vanishes at 0 and π by symmetry, which traps a search.
+    """
 
     starts: tuple[float, ...]
-    # At 0 and π the slope vanishes by symmetry, and a search that got there could not leave.
-    box: ClassVar = (0.01, math.pi - 0.01)
+    box: ClassVar = (-0.99995, 0.99995)
 
     @staticmethod
     def logarithm(x: float) -> tuple[complex, complex, complex]:
-        return 1j * x, 1j, 0j
+        sine = math.sqrt(1 - x * x)
+        return 1j * math.acos(x), -1j / sine, -1j * x / sine**3
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,9 @@ KERNELS = {
     "ss": Kernel(_stable_spline, (Rate((1.1,)),)),
     "tc": Kernel(_tuned_correlated, (Rate((0.8,)),)),
     "dc": Kernel(_diagonal_correlated, (Rate((0.8,)), Rate((0.0,)))),
-    "resonant": Kernel(_resonant, (Rate((0.8,)), Rate((0.5,)), Rotation((1.1, 0.3, 2.0, 2.8)))),
+    "resonant": Kernel(
+        _resonant, (Rate((0.8,)), Rate((1.5,)), Rotation((0.95, 0.45, -0.45, -0.95)))
+    ),
 }
 
 

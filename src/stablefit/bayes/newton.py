@@ -36,14 +36,17 @@ def minimise(
     point: P,
     box: tuple[Array, Array],
     steps: int = 100,
-    tolerance: float = 1e-4,
+    tolerance: float = 1e-3,
 ) -> P:
-    """Descend from `point` until a step promises less than `tolerance`, or `steps` are spent."""
+    """Descend from `point` for at most `steps`, ending with one that promises below `tolerance`.
+
+    Near a proper minimum that last step leaves about the square of the tolerance.
+    """
     for _ in range(steps):
         gradient, hessian = point.derivatives()
         step = _step(point.at, gradient, hessian, box)
         promised = -float(gradient @ step)
-        if not promised > tolerance:
+        if not promised > tolerance / 10:
             break
         share = min(1.0, _LONGEST_STEP / np.abs(step).max())
         shortest = share * _SHORTEST_SHARE
@@ -52,6 +55,8 @@ def minimise(
             if share < shortest:
                 return point
         point = trial
+        if promised < tolerance:
+            break
     return point
 
 

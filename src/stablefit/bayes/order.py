@@ -36,8 +36,8 @@ def _rows_by_order(record: Record, delay: int) -> Array:
     """The rows that orders 1..LONGEST would have, given the joins and the missing samples."""
     runs = []
     for part in record.segments:
-        missing = np.isnan(part.y).any(1) | np.isnan(part.u).any(1)
-        runs.append(np.diff(np.flatnonzero(missing), prepend=-1, append=len(missing)) - 1)
+        missing: Array = np.isnan(part.y.sum(1) + part.u.sum(1))
+        runs.append(np.diff(np.concatenate([[-1], np.flatnonzero(missing), [len(missing)]])) - 1)
     lengths, counts = np.unique(np.concatenate(runs), return_counts=True)
     reach = memory(1, delay, len(record.input_names)) + np.arange(LONGEST)
     return np.maximum(lengths - reach[:, None], 0) @ counts
@@ -61,7 +61,9 @@ def _least_squares_order(probe: Regression) -> int:
     """With the columns sorted by lag, one QR gives the residuals of every shorter order."""
     by_lag = np.arange(probe.regressors).reshape(probe.channels, probe.order).T.ravel()
     columns = np.concatenate([by_lag, probe.regressors + np.arange(probe.outputs)])
-    squares = np.linalg.qr(probe.triangle[:, columns], mode="r")[:, probe.regressors :] ** 2
+    squares = (
+        np.asarray(np.linalg.qr(probe.triangle[:, columns], mode="r"))[:, probe.regressors :] ** 2
+    )
     sizes = probe.channels * np.arange(1, probe.order + 1)
     residuals = np.cumsum(squares[::-1], axis=0)[::-1][sizes] + 1e-14 * probe.rows
     penalty = 2 * sizes / np.maximum(probe.free_rows - sizes - 1, 1e-9)

@@ -47,7 +47,7 @@ class Builder:
             "innovation": summary.output_names,
         }
         used = {dim for dims, _ in self._variables.values() for dim in dims}
-        labels = {dim: np.array(names[dim], dtype=object) for dim in names if dim in used}
+        labels = {dim: np.array(names[dim]) for dim in names if dim in used}
         attrs = {} if summary.dt is None else {"dt": summary.dt}
         attrs |= {"level": self._bands[1]} if self._bands else {}
         return xr.Dataset(self._variables, axis | labels, attrs)

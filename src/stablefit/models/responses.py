@@ -57,7 +57,7 @@ def frequency_responses(ensemble: Ensemble, cycles: Array) -> tuple[Complex, Com
         return ((powers * shift**delay) @ flat).reshape(len(taps), len(cycles), *taps.shape[2:])
 
     denominator = np.eye(ensemble.outputs) - transform(ensemble.f, 1)
-    noise = 1 / denominator if ensemble.outputs == 1 else np.linalg.inv(denominator)
+    noise: Array = 1 / denominator if ensemble.outputs == 1 else np.linalg.inv(denominator)
     return noise @ transform(ensemble.g, ensemble.delay), noise
 
 

@@ -76,7 +76,7 @@ def project(f: Array, radius: float, epsilon: float) -> Array | None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the roots decide
             problem.solve(solver=cp.CLARABEL, max_threads=1, iterative_refinement_enable=False)
-        if bordered.value is None:
+        if lyapunov.value is None or psi.value is None:
             return None
         row = np.linalg.solve(lyapunov.value, psi.value).T
     except (cp.SolverError, np.linalg.LinAlgError):
