@@ -48,14 +48,16 @@ def findings(
 def facts(model: "Model") -> dict[str, str]:
     """What every fit reports, as labelled text."""
     return {
-        "Outputs": name_some(model.output_names),
-        "Inputs": name_some(model.input_names) or "none",
+        "Outputs": name_channels(model.output_names),
+        "Inputs": name_channels(model.input_names) or "none",
         "Method": f"{model.method}, kernel {model.kernel}",
         "Order": f"{model.order}" + (f", delay {model.delay}" if model.input_names else ""),
         "Sample time": "not given" if model.dt is None else f"{model.dt:.6g}",
-        "Rows": f"{model.rows_used} used, {model.rows_dropped} dropped for missing samples",
-        "Largest pole": f"{model.spectral_radius:.6f}, margin {model.margin:.3g}",
-        "Probability of stability": f"{model.stability_probability:.3g}",
+        "Rows used": str(model.rows_used),
+        "Rows dropped": f"{model.rows_dropped}, for missing samples" if model.rows_dropped else "0",
+        "Largest pole": f"{model.spectral_radius:.6f}",
+        "Stability margin": f"{model.margin:.3g}",
+        "Probability of stability": _format_probability(model.stability_probability),
         "Fallbacks": str(len(model.fallbacks) or "none"),
         "Warnings": str(len(model.warnings) or "none"),
     }
@@ -63,7 +65,7 @@ def facts(model: "Model") -> dict[str, str]:
 
 def score_table(validation: "Validation") -> list[list[str]]:
     """A header and one row of text for each output: its fits and its residual tests."""
-    columns = {"Output": list(validation.output_names)}
+    columns = {"Output": list(map(spoken, validation.output_names))}
     for score in validation.scores:
         columns[f"{score.kind} fit"] = [format_fit(fit) for fit in score.fit]
     columns["whiteness p"] = [format_p(p) for p in validation.whiteness]
@@ -89,13 +91,22 @@ def format_rows(rows: Sequence[range]) -> str:
 def format_fit(fit: float) -> str:
     if np.isnan(fit):
         return "n/a"
-    return "below -999%" if fit < -999 else f"{fit:.1f}%"
+    return "below -999%" if fit < -999 else f"{fit:.{3 if fit > 99.9 else 1}f}%"
 
 
 def format_p(p: float) -> str:
     if np.isnan(p):
         return "n/a"
     return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def spoken(name: str) -> str:
+    """A channel's name in a sentence. Those of a file without a header are bare numbers."""
+    return f"column {name}" if name.isdecimal() else name
+
+
+def name_channels(names: Iterable[str]) -> str:
+    return name_some(map(spoken, names))
 
 
 def name_some(names: Iterable[str], limit: int = 6) -> str:
@@ -105,11 +116,18 @@ def name_some(names: Iterable[str], limit: int = 6) -> str:
     return ", ".join(names[:limit]) + rest
 
 
+def _format_probability(probability: float) -> str:
+    """It is counted from a few hundred draws, which can show neither 0 nor 1."""
+    if 0.01 <= probability <= 0.99:
+        return f"{probability:.0%}"
+    return "below 1%" if probability < 0.01 else "above 99%"
+
+
 def _stability(model: "Model") -> Finding:
     probability = model.stability_probability
     figures = (
         f"The largest pole has modulus {model.spectral_radius:.6f}. Without the constraint, the "
-        f"posterior probability of stability is {probability:.3g}."
+        f"posterior probability of stability is {_format_probability(probability)}."
     )
     if model.spectral_radius >= 1:
         advice = "Its simulations diverge; every method but eb returns a stable model."
@@ -133,7 +151,7 @@ def _accuracy(validation: "Validation", held_out: bool | None) -> Finding:
     worst, best = np.nanargmin(score.fit), np.nanargmax(score.fit)
     detail = f"The {score.kind} fit on {rows} is {format_fit(score.fit[worst])}"
     if worst != best:
-        names = validation.output_names
+        names = list(map(spoken, validation.output_names))
         detail += f" at worst ({names[worst]}) and {format_fit(score.fit[best])} at best"
     detail += "; 100% is perfect, and 0% no better than the mean."
     if score.restarts:
@@ -155,7 +173,7 @@ def _whiteness(validation: "Validation") -> Finding:
     if np.isnan(validation.whiteness).all():
         return Finding("note", "Whiteness was not tested.", "The residuals are too few or flat.")
     test = f"Ljung-Box test over {validation.lags} lags"
-    if failed := _failures(validation.whiteness, validation.output_names):
+    if failed := _failures(validation.whiteness, map(spoken, validation.output_names)):
         detail = (
             f"The {test} fails for {failed}. A higher order may help, unless the system is "
             "nonlinear or changes over time. Read the bands as too narrow."
@@ -169,7 +187,11 @@ def _input_independence(validation: "Validation", delay: int) -> Finding:
     if np.isnan(p_values).all():
         detail = "The scored rows are too few, or no input varies on them."
         return Finding("note", "Correlation with the input was not tested.", detail)
-    pairs = [f"{u} → {y}" for y in validation.output_names for u in validation.input_names]
+    pairs = [
+        f"{spoken(u)} → {spoken(y)}"
+        for y in validation.output_names
+        for u in validation.input_names
+    ]
     if failed := _failures(p_values.ravel(), pairs):
         remedy = "a shorter delay or a higher order" if delay else "a higher order"
         detail = (
@@ -181,7 +203,7 @@ def _input_independence(validation: "Validation", delay: int) -> Finding:
     return Finding("good", "The residuals look unrelated to the input.", detail)
 
 
-def _failures(p_values: Array, names: Sequence[str]) -> str:
+def _failures(p_values: Array, names: Iterable[str]) -> str:
     failed = p_values < FALSE_ALARM_RATE / np.isfinite(p_values).sum()
     return name_some(compress(names, failed))
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from stablefit.errors import StablefitError
-from stablefit.models.verdict import name_some
+from stablefit.models.verdict import name_some, spoken
 
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#e4e8ec"
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -69,7 +69,7 @@ class Canvas:
 
 def label(name: str) -> str:
     """A channel's name, printable and short enough for a panel."""
-    text = "".join(letter if letter.isprintable() else " " for letter in name)
+    text = "".join(letter if letter.isprintable() else " " for letter in spoken(name))
     half = _MAX_LABEL // 2
     return text if len(text) <= _MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
@@ -97,4 +97,5 @@ def legend(axes: Axes, names: Sequence[str]) -> None:
 
 
 def band(axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str = BLUE) -> None:
-    axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+    # As pixels, because a vector format keeps every vertex of a filled outline.
+    axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, rasterized=True)

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 #: The most poles drawn, and the most coefficients whose responses are computed for one figure.
 _MAX_POLES, _MAX_COEFFICIENTS = 4000, 1_300_000
 _MIN_DRAWS = 24
+#: In cycles per sample: even on a logarithmic axis, and finer at the top to catch resonances.
+_FREQUENCIES = np.append(np.geomspace(5e-4, 0.02, 60, endpoint=False), np.geomspace(0.02, 0.5, 260))
 #: A response has settled once it stays within this share of its peak.
 _SETTLED = 0.02
 
@@ -32,7 +34,8 @@ def poles(model: Model, *, figure: Figure | None = None) -> Figure:
     count = min(members, max(_MAX_POLES // (model.order * len(model.output_names)), 1))
     points = np.concatenate([roots.poles(f) for f in even_draws(model.ensemble, count).f])
     if members > 1:
-        canvas.remarks.append(f"The poles of {count} of the model's {members} members.")
+        share = "all" if count == members else count
+        canvas.remarks.append(f"The poles of {share} of the model's {members} posterior draws.")
     disc, edge = canvas.panels(1, 2, row_height=3.6)[0]
     dots = {"s": 16, "alpha": 0.9} if len(points) < 300 else {"s": 5, "alpha": 0.4}
     dots |= {"linewidths": 0, "rasterized": len(points) > 1000}
@@ -42,6 +45,7 @@ def poles(model: Model, *, figure: Figure | None = None) -> Figure:
     disc.scatter(points.real, points.imag, c=np.where(inside, style.BLUE, style.RED), **dots)
     reach = 1.08 * max(1, np.abs(points).max())
     disc.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    disc.locator_params(nbins=5)
     caption(disc, f"Largest modulus {model.spectral_radius:.6f}", "real part", "imaginary part")
 
     upper = points[inside & (points.imag >= 0)]
@@ -111,7 +115,7 @@ def frequency(
     """Gain and phase, or with `noise` the disturbance's spectrum. See `impulse` for the rest."""
     canvas = Canvas(figure)
     rows = canvas.choose(model.output_names, outputs, "output", MAX_OUTPUTS)
-    response = _affordable(model, canvas).frequency_response(level=level)
+    response = _affordable(model, canvas).frequency_response(_FREQUENCIES / (model.dt or 1), level)
     if noise or not model.input_names:
         _draw_spectra(model, response, rows, canvas)
     else:
@@ -216,7 +220,7 @@ def _affordable(model: Model, canvas: Canvas) -> Model:
     count = max(_MAX_COEFFICIENTS // model.ensemble.f[0].size, _MIN_DRAWS)
     if len(model.ensemble) <= count:
         return model
-    canvas.remarks.append(f"Computed from {count} of the model's {len(model.ensemble)} members.")
+    canvas.remarks.append(f"Computed from {count} of the model's {len(model.ensemble)} draws.")
     part = even_draws(model.ensemble, count)
     uncertainty = replace(model.uncertainty, draws=part)
     return replace(model, ensemble=part, uncertainty_source=lambda: uncertainty)

@@ -1,0 +1,6 @@
+"""``python -m stablefit``."""
+
+from stablefit.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="stablefit")

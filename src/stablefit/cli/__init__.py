@@ -1,0 +1,75 @@
+"""The ``stablefit`` command.
+
+The modules here import the numerical libraries inside their functions, so that help and usage
+errors come at once.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from stablefit import __version__
+from stablefit.cli import console
+from stablefit.cli.fit import fit
+from stablefit.cli.run import predict, simulate
+from stablefit.cli.show import show
+from stablefit.errors import StablefitError
+
+REFUSED, INTERNAL_ERROR, INTERRUPTED = 1, 3, 130
+
+
+class _Program(click.Group):
+    """Turns every failure into one message and an exit code, and under --json into JSON too."""
+
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:  # type: ignore[override]
+        as_json = "--json" in (sys.argv[1:] if args is None else args)
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+                code = super().main(args, *rest, **(options | {"standalone_mode": False}))
+        except click.ClickException as error:
+            error.show()
+            code, message = error.exit_code, error.format_message()
+        except Exception as error:
+            if os.environ.get("STABLEFIT_DEBUG"):
+                raise
+            code, message = _explain(error)
+            console.tell(f"Error: {message}")
+        else:
+            sys.exit(code or 0)
+        if as_json:
+            console.print_json({"error": message, "exit_code": code})
+        sys.exit(code)
+
+
+def _explain(error: Exception) -> tuple[int, str]:
+    match error:
+        case StablefitError() | OSError():
+            return REFUSED, str(error)
+        case MemoryError():
+            return REFUSED, "Out of memory. Try fewer channels, rows or steps, or a lower order."
+        case click.Abort():
+            return INTERRUPTED, "Interrupted."
+    return INTERNAL_ERROR, (
+        f"stablefit has a bug ({type(error).__name__}: {error}). "
+        "Please report it, with what the same command prints under STABLEFIT_DEBUG=1."
+    )
+
+
+@click.group(
+    cls=_Program,
+    commands=[fit, predict, show, simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="stablefit")
+def main() -> None:
+    """Identify a stable linear model from measurements, and put it to use.
+
+    \b
+    stablefit fit log.csv --output temperature --input heater --validate 0.5 \\
+        --save model.nc --report report.html
+    """

@@ -1,0 +1,123 @@
+"""Kinds of argument, and the options that several commands share."""
+
+import inspect
+import math
+import pkgutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+SOURCE = click.Path(exists=True, dir_okay=False, path_type=Path)
+DESTINATION = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+
+class TableChoice(click.ParamType):
+    """A name in one of the library's tables, which is imported only when it is needed."""
+
+    name = "name"
+
+    def __init__(self, table: str) -> None:
+        self._table = table
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"[{'|'.join(pkgutil.resolve_name(self._table))}]"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        choice = click.Choice(list(pkgutil.resolve_name(self._table)), case_sensitive=False)
+        return choice.convert(value, param, ctx)
+
+
+class FitOption(click.Option):
+    """An argument of `stablefit.fit`, whose default stays in that function alone."""
+
+    def get_help_extra(self, ctx: click.Context) -> Any:
+        from stablefit import fit
+
+        default = inspect.signature(fit).parameters[str(self.name)].default
+        extra = super().get_help_extra(ctx)
+        return extra if default is None else extra | {"default": str(default)}
+
+
+class HeldOut(click.ParamType):
+    """A share below 1, as a float, or a number of rows, as an int."""
+
+    name = "share|rows"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float | int:
+        number = click.FLOAT.convert(value, param, ctx)
+        if 0 < number < 1:
+            return number
+        if number >= 2 and number.is_integer():
+            return int(number)
+        self.fail(f"{value} is neither a share such as 0.3 nor a count of 2 or more rows.")
+
+
+class Setting(click.ParamType):
+    """NAME=VALUE, with the value as a number if it reads as one."""
+
+    name = "name=value"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, int | float | str]:
+        name, equals, text = value.partition("=")
+        if not equals or not name.strip():
+            self.fail(f"{value!r} is not of the form NAME=VALUE, such as draws=512.")
+        for kind in (int, float):
+            try:
+                return name.strip(), kind(text)
+            except ValueError:
+                continue
+        return name.strip(), text.strip()
+
+
+class Positive(click.ParamType):
+    """Unlike click's ranges, this refuses "nan" and "inf"."""
+
+    name = "number"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not 0 < number < math.inf:
+            self.fail(f"{value} is not a positive, finite number.")
+        return number
+
+
+def channels(role: str, help: str) -> Callable[[Command], Command]:
+    """--output or --input."""
+    flag = {"output": "-y", "input": "-u"}[role]
+    return click.option(flag, f"--{role}", f"{role}s", multiple=True, metavar="COLUMNS", help=help)
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+report = click.option("--report", type=DESTINATION, help="Write a self-contained HTML report.")
+
+
+def reading(command: Command) -> Command:
+    """The options that say how a data file is to be read."""
+    for option in reversed(_READING):
+        command = option(command)
+    return command
+
+
+_READING = (
+    click.option(
+        "--time",
+        metavar="COLUMN",
+        help="The column of times or dates. Found by default; 'none' takes rows as evenly spaced.",
+    ),
+    click.option("--dt", type=Positive(), help="The sample time, if the file has none."),
+    click.option("--separator", help="One character, 'tab' or 'space'. Found by default."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="Found by default."),
+    click.option("--encoding", help="Such as utf-16 or cp1252. Found by default."),
+    click.option("--sheet", help="The name or number of a workbook's sheet."),
+    click.option("--date-format", help="How dates are written, such as '%d.%m.%Y %H:%M'."),
+)

@@ -1,0 +1,244 @@
+"""``stablefit simulate`` and ``stablefit predict``: a saved model run on a data file."""
+
+from __future__ import annotations
+
+import csv
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import click
+
+import stablefit
+from stablefit._atomic import atomic_path
+from stablefit.cli import console, destinations, options, sources
+from stablefit.errors import DataError, StablefitError
+
+if TYPE_CHECKING:
+    from stablefit._typing import Array
+    from stablefit.models.named import NamedModel
+    from stablefit.records.record import Segment
+
+#: Sample times this close are the same one, measured with jitter.
+_SAME_DT = 0.02
+
+_model_file = click.argument("model_file", metavar="MODEL", type=options.SOURCE)
+_data_file = click.argument("file", type=options.SOURCE)
+_outputs = options.channels("output", "The outputs' columns, if not named as in the model.")
+_inputs = options.channels("input", "The inputs' columns, if not named as in the model.")
+_save = click.option("--save", type=options.DESTINATION, help="Write the CSV here, not to stdout.")
+
+
+@dataclass(frozen=True)
+class _Result:
+    """Arrays of shape (rows, outputs) by name, for the rows that follow the first `start`."""
+
+    kind: str
+    start: int
+    series: Mapping[str, Array]
+    level: float | None = None
+
+
+@click.command()
+@_model_file
+@_data_file
+@click.option(
+    "--past",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="ROWS",
+    help="Start from the measured outputs in this many first rows, not from the operating point.",
+)
+@_outputs
+@_inputs
+@_save
+@options.as_json
+@options.reading
+def simulate(
+    model_file: Path,
+    file: Path,
+    past: int,
+    outputs: tuple[str, ...],
+    inputs: tuple[str, ...],
+    save: Path | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Run a saved model freely on the inputs in a file."""
+    if outputs and not past:
+        raise click.UsageError("A free run reads outputs only with --past, so --output needs it.")
+    destinations.check({"--save": save}, [model_file, file])
+    model = stablefit.load(model_file)
+    if not model.input_names:
+        raise StablefitError("This model has no input. To look ahead, use predict with --steps.")
+    history: tuple[Array, ...] = ()
+    if past:
+        data = _read(model, file, outputs, inputs, reading)
+        if past >= len(data.u):
+            raise DataError(f"--past {past} leaves none of the {len(data.u)} rows in {file}.")
+        u, history = data.u, (data.y[:past], data.u[:past])
+    else:
+        u = _read_inputs(model, file, inputs, reading)
+    _require_complete(u, past, file)
+    values = model.simulate(u[past:], *history)
+    _deliver(model, _Result("free-run", past, {"values": values}), save, as_json)
+
+
+@click.command()
+@_model_file
+@_data_file
+@click.option("--horizon", type=int, help="Predict each row from this far back.  [default: 1]")
+@click.option("--steps", type=int, help="Instead, forecast this many rows past the end.")
+@click.option("--future", type=options.SOURCE, help="A file with the inputs during the forecast.")
+@click.option("--level", type=float, help="The forecast interval's probability.  [default: 0.9]")
+@_outputs
+@_inputs
+@_save
+@options.as_json
+@options.reading
+def predict(
+    model_file: Path,
+    file: Path,
+    horizon: int | None,
+    steps: int | None,
+    future: Path | None,
+    level: float | None,
+    outputs: tuple[str, ...],
+    inputs: tuple[str, ...],
+    save: Path | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Predict the outputs in a file, or forecast past its end."""
+    forecasting = steps is not None or future is not None
+    if forecasting and horizon is not None:
+        raise click.UsageError("Give --horizon to predict, or --steps or --future to forecast.")
+    if level is not None and not forecasting:
+        raise click.UsageError("--level belongs to a forecast. Add --steps.")
+    destinations.check({"--save": save}, [model_file, file, future])
+    model = stablefit.load(model_file)
+    data = _read(model, file, outputs, inputs, reading)
+    if forecasting:
+        u_future = None
+        if future and model.input_names:
+            u_future = _read_inputs(model, future, inputs, reading)[:steps]
+            _require_complete(u_future, 0, future)
+        elif future:
+            raise StablefitError("This model has no input. Give --steps in place of --future.")
+        result = _forecast(model, data, steps, u_future, 0.9 if level is None else level)
+    else:
+        horizon = 1 if horizon is None else horizon
+        values = model.predict(data.y, data.u if model.input_names else None, horizon)
+        result = _Result("one-step" if horizon == 1 else f"{horizon}-step", 0, {"values": values})
+    _deliver(model, result, save, as_json)
+
+
+def _forecast(
+    model: NamedModel, data: Segment, steps: int | None, u_future: Array | None, level: float
+) -> _Result:
+    if not isinstance(model, stablefit.Model):
+        raise StablefitError("A reduced model cannot forecast. Use the model that it came from.")
+    if u_future is None and model.input_names:
+        names = ", ".join(model.input_names)
+        raise StablefitError(f"A forecast needs the coming values of {names}: give --future FILE.")
+    if steps is None:
+        assert u_future is not None
+        steps = len(u_future)
+    elif u_future is not None and len(u_future) < steps:
+        raise DataError(f"--steps {steps} needs as many rows in --future; it has {len(u_future)}.")
+    u = data.u if model.input_names else None
+    ahead = model.forecast(data.y, u, steps=steps, u_future=u_future, level=level)
+    series = {name: ahead[name].values for name in ("lower", "upper")}
+    return _Result("forecast", len(data.y), {"values": ahead["mean"].values, **series}, level)
+
+
+def _read(
+    model: NamedModel,
+    path: Path,
+    outputs: Sequence[str],
+    inputs: Sequence[str],
+    reading: Mapping[str, Any],
+) -> Segment:
+    y_columns = _columns(outputs, model.output_names, "output")
+    recording = sources.load(path, y_columns, _columns(inputs, model.input_names, "input"), reading)
+    _check_dt(model, recording.dt, path)
+    return sources.as_segment(recording)
+
+
+def _read_inputs(
+    model: NamedModel, path: Path, inputs: Sequence[str], reading: Mapping[str, Any]
+) -> Array:
+    recording = sources.load(path, _columns(inputs, model.input_names, "input"), (), reading)
+    _check_dt(model, recording.dt, path)
+    return sources.as_segment(recording).y
+
+
+def _columns(given: Sequence[str], stored: Sequence[str], role: str) -> Sequence[str]:
+    chosen = sources.columns(given) or stored
+    if len(chosen) != len(stored):
+        raise StablefitError(
+            f"--{role} names {len(chosen)} column(s), but the model has {len(stored)} {role}(s)."
+        )
+    return chosen
+
+
+def _check_dt(model: NamedModel, dt: float | None, path: Path) -> None:
+    if dt and model.dt and not math.isclose(dt, model.dt, rel_tol=_SAME_DT):
+        raise DataError(
+            f"{path} is sampled every {dt:g}, but the model every {model.dt:g}. Resample the "
+            "file or, if only the unit of time differs, pass --time none."
+        )
+
+
+def _require_complete(u: Array, start: int, path: Path) -> None:
+    import numpy as np
+
+    if (missing := np.flatnonzero(np.isnan(u[start:]).any(axis=1))).size:
+        raise DataError(
+            f"A free run needs every input, but {path} lacks one in row {start + missing[0] + 1}. "
+            "Fill the gap, or run each side of it separately."
+        )
+
+
+def _deliver(model: NamedModel, result: _Result, save: Path | None, as_json: bool) -> None:
+    for text in model.summary.warnings:
+        console.warn(text)
+    names = model.output_names
+    series = {key: values.reshape(-1, len(names)) for key, values in result.series.items()}
+    rows = range(result.start + 1, result.start + len(series["values"]) + 1)
+    table: list[tuple[str, Sequence[float]]] = [("row", rows)]
+    if model.dt is not None:
+        table.append(("time", [float(f"{(row - 1) * model.dt:.12g}") for row in rows]))
+    for index, name in enumerate(names):
+        for key, values in series.items():
+            table.append((name if key == "values" else f"{name} {key}", values[:, index].tolist()))
+
+    if save:
+        with atomic_path(save) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+            _write_csv(table, file)
+    if as_json:
+        about = {"kind": result.kind, "rows": [rows[0], rows[-1]], "level": result.level}
+        where = {"dt": model.dt, "output_names": names, "saved": save and str(save)}
+        console.print_json({**about, **where, **series})
+        return
+    if not save:
+        _write_csv(table, sys.stdout)
+        sys.stdout.flush()
+    interval = f", with {100 * result.level:g}% intervals," if result.level else ""
+    console.tell(
+        f"Wrote {result.kind} values{interval} for rows {rows[0]}-{rows[-1]}"
+        + (f" to {save}." if save else ".")
+    )
+
+
+def _write_csv(table: Sequence[tuple[str, Sequence[float]]], file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    # A spreadsheet would run a name that begins like a formula.
+    writer.writerow(
+        f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name for name, _ in table
+    )
+    for row in zip(*(values for _, values in table), strict=True):
+        writer.writerow("" if math.isnan(value) else value for value in row)

@@ -1,0 +1,35 @@
+"""Every measured record works from the command line as it is, with the splits of the literature."""
+
+import shlex
+
+import pytest
+
+RECORDS = [
+    ("dryer.dat", "-u 1 -y 2 --dt 0.08 --validate 500", 1, 0.08),
+    ("robot_arm.dat", "-u 1 -y 2 --validate 512", 1, None),
+    ("ballbeam.dat", "-u 1 -y 2 --dt 0.1 --validate 500", 1, 0.1),
+    ("glassfurnace.dat", "-u 2-4 -y 5-10 --delay 0 --validate 416", 6, None),
+    ("evaporator.dat", "-u 1-3 -y 4-6 --delay 0 --validate 3005 --horizon 5", 3, None),
+    ("foetal_ecg.dat", "--order 10", 8, 0.004),
+    ("gas-furnace.csv", "-u InputGasRate -y CO2", 1, None),
+    ("S001R01.edf", "-y 1-8 --order 10", 8, 1 / 160),
+    ("energy_balance_data.txt", "-u 'heater 1,heater 2' -y 'temperature 1,temperature 2'", 2, 1),
+    ("data_step_test.csv", "-u 2 -y 3", 1, 1),
+    ("data_step_test.xlsx", "-u 2 -y 3", 1, 1),
+    ("circles_data.mat", "-u cmd_vel -y vel", 1, 0.02),
+]
+LEAST_FREE_RUN_FIT = {"dryer.dat": 89.0, "robot_arm.dat": 96.0}
+
+
+@pytest.mark.parametrize(("name", "flags", "outputs", "dt"), RECORDS, ids=[r[0] for r in RECORDS])
+def test_record_gives_a_stable_model(ask, measured, name, flags, outputs, dt):
+    answer = ask(f"fit {shlex.quote(str(measured(name)))} {flags}")
+    model, validation = answer["model"], answer["validation"]
+    assert model["spectral_radius"] < 1
+    assert (len(model["output_names"]), model["rows_dropped"]) == (outputs, 0)
+    assert model["dt"] == (dt and pytest.approx(dt, rel=0.01))
+    assert min(validation["one_step"]["fit"]) > 0
+    if name in LEAST_FREE_RUN_FIT:
+        assert validation["free_run"]["fit"][0] >= LEAST_FREE_RUN_FIT[name]
+    if name == "ballbeam.dat":
+        assert "contradict stability" in " ".join(model["warnings"])
