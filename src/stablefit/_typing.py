@@ -1,7 +1,10 @@
 """Type aliases shared by the numerical packages."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+#: Of floats, unless a docstring says otherwise.
+Array = NDArray[Any]
 Mask = NDArray[np.bool_]
