@@ -57,14 +57,21 @@ def _last_change(record: Record) -> int:
     return int(latest[latest > 0].min(initial=LONGEST))
 
 
-def _least_squares_order(probe: Regression) -> int:
-    """With the columns sorted by lag, one QR gives the residuals of every shorter order."""
+def residuals_by_order(probe: Regression) -> tuple[Array, Array]:
+    """The regressors (order,) and least-squares residuals (order, ny) of every shorter order.
+
+    With the columns sorted by lag, one QR factorisation gives them all.
+    """
     by_lag = np.arange(probe.regressors).reshape(probe.channels, probe.order).T.ravel()
     columns = np.concatenate([by_lag, probe.regressors + np.arange(probe.outputs)])
     squares = (
         np.asarray(np.linalg.qr(probe.triangle[:, columns], mode="r"))[:, probe.regressors :] ** 2
     )
     sizes = probe.channels * np.arange(1, probe.order + 1)
-    residuals = np.cumsum(squares[::-1], axis=0)[::-1][sizes] + 1e-14 * probe.rows
+    return sizes, np.cumsum(squares[::-1], axis=0)[::-1][sizes] + 1e-14 * probe.rows
+
+
+def _least_squares_order(probe: Regression) -> int:
+    sizes, residuals = residuals_by_order(probe)
     penalty = 2 * sizes / np.maximum(probe.free_rows - sizes - 1, 1e-9)
     return 1 + int(np.argmin(np.log(residuals).mean(1) + penalty))
