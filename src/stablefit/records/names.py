@@ -27,7 +27,7 @@ def is_time_name(name: str) -> bool:
     return _TIME.fullmatch(key) is not None
 
 
-def find_column(choice: str | int, names: Sequence[str]) -> int:
+def find_column(choice: str | int, names: Sequence[str], noun: str = "column") -> int:
     """The position of the column that a name, or a number counted from 1, stands for.
 
     An exact name wins. Then case and spaces are forgiven, then a unit in brackets at the end,
@@ -38,7 +38,7 @@ def find_column(choice: str | int, names: Sequence[str]) -> int:
         return names.index(choice)
     if re.fullmatch(r"-?[0-9]{1,18}", text):
         if not 1 <= int(text) <= len(names):
-            raise DataError(f"there is no column {text}; they count from 1 to {len(names)}.")
+            raise DataError(f"there is no {noun} {text}; they count from 1 to {len(names)}.")
         return int(text) - 1
     keys: tuple[Callable[[str], str], ...] = (
         _folded,
@@ -51,14 +51,14 @@ def find_column(choice: str | int, names: Sequence[str]) -> int:
         if len(found) == 1:
             return found[0]
         if found:
-            options = " or ".join(f"{names[place]!r} (column {place + 1})" for place in found)
+            options = " or ".join(f"{names[place]!r} ({noun} {place + 1})" for place in found)
             raise DataError(f"{text!r} could be {options}. Give the exact name or the number.")
     plain = {keys[-1](name): name for name in names}
     close = difflib.get_close_matches(_letters(text), plain, n=1) or [
         key for key in plain if key.startswith(_letters(text))
     ]
     hint = f" Did you mean {plain[close[0]]!r}?" if close and text else ""
-    raise DataError(f"there is no column {text!r}.{hint} The columns are {listing(names)}.")
+    raise DataError(f"there is no {noun} {text!r}.{hint} The {noun}s are {listing(names)}.")
 
 
 def listing(names: Sequence[str]) -> str:
