@@ -4,8 +4,9 @@ import base64
 import io
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import jinja2
 import matplotlib.style
@@ -28,7 +29,7 @@ _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "stablefit", "savefig.dpi"
 class _Section:
     title: str
     explanation: str
-    image: str
+    draw: Callable[[], Figure]
 
 
 def report(
@@ -58,10 +59,11 @@ def report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    sections = list(_sections(model, validation))
     with atomic_path(path) as scratch:
         with matplotlib.style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            sections = list(track(_sections(model, validation), "figures"))
+            images = [_embed(section.draw()) for section in track(sections, "Drawing the report")]
         page = environment.get_template("page.html").render(
             title=title,
             findings=verdict.findings(model, validation, held_out),
@@ -71,6 +73,7 @@ def report(
             scores=validation and verdict.score_table(validation),
             rows=validation and verdict.scored_rows(validation, held_out),
             sections=sections,
+            images=images,
             version=__version__,
         )
         scratch.write_text(page, encoding="utf-8", errors="replace")
@@ -83,45 +86,45 @@ def _sections(model: Model, validation: Validation | None) -> Iterator[_Section]
             "A one-step prediction sees every earlier measurement, and a k-step one those up to k "
             "samples back. A free run sees only the input, after starting from the samples that "
             "precede it; a model without input has none.",
-            _embed(checks.validation(validation)),
+            partial(checks.validation, validation),
         )
     yield _Section(
         "Poles",
         "A stable model has every pole inside the unit circle. Those near the circle are the slow "
         "or ringing modes. The others mostly stand in for the noise model, and mean little singly.",
-        _embed(model_plots.poles(model)),
+        partial(model_plots.poles, model),
     )
     if model.input_names:
         yield _Section(
             "Step response",
             "What each output does after an input rises by one unit and stays there.",
-            _embed(model_plots.step(model)),
+            partial(model_plots.step, model),
         )
     cause = "an input" if model.input_names else "the unpredictable part of a channel"
     yield _Section(
         "Impulse response",
         f"What each output does after {cause} rises by one unit for a single sample.",
-        _embed(model_plots.impulse(model)),
+        partial(model_plots.impulse, model),
     )
     if model.input_names:
         yield _Section(
             "Frequency response",
             "How a sine wave at an input is scaled and shifted. The band is wide at frequencies "
             "that the experiment hardly excited.",
-            _embed(model_plots.frequency(model)),
+            partial(model_plots.frequency, model),
         )
     part = "the part of each output that no input explains" if model.input_names else "each channel"
     yield _Section(
         "Disturbance spectrum" if model.input_names else "Spectrum",
         f"How the variance of {part} is spread over frequency.",
-        _embed(model_plots.frequency(model, noise=True)),
+        partial(model_plots.frequency, model, noise=True),
     )
     if validation is not None:
         yield _Section(
             "Residuals",
             "What the one-step predictions missed. If the model has learnt all it can, this is "
             "noise, correlated neither with its own past nor with any input.",
-            _embed(checks.residuals(validation)),
+            partial(checks.residuals, validation),
         )
 
 
