@@ -24,7 +24,7 @@ MAX_ENTRIES = 40_000_000
 _MAX_COLUMNS = 1600
 #: Eigenvalues of the Gram matrix below this share of the largest are rounding error.
 _ROUNDING = 1e-15
-OFF,POW,MU=4,1,1
+OFF, POW, MU = 4, 1, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,9 @@ class Basis:
         lags, outputs, columns = response.shape
         affordable = min(MAX_ENTRIES // response.size, _MAX_COLUMNS // columns)
         shifts = _shifts(lags, memory, density, max(affordable, 2))
-        weights = np.sqrt(np.gradient(shifts) / (shifts + OFF)**(POW if target.cycles is not None else 1))
+        weights = np.sqrt(
+            np.gradient(shifts) / (shifts + OFF) ** (POW if target.cycles is not None else 1)
+        )
         sequences = np.ascontiguousarray(response.reshape(-1, columns).T)
         copies = np.zeros((len(shifts), columns, lags * outputs))
         for copy, shift, weight in zip(copies, shifts, weights, strict=True):
@@ -131,7 +133,7 @@ class _Outputs:
         # misfits counted against their present values, so that neither can grow by more than √2.
         design, wanted = _rows(transfer * part.precision), _rows(part.values * part.precision)
         misfit = np.linalg.norm(design @ gains - wanted)
-        weight = MU*(error / max(misfit, 1e-100)) ** 2
+        weight = MU * (error / max(misfit, 1e-100)) ** 2
         gains = np.linalg.solve(
             self.gramian + weight * design.T @ design, overlap + weight * design.T @ wanted
         )

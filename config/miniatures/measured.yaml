@@ -1,0 +1,6 @@
+runs: 0
+reports: [measured]
+methods: []
+peers: [auto, arx]
+records:
+  dryer: { path: dryer.dat, inputs: [1], outputs: [2], published: { simulation_fit: [89.42] } }

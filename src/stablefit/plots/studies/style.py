@@ -1,0 +1,139 @@
+"""The look that the studies' figures share, and their commonest panel."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from stablefit._atomic import atomic_path
+
+#: Inches across one column of a journal's page, and across two.
+COLUMN, PAGE = 3.6, 7.2
+INK, GREY = "#222222", "#8a8a8a"
+# Okabe and Ito's colours. Ours are blue and green, so that they stand out among peers.
+_METHODS = {
+    "eb": ("Empirical Bayes", GREY),
+    "lmi": ("LMI", "#e69f00"),
+    "ml_pf": ("ML+PF", "#d55e00"),
+    "mcmc_map": ("MCMC MAP", "#cc79a7"),
+    "mcmc_mean": ("MCMC mean", "#0072b2"),
+    "direct": ("Direct", "#009e73"),
+    "auto": ("stablefit defaults", "#0072b2"),
+    "reweighted": ("Direct, reweighted", "#d55e00"),
+    "least_squares": ("Least squares", "#d55e00"),
+    "arx": ("ARX, BIC", "#e69f00"),
+    "reflection": ("Root reflection", GREY),
+    "var": ("VAR, BIC", "#cc79a7"),
+    "armax": ("ARMAX, true order", "#d55e00"),
+    "armax_bic": ("ARMAX, BIC", "#56b4e9"),
+    "n4sid": ("N4SID, true order", "#cc79a7"),
+    "n4sid_bic": ("N4SID, BIC", "#009e73"),
+    "truth": ("True predictor", "#ffffff"),
+    "published": ("Published", INK),
+}
+
+
+def journal() -> AbstractContextManager[None]:
+    """Small serif type, embedded as TrueType. No label is read as a formula."""
+    sizes = dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7.5)
+    own = {"font.family": "serif", "font.size": 8, "axes.labelsize": 8, "axes.titlesize": 8}
+    own |= {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+    own |= {"pdf.fonttype": 42, "text.parse_math": False}
+    return mpl.rc_context(
+        {**sns.axes_style("ticks"), **sns.plotting_context("paper"), **sizes, **own}
+    )
+
+
+def label(method: str) -> str:
+    return _METHODS.get(method, (method,))[0]
+
+
+def colour(method: str) -> str:
+    return _METHODS.get(method, ("", "#56b4e9"))[1]
+
+
+def panels(
+    width: float, height: float, rows: int = 1, columns: int = 1, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
+        with atomic_path(path) as scratch:
+            figure.savefig(scratch, dpi=220, metadata=undated)
+
+
+def log_axis(axes: Axes, which: str) -> None:
+    """A logarithmic axis labelled in plain numbers."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def say(axes: Axes, text: str) -> None:
+    """A sentence in place of a panel."""
+    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
+    axes.set_axis_off()
+
+
+def boxes(axes: Axes, scores: pd.DataFrame, methods: Sequence[str], title: str) -> bool:
+    """A box for each method, and whether there was anything to draw."""
+    if scores.empty or not methods:
+        say(axes, "No run was unstable.")
+        return False
+    finite = scores[list(methods)].replace([np.inf, -np.inf], np.nan)
+    sns.boxplot(
+        finite,
+        ax=axes,
+        palette=[colour(method) for method in methods],
+        saturation=0.9,
+        width=0.6,
+        linewidth=0.7,
+        linecolor=INK,
+        flierprops={"marker": ".", "markersize": 3},
+    )
+    names = [label(method).replace(" ", "\n") for method in methods]
+    lost = finite.isna().sum()
+    ticks = [f"{n}\n({k} not shown)" if k else n for n, k in zip(names, lost, strict=True)]
+    axes.set_xticks(range(len(methods)), ticks)
+    axes.set(xlabel="", ylabel=title)
+    return True
+
+
+def reference(axes: Axes, value: float, text: str) -> None:
+    axes.axhline(value, color=INK, linestyle="--", linewidth=0.8, label=text, zorder=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
+
+
+def dot_rows(axes: Axes, table: pd.DataFrame, lead: str) -> None:
+    """A line of dots for each row of a table whose columns are methods; `lead` stands out."""
+    for method, marker in zip(table, "s^vDP<>Xhsp*" * 3, strict=False):
+        style: dict[str, Any] = {"marker": marker, "s": 14, "alpha": 0.85, "linewidths": 0}
+        style |= {"marker": "o", "s": 38, "zorder": 0.9} if method == lead else {}
+        style |= {"marker": "|", "s": 90, "linewidths": 1.2} if method == "published" else {}
+        axes.scatter(
+            table[method], range(len(table)), color=colour(method), label=label(method), **style
+        )
+    axes.set_yticks(range(len(table)), list(table.index))
+    axes.set_ylim(len(table) - 0.5, -0.5)
+    axes.grid(axis="y", color="#e8e8e8")
+    axes.set_axisbelow(True)
+
+
+def shared_legend(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    if (entries := axes.get_legend_handles_labels())[0]:
+        figure.legend(*entries, loc="outside upper center", ncols=columns)

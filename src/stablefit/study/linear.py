@@ -1,0 +1,69 @@
+"""Linear systems in innovation form: the truth of a benchmark, or a peer's estimate of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import solve_discrete_lyapunov
+
+from stablefit._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """x(t+1) = A x(t) + B u(t) + K e(t) and y(t) = C x(t) + D u(t) + e(t)."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    K: Array
+
+    @classmethod
+    def armax(cls, a: Array, b: Array, c: Array) -> "System":
+        """a(q) y = b(q) u + c(q) e, with coefficients from lag 0 on, and a and c monic."""
+        states = max(len(a), len(b), len(c)) - 1
+        a, b, c = (np.pad(part, (0, states + 1 - len(part)))[:, None] for part in (a, b, c))
+        observer = np.hstack([-a[1:], np.eye(states, states - 1)])
+        return cls(observer, b[1:] - a[1:] * b[0], np.eye(1, states), b[:1], c[1:] - a[1:])
+
+    @property
+    def radius(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.A)).max())
+
+    def impulse(self, lags: int) -> tuple[Array, Array]:
+        """The plant's (lags, ny, nu) and the noise's (lags, ny, ny) responses."""
+        direct = np.hstack([self.D, np.eye(len(self.C))])
+        both = markov(self.A, np.hstack([self.B, self.K]), self.C, direct, lags)
+        return both[:, :, : self.B.shape[1]], both[:, :, self.B.shape[1] :]
+
+    def respond(self, u: Array, e: Array) -> Array:
+        """The output, from rest."""
+        return filtered(np.concatenate(self.impulse(len(u)), axis=2), np.hstack([u, e]))
+
+    def innovations(self, y: Array, u: Array) -> Array:
+        """The one-step prediction errors, from rest."""
+        inverse = System(
+            self.A - self.K @ self.C, self.B - self.K @ self.D, -self.C, -self.D, self.K
+        )
+        return inverse.respond(u, y)
+
+
+def markov(a: Array, b: Array, c: Array, d: Array, lags: int) -> Array:
+    """D, CB, CAB, … as (lags, outputs, inputs), by doubling the rows C Aᵏ."""
+    rows, power = c, a
+    while len(rows) < lags * len(c):
+        rows, power = np.vstack([rows, rows @ power]), power @ power
+    return np.concatenate([d[None], (rows[: (lags - 1) * len(c)] @ b).reshape(lags - 1, *d.shape)])
+
+
+def filtered(response: Array, signal: Array) -> Array:
+    """The signal (samples, inputs) through a response (lags, outputs, inputs), from rest."""
+    size = fft.next_fast_len(len(signal) + len(response), real=True)
+    spectra = fft.rfft(response, size, axis=0) * fft.rfft(signal, size, axis=0)[:, None]
+    return fft.irfft(spectra.sum(2), size, axis=0)[: len(signal)]
+
+
+def power_gain(a: Array, b: Array, c: Array, d: Array) -> float:
+    """The squared H₂ norm: the output's total variance under white inputs of variance 1."""
+    return float(np.trace(c @ solve_discrete_lyapunov(a, b @ b.T) @ c.T + d @ d.T))

@@ -1,0 +1,80 @@
+"""Publishing, verifying and bundling the active study."""
+
+
+rule publish:
+    """Replace the study's folder under results/published/."""
+    input:
+        products(ACTIVE),
+    log:
+        f"results/{ACTIVE}/logs/publish.log",
+    localrule: True
+    params:
+        published=PUBLISHED,
+    resources:
+        mem_mb=need("publish", "memory"),
+        runtime=need("publish", "runtime"),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/publish.py"
+
+
+rule verify:
+    """Compare this run with the published one."""
+    input:
+        metrics=f"results/{ACTIVE}/metrics.nc",
+    log:
+        f"results/{ACTIVE}/logs/verify.log",
+    localrule: True
+    params:
+        published=lambda _: published_folder(),
+    resources:
+        mem_mb=need("verify", "memory"),
+        runtime=need("verify", "runtime"),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/verify.py"
+
+
+rule redraw:
+    """Draw the published figures and tables again, with no computing."""
+    input:
+        metrics=lambda _: f"{published_folder()}/metrics.nc",
+    output:
+        folder=directory(f"results/{ACTIVE}/redrawn"),
+    log:
+        f"results/{ACTIVE}/logs/redraw.log",
+    localrule: True
+    params:
+        code=source_digest("plots.studies", "study.tables"),
+    resources:
+        mem_mb=need("redraw", "memory"),
+        runtime=need("redraw", "runtime"),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/redraw.py"
+
+
+rule archive:
+    """One bundle with the source, the config and the results, described as an RO-Crate."""
+    input:
+        products=products(ACTIVE),
+        source=source_files(ROOT),
+        records=lambda _: archived_records(),
+    output:
+        bundle=f"results/{ACTIVE}/stablefit-{ACTIVE}.zip",
+    log:
+        f"results/{ACTIVE}/logs/archive.log",
+    localrule: True
+    params:
+        root=str(ROOT),
+        settings=STUDIES[ACTIVE].config,
+    resources:
+        mem_mb=need("archive", "memory"),
+        runtime=need("archive", "runtime"),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/archive.py"

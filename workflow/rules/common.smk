@@ -1,0 +1,196 @@
+"""The checked studies, and the functions that the rules share."""
+
+import math
+import re
+
+from snakemake.exceptions import WorkflowError
+
+from stablefit.errors import StablefitError
+from stablefit.stability.registry import STABILISERS
+from stablefit.study.bundled import source_files
+from stablefit.study.catalogue import FIGURES, TABLES
+from stablefit.study.config import MAIN, load_yaml, merged, portable, resolve
+from stablefit.study.jobs import block_runs
+from stablefit.study.provenance import source_digest
+
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+BLOCK = "results/{study}/blocks/{scenario}/{block}"
+BLOCK_LOG = "results/{study}/logs/{scenario}/{block}"
+COSTS = load_yaml(ROOT / "workflow" / "costs.yaml")
+
+
+def active_name():
+    """A config file that names no study lends it its own name, so that it overwrites no other."""
+    given = workflow.config_settings
+    if given.configfiles and "study" not in given.overwrite_config:
+        return Path(given.configfiles[-1]).stem
+    return config["study"]
+
+
+def load_studies():
+    """The studies by name, and for each further target its study's name, or why it has none.
+
+    The targets start from the active config, which need not suit those that nobody asked for.
+    """
+    schema = load_yaml(ROOT / "workflow" / "schemas" / "config.schema.yaml")
+    try:
+        active = resolve({**config, "study": ACTIVE}, schema)
+    except StablefitError as error:
+        raise WorkflowError(str(error)) from None
+    studies, targets = {}, {}
+    for target, path in config["targets"].items():
+        name = target if ACTIVE in ("paper", target) else f"{ACTIVE}-{target}"
+        try:
+            changes = load_yaml(Path(path) if Path(path).exists() else ROOT / path)
+            base = {**config, "scenarios": {}, "records": {}}
+            studies[name], targets[target] = resolve(merged(base, changes), schema), name
+        except StablefitError as error:
+            targets[target] = WorkflowError(str(error))
+    return studies | {ACTIVE: active}, targets
+
+
+ACTIVE = active_name()
+STUDIES, TARGETS = load_studies()
+PUBLISHED = f"results/published/{ACTIVE}"
+
+
+def target_products(target):
+    def files(wildcards):
+        if isinstance(TARGETS[target], WorkflowError):
+            raise TARGETS[target]
+        return products(TARGETS[target])
+
+    return files
+
+
+def one_of(names):
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def spec(wildcards):
+    return STUDIES[wildcards.study].scenarios[wildcards.scenario]
+
+
+def data_file(wildcards):
+    kind = "measured" if "record" in spec(wildcards) else "simulated"
+    return f"{BLOCK.format(**wildcards)}/{kind}.nc"
+
+
+def metric_settings(wildcards):
+    own = {key: spec(wildcards)[key] for key in ("coverage", "forecast_steps")}
+    return {"horizons": STUDIES[wildcards.study].config["horizons"], **own}
+
+
+def case_settings(wildcards):
+    """What decides which runs a stabiliser or a peer gets, and how it sees them."""
+    return {
+        "seed": STUDIES[wildcards.study].config["seed"],
+        "estimator": spec(wildcards)["estimator"],
+        "unselected": spec(wildcards)["unselected"],
+    }
+
+
+def record_file(study, record):
+    """The record in the working or the data folder, or else its download."""
+    folder = STUDIES[study].config["data_dir"] or os.getenv("STABLEFIT_DATA") or "."
+    for path in (Path(record["path"]), Path(folder, record["path"])):
+        if path.expanduser().exists():
+            return str(path.expanduser())
+    if "url" in record:
+        return f"results/downloads/{record['sha256']}/{Path(record['path']).name}"
+    raise WorkflowError(
+        f"Cannot find the record {record['path']}. Name its folder in the config's data_dir or "
+        "in STABLEFIT_DATA."
+    )
+
+
+def record_url(wildcards):
+    records = (r for study in STUDIES.values() for r in study.config["records"].values())
+    return next(record["url"] for record in records if record.get("sha256") == wildcards.sha256)
+
+
+def fit_files(wildcards):
+    """The block's stored fits, empirical Bayes first."""
+    peers = ["peers"] if spec(wildcards)["peers"] else []
+    stages = ["eb", *spec(wildcards)["methods"], *peers]
+    return [f"{BLOCK.format(**wildcards)}/{stage}.nc" for stage in stages]
+
+
+def block_metrics(study):
+    """The scenario and the metrics file of each of a study's blocks."""
+    return [
+        (scenario, BLOCK.format(study=study, scenario=scenario, block=block) + "/metrics.nc")
+        for scenario in STUDIES[study].scenarios
+        for block in STUDIES[study].blocks(scenario)
+    ]
+
+
+def figure_files(study, report, suffix):
+    return [f"results/{study}/figures/{name}.{suffix}" for name in FIGURES.get(report, ())]
+
+
+def table_files(study, report, suffix):
+    return [f"results/{study}/tables/{name}.{suffix}" for name in TABLES[report]]
+
+
+def captioned(path, category):
+    """Mark a file for `snakemake --report`. A figure has the caption of its own name."""
+    name = Path(path).stem
+    caption = ROOT / "workflow" / "report" / f"{name if category == 'Figures' else 'table'}.rst"
+    labels = {"name": name.replace("_", " ")}
+    return report(path, str(caption), category=category, subcategory="{study}", labels=labels)
+
+
+def published_folder():
+    """The published results in the working folder, or else those that came with the source."""
+    return PUBLISHED if Path(PUBLISHED).exists() else str(ROOT / PUBLISHED)
+
+
+def archived_records():
+    records = STUDIES[ACTIVE].config["records"].values() if config["archive_records"] else ()
+    return sorted({record_file(ACTIVE, record) for record in records})
+
+
+def products(study):
+    """All that a study publishes."""
+    files = [f"results/{study}/metrics.nc"]
+    for name in STUDIES[study].reports:
+        files += [f for suffix in ("png", "pdf") for f in figure_files(study, name, suffix)]
+        files += [f for suffix in ("csv", "md", "tex") for f in table_files(study, name, suffix)]
+    return files
+
+
+def workload(wildcards, per):
+    """How many of the paper's runs a job amounts to, counted as the costs' `per` says."""
+    if per == "study":
+        return sum(each.get("runs", 1000) for each in STUDIES[wildcards.study].scenarios.values())
+    runs, scenario = block_runs(wildcards.block), spec(wildcards)
+    if "record" in scenario:
+        return len(runs) * COSTS["runs_in_a_channel_group"]
+    size = max(scenario["system"]["samples"] / 400, 1)
+    if per == "run":
+        return len(runs) * size
+    limit = math.inf if scenario["unselected"] == "all" else scenario["unselected"]
+    unselected = max(min(runs.stop, limit) - runs.start, 0)
+    return (unselected + COSTS["unstable_share"] * len(runs) + 2) * size
+
+
+def need(rule_name, kind):
+    """Memory in MB or runtime in minutes: measured, scaled to the job, doubled on each retry."""
+    cost = COSTS["rules"].get(rule_name, COSTS["rules"]["other"])
+    fixed, each = cost["mb" if kind == "memory" else "seconds"]
+    unit = 1 if kind == "memory" else 60
+
+    def amount(wildcards, attempt):
+        measured = fixed + each * (workload(wildcards, cost["per"]) if each else 0)
+        return math.ceil(COSTS["headroom"][kind] * measured * 2 ** (attempt - 1) / unit)
+
+    return amount
+
+
+wildcard_constraints:
+    study=one_of(STUDIES),
+    scenario=r"[\w-]+",
+    block=r"\d+-\d+",
+    run=r"\d+",
+    sha256="[0-9a-f]{64}",

@@ -1,0 +1,41 @@
+"""Scores of each block, then of the whole study."""
+
+
+rule metrics:
+    input:
+        data=data_file,
+        fits=fit_files,
+    output:
+        metrics=BLOCK + "/metrics.nc",
+    log:
+        BLOCK_LOG + "/metrics.log",
+    params:
+        settings=metric_settings,
+        code=source_digest("study.metrics"),
+    resources:
+        mem_mb=need("metrics", "memory"),
+        runtime=need("metrics", "runtime"),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/metrics.py"
+
+
+rule aggregate:
+    input:
+        blocks=lambda w: [path for _, path in block_metrics(w.study)],
+    output:
+        metrics="results/{study}/metrics.nc",
+    log:
+        "results/{study}/logs/aggregate.log",
+    params:
+        settings=lambda w: STUDIES[w.study].settings(),
+        scenarios=lambda w: [scenario for scenario, _ in block_metrics(w.study)],
+        code=source_digest("study.aggregate"),
+    resources:
+        mem_mb=need("aggregate", "memory"),
+        runtime=need("aggregate", "runtime"),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/aggregate.py"

@@ -1,0 +1,78 @@
+"""Figures and tables, which read a study's metrics and nothing else, and the further targets."""
+
+
+for name in FIGURES:
+
+    rule:
+        name:
+            f"figures_{name}"
+        input:
+            metrics="results/{study}/metrics.nc",
+        output:
+            [captioned(path, "Figures") for path in figure_files("{study}", name, "png")],
+            figure_files("{study}", name, "pdf"),
+        log:
+            f"results/{{study}}/logs/figures_{name}.log",
+        params:
+            report=name,
+            code=source_digest("plots.studies"),
+        resources:
+            mem_mb=need("present", "memory"),
+            runtime=need("present", "runtime"),
+        conda:
+            ENVIRONMENT
+        script:
+            "../scripts/figures.py"
+
+
+for name in TABLES:
+
+    rule:
+        name:
+            f"tables_{name}"
+        input:
+            metrics="results/{study}/metrics.nc",
+        output:
+            [captioned(path, "Tables") for path in table_files("{study}", name, "csv")],
+            table_files("{study}", name, "md"),
+            table_files("{study}", name, "tex"),
+        log:
+            f"results/{{study}}/logs/tables_{name}.log",
+        params:
+            report=name,
+            code=source_digest("study.tables"),
+        resources:
+            mem_mb=need("present", "memory"),
+            runtime=need("present", "runtime"),
+        conda:
+            ENVIRONMENT
+        script:
+            "../scripts/tables.py"
+
+
+rule draw_run:
+    """One run of the main scenario on its own, such as results/paper/runs/123.png."""
+    input:
+        metrics=BLOCK.format(study="{study}", scenario=MAIN, block="{run}-{run}") + "/metrics.nc",
+    output:
+        figure="results/{study}/runs/{run}.png",
+    log:
+        "results/{study}/logs/run_{run}.log",
+    params:
+        code=source_digest("plots.studies"),
+    resources:
+        mem_mb=need("draw_run", "memory"),
+        runtime=need("draw_run", "runtime"),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/draw_run.py"
+
+
+for target in TARGETS:
+
+    rule:
+        name:
+            target
+        input:
+            target_products(target),

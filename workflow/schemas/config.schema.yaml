@@ -1,0 +1,105 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The workflow's config. Every key is explained in config/README.md.
+
+$defs:
+  count: &count { type: integer, minimum: 1 }
+  name: &name { type: string, pattern: "^[A-Za-z0-9_-]+$" }
+  names: &names { type: array, uniqueItems: true, items: { type: string } }
+  columns: &columns { type: array, items: { type: [string, integer] } }
+  outputs: &outputs { <<: *columns, minItems: 1 }
+  system: &system
+    type: object
+    additionalProperties: false
+    properties:
+      family: { type: string }
+      samples: { type: integer, minimum: 20 }
+      test_samples: { type: integer, minimum: 10 }
+      snr: { type: number, exclusiveMinimum: 0 }
+      start: { enum: [rest, stationary] }
+  inherited: &inherited
+    estimator:
+      type: object
+      additionalProperties: false
+      properties:
+        order: { type: [integer, "null"], minimum: 1 }
+        kernel: { type: string }
+        delay: { type: integer, minimum: 0 }
+        offset: { enum: [true, false, constant] }
+    methods: *names
+    peers: *names
+    unselected: { type: [integer, string], minimum: 0, pattern: "^all$" }
+    forecast_steps: *count
+    coverage: { type: boolean }
+
+type: object
+additionalProperties: false
+properties:
+  <<: *inherited
+  study: { type: string, pattern: "^(?!published$|downloads$)[\\w][\\w .'-]*$" }
+  seed: { type: integer, minimum: 0 }
+  runs: { type: integer, minimum: 0 }
+  seeds_per_job: *count
+  system: *system
+  horizons: { type: array, minItems: 1, uniqueItems: true, items: { type: integer, minimum: 2 } }
+  reports: *names
+  data_dir: { type: [string, "null"] }
+  archive_records: { type: boolean }
+  targets:
+    type: object
+    propertyNames: { pattern: "^[a-z][a-z0-9_]*$" }
+    additionalProperties: { type: string }
+  stabilisers:
+    type: object
+    propertyNames: { pattern: "^[a-z][a-z0-9_]*$" }
+    additionalProperties: { type: object }
+  scenarios:
+    type: object
+    propertyNames: *name
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties: { <<: *inherited, runs: *count, system: *system }
+  records:
+    type: object
+    propertyNames: *name
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [path]
+      dependentRequired: { url: [sha256], inputs: [outputs] }
+      properties:
+        <<: *inherited
+        path: { type: string, minLength: 1 }
+        url: { type: string, pattern: "^https?://" }
+        sha256: { type: string, pattern: "^[0-9a-f]{64}$" }
+        outputs: *outputs
+        inputs: *columns
+        channels:
+          type: array
+          minItems: 1
+          items:
+            type: object
+            additionalProperties: false
+            required: [outputs]
+            properties: { outputs: *outputs, inputs: *columns }
+        window: { type: integer, minimum: 10 }
+        test_samples: { type: integer, minimum: 2 }
+        max_windows: *count
+        reader:
+          type: object
+          additionalProperties: false
+          properties:
+            time: { type: [string, integer] }
+            separator: { type: string }
+            decimal: { type: string }
+            encoding: { type: string }
+            sheet: { type: [string, integer] }
+            date_format: { type: string }
+        published:
+          type: object
+          additionalProperties: false
+          properties:
+            prediction_fit: &figures { type: array, minItems: 1, items: { type: number } }
+            forecast_fit: *figures
+            forecast_mse: *figures
+            simulation_fit: *figures

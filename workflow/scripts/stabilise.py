@@ -1,0 +1,10 @@
+from stablefit.study import files
+from stablefit.study.cases import select_cases
+from stablefit.study.jobs import job
+from stablefit.study.stabilise import stabilise
+
+with job(snakemake) as settings:
+    blocks = {name: files.read(path) for name, path in snakemake.input.items()}
+    cases = select_cases(**blocks, **snakemake.params.cases)
+    fits = stabilise(cases, snakemake.wildcards.label, settings)
+    files.write(snakemake.output.fits, fits, settings | snakemake.params.cases)
