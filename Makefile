@@ -14,7 +14,7 @@ study: $(READY)  ## Run the paper's study into results/paper/
 setup: $(READY)  ## Create .venv from the pinned requirements
 
 test: $(READY)  ## Run the tests; those on measured records need STABLEFIT_DATA
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""The paper's study by default. See docs/workflow.md for the other targets."""
+# The paper's study by default. See docs/workflow.md for the other targets.
 
 import os
 import sys
@@ -11,7 +11,8 @@ min_version("9.0")
 # The rules digest the source beside this file, so that is also the source that the jobs run.
 ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "src"))
-os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
+search_path = filter(None, [sys.path[0], os.getenv("PYTHONPATH")])
+os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
 
 configfile: ROOT / "config" / "config.yaml"

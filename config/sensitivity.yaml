@@ -2,7 +2,6 @@
 study: sensitivity
 reports: [sensitivity]
 runs: 2000
-seeds_per_job: 1000
 methods: [lmi, ml_pf, mcmc, lmi_r_0999, ml_pf_r_0999, lmi_r_099, ml_pf_r_099, lmi_epsilon_01, mcmc_joint]
 
 # A variant replaces the stabiliser of its type, together with the others of the same ending.

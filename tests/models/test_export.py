@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from synthetic_models import random_model, resonant_mixture
 
 from stablefit import StablefitError
-from synthetic_models import random_model, resonant_mixture
 
 
 def plant_output(model, u):

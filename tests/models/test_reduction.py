@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from synthetic_models import model_of, random_model, resonant_mixture
 
 import stablefit
 from stablefit import StablefitError, StablefitWarning
 from stablefit.models.ensemble import Ensemble
 from stablefit.models.truncation import confine
-from synthetic_models import model_of, random_model, resonant_mixture
 
 
 def measured_error(model, reduced, lags):

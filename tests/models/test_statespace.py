@@ -7,10 +7,10 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from synthetic_models import random_model
 
 from stablefit import DataError
-from stablefit.models.realisation import frequency_values, trajectory
-from synthetic_models import random_model
+from stablefit.models.realisation import resolvent, trajectory
 
 LEVELS = {"output_level": np.array([20.0, -3.0]), "input_level": np.array([5.0])}
 
@@ -83,6 +83,6 @@ def test_the_blocked_recursion_equals_the_plain_one(samples, seed):
 def test_frequency_values_are_the_transform_of_the_impulse_response():
     reduced = random_model(3, 2, 3, delay=0).reduce(5)
     response = reduced.impulse_response(512)
-    values = frequency_values(reduced, np.fft.rfftfreq(512))
-    for found, name in zip(values, ("plant", "noise"), strict=True):
-        np.testing.assert_allclose(found, np.fft.rfft(response[name].values, axis=0), atol=1e-8)
+    transfer = resolvent(reduced.A, reduced.C, np.fft.rfftfreq(512))
+    expected = np.fft.rfft(response.plant.values, axis=0)
+    np.testing.assert_allclose(transfer @ reduced.B + reduced.D, expected, atol=1e-8)

@@ -1,4 +1,4 @@
-"""Publishing, verifying and bundling the active study."""
+# Publishing, verifying and bundling the active study.
 
 
 rule publish:
@@ -8,13 +8,13 @@ rule publish:
     log:
         f"results/{ACTIVE}/logs/publish.log",
     localrule: True
-    params:
-        published=PUBLISHED,
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("publish", "memory"),
         runtime=need("publish", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        published=PUBLISHED,
     script:
         "../scripts/publish.py"
 
@@ -26,13 +26,13 @@ rule verify:
     log:
         f"results/{ACTIVE}/logs/verify.log",
     localrule: True
-    params:
-        published=lambda _: published_folder(),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("verify", "memory"),
         runtime=need("verify", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        published=lambda _: published_folder(),
     script:
         "../scripts/verify.py"
 
@@ -46,13 +46,13 @@ rule redraw:
     log:
         f"results/{ACTIVE}/logs/redraw.log",
     localrule: True
-    params:
-        code=source_digest("plots.studies", "study.tables"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("redraw", "memory"),
         runtime=need("redraw", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        code=source_digest("plots.studies", "study.tables"),
     script:
         "../scripts/redraw.py"
 
@@ -68,13 +68,13 @@ rule archive:
     log:
         f"results/{ACTIVE}/logs/archive.log",
     localrule: True
-    params:
-        root=str(ROOT),
-        settings=STUDIES[ACTIVE].config,
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("archive", "memory"),
         runtime=need("archive", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        root=lambda _: str(ROOT),
+        settings=STUDIES[ACTIVE].config,
     script:
         "../scripts/archive.py"

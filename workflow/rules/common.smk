@@ -1,4 +1,4 @@
-"""The checked studies, and the functions that the rules share."""
+# The checked studies, and the functions that the rules share.
 
 import math
 import re
@@ -9,13 +9,12 @@ from stablefit.errors import StablefitError
 from stablefit.stability.registry import STABILISERS
 from stablefit.study.bundled import source_files
 from stablefit.study.catalogue import FIGURES, TABLES
-from stablefit.study.config import MAIN, load_yaml, merged, portable, resolve
+from stablefit.study.config import load_yaml, merged, portable, resolve
 from stablefit.study.jobs import block_runs
 from stablefit.study.provenance import source_digest
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 BLOCK = "results/{study}/blocks/{scenario}/{block}"
-BLOCK_LOG = "results/{study}/logs/{scenario}/{block}"
 COSTS = load_yaml(ROOT / "workflow" / "costs.yaml")
 
 
@@ -119,7 +118,7 @@ def fit_files(wildcards):
 def block_metrics(study):
     """The scenario and the metrics file of each of a study's blocks."""
     return [
-        (scenario, BLOCK.format(study=study, scenario=scenario, block=block) + "/metrics.nc")
+        (scenario, f"results/{study}/blocks/{scenario}/{block}/metrics.nc")
         for scenario in STUDIES[study].scenarios
         for block in STUDIES[study].blocks(scenario)
     ]

@@ -1,19 +1,19 @@
-"""Each block's data: simulated, or cut from a measured record."""
+# Each block's data: simulated, or cut from a measured record.
 
 
 rule simulate:
     output:
-        data=BLOCK + "/simulated.nc",
+        data="results/{study}/blocks/{scenario}/{block}/simulated.nc",
     log:
-        BLOCK_LOG + "/simulate.log",
-    params:
-        settings=lambda w: {"seed": STUDIES[w.study].config["seed"], "system": spec(w)["system"]},
-        code=source_digest("study.simulate"),
+        "results/{study}/logs/{scenario}/{block}/simulate.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("simulate", "memory"),
         runtime=need("simulate", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        settings=lambda w: {"seed": STUDIES[w.study].config["seed"], "system": spec(w)["system"]},
+        code=source_digest("study.simulate"),
     script:
         "../scripts/simulate.py"
 
@@ -22,17 +22,17 @@ rule read_record:
     input:
         record=lambda w: record_file(w.study, spec(w)["record"]),
     output:
-        data=BLOCK + "/measured.nc",
+        data="results/{study}/blocks/{scenario}/{block}/measured.nc",
     log:
-        BLOCK_LOG + "/read_record.log",
-    params:
-        settings=lambda w: portable(spec(w)["record"]),
-        code=source_digest("study.windows", "records"),
+        "results/{study}/logs/{scenario}/{block}/read_record.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("read_record", "memory"),
         runtime=need("read_record", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        settings=lambda w: portable(spec(w)["record"]),
+        code=source_digest("study.windows", "records"),
     script:
         "../scripts/read_record.py"
 
@@ -43,12 +43,12 @@ rule download:
     log:
         "results/downloads/{sha256}.{name}.log",
     localrule: True
-    params:
-        url=record_url,
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("download", "memory"),
         runtime=need("download", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        url=record_url,
     script:
         "../scripts/download.py"

@@ -1,38 +1,38 @@
-"""Empirical Bayes on every run, and the test of its stability."""
+# Empirical Bayes on every run, and the test of its stability.
 
 
 rule fit_eb:
     input:
         data=data_file,
     output:
-        eb=BLOCK + "/eb.nc",
+        eb="results/{study}/blocks/{scenario}/{block}/eb.nc",
     log:
-        BLOCK_LOG + "/fit_eb.log",
-    params:
-        settings=lambda w: spec(w)["estimator"],
-        code=source_digest("study.empirical"),
+        "results/{study}/logs/{scenario}/{block}/fit_eb.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("fit_eb", "memory"),
         runtime=need("fit_eb", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        settings=lambda w: spec(w)["estimator"],
+        code=source_digest("study.empirical"),
     script:
         "../scripts/fit_eb.py"
 
 
 rule test_stability:
     input:
-        eb=BLOCK + "/eb.nc",
+        eb="results/{study}/blocks/{scenario}/{block}/eb.nc",
     output:
-        stability=BLOCK + "/stability.nc",
+        stability="results/{study}/blocks/{scenario}/{block}/stability.nc",
     log:
-        BLOCK_LOG + "/test_stability.log",
-    params:
-        code=source_digest("study.empirical"),
+        "results/{study}/logs/{scenario}/{block}/test_stability.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("test_stability", "memory"),
         runtime=need("test_stability", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        code=source_digest("study.empirical"),
     script:
         "../scripts/test_stability.py"

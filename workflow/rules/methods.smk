@@ -1,4 +1,4 @@
-"""One rule for each stabiliser in the library's table, and one for the peers."""
+# One rule for each stabiliser in the library's table, and one for the peers.
 
 
 for stabiliser, entry in STABILISERS.items():
@@ -8,23 +8,23 @@ for stabiliser, entry in STABILISERS.items():
             stabiliser
         input:
             data=data_file,
-            eb=BLOCK + "/eb.nc",
-            stability=BLOCK + "/stability.nc",
+            eb="results/{study}/blocks/{scenario}/{block}/eb.nc",
+            stability="results/{study}/blocks/{scenario}/{block}/stability.nc",
         output:
-            fits=BLOCK + "/{label}.nc",
+            fits="results/{study}/blocks/{scenario}/{block}/{label}.nc",
         log:
-            BLOCK_LOG + "/{label}.log",
+            "results/{study}/logs/{scenario}/{block}/{label}.log",
         wildcard_constraints:
             label=stabiliser + r"\w*",
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=need(stabiliser, "memory"),
+            runtime=need(stabiliser, "runtime"),
         params:
             cases=case_settings,
             settings=lambda w: STUDIES[w.study].stabilisers[w.label],
             code=source_digest("study.stabilise", entry.run.__module__.removeprefix("stablefit.")),
-        resources:
-            mem_mb=need(stabiliser, "memory"),
-            runtime=need(stabiliser, "runtime"),
-        conda:
-            ENVIRONMENT
         script:
             "../scripts/stabilise.py"
 
@@ -32,20 +32,20 @@ for stabiliser, entry in STABILISERS.items():
 rule peers:
     input:
         data=data_file,
-        eb=BLOCK + "/eb.nc",
-        stability=BLOCK + "/stability.nc",
+        eb="results/{study}/blocks/{scenario}/{block}/eb.nc",
+        stability="results/{study}/blocks/{scenario}/{block}/stability.nc",
     output:
-        fits=BLOCK + "/peers.nc",
+        fits="results/{study}/blocks/{scenario}/{block}/peers.nc",
     log:
-        BLOCK_LOG + "/peers.log",
+        "results/{study}/logs/{scenario}/{block}/peers.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=need("peers", "memory"),
+        runtime=need("peers", "runtime"),
     params:
         cases=case_settings,
         settings=lambda w: {"peers": spec(w)["peers"]},
         code=source_digest("study.peers", "models.reduction"),
-    resources:
-        mem_mb=need("peers", "memory"),
-        runtime=need("peers", "runtime"),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/peers.py"

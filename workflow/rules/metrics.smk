@@ -1,4 +1,4 @@
-"""Scores of each block, then of the whole study."""
+# Scores of each block, then of the whole study.
 
 
 rule metrics:
@@ -6,17 +6,17 @@ rule metrics:
         data=data_file,
         fits=fit_files,
     output:
-        metrics=BLOCK + "/metrics.nc",
+        metrics="results/{study}/blocks/{scenario}/{block}/metrics.nc",
     log:
-        BLOCK_LOG + "/metrics.log",
-    params:
-        settings=metric_settings,
-        code=source_digest("study.metrics"),
+        "results/{study}/logs/{scenario}/{block}/metrics.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("metrics", "memory"),
         runtime=need("metrics", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        settings=metric_settings,
+        code=source_digest("study.metrics"),
     script:
         "../scripts/metrics.py"
 
@@ -28,14 +28,14 @@ rule aggregate:
         metrics="results/{study}/metrics.nc",
     log:
         "results/{study}/logs/aggregate.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=need("aggregate", "memory"),
+        runtime=need("aggregate", "runtime"),
     params:
         settings=lambda w: STUDIES[w.study].settings(),
         scenarios=lambda w: [scenario for scenario, _ in block_metrics(w.study)],
         code=source_digest("study.aggregate"),
-    resources:
-        mem_mb=need("aggregate", "memory"),
-        runtime=need("aggregate", "runtime"),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/aggregate.py"

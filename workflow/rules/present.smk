@@ -1,4 +1,4 @@
-"""Figures and tables, which read a study's metrics and nothing else, and the further targets."""
+# Figures and tables, which read a study's metrics and nothing else, and the further targets.
 
 
 for name in FIGURES:
@@ -13,14 +13,14 @@ for name in FIGURES:
             figure_files("{study}", name, "pdf"),
         log:
             f"results/{{study}}/logs/figures_{name}.log",
-        params:
-            report=name,
-            code=source_digest("plots.studies"),
+        conda:
+            ENVIRONMENT
         resources:
             mem_mb=need("present", "memory"),
             runtime=need("present", "runtime"),
-        conda:
-            ENVIRONMENT
+        params:
+            report=name,
+            code=source_digest("plots.studies"),
         script:
             "../scripts/figures.py"
 
@@ -38,14 +38,14 @@ for name in TABLES:
             table_files("{study}", name, "tex"),
         log:
             f"results/{{study}}/logs/tables_{name}.log",
-        params:
-            report=name,
-            code=source_digest("study.tables"),
+        conda:
+            ENVIRONMENT
         resources:
             mem_mb=need("present", "memory"),
             runtime=need("present", "runtime"),
-        conda:
-            ENVIRONMENT
+        params:
+            report=name,
+            code=source_digest("study.tables"),
         script:
             "../scripts/tables.py"
 
@@ -53,18 +53,18 @@ for name in TABLES:
 rule draw_run:
     """One run of the main scenario on its own, such as results/paper/runs/123.png."""
     input:
-        metrics=BLOCK.format(study="{study}", scenario=MAIN, block="{run}-{run}") + "/metrics.nc",
+        metrics="results/{study}/blocks/main/{run}-{run}/metrics.nc",
     output:
         figure="results/{study}/runs/{run}.png",
     log:
         "results/{study}/logs/run_{run}.log",
-    params:
-        code=source_digest("plots.studies"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=need("draw_run", "memory"),
         runtime=need("draw_run", "runtime"),
-    conda:
-        ENVIRONMENT
+    params:
+        code=source_digest("plots.studies"),
     script:
         "../scripts/draw_run.py"
 

@@ -9,15 +9,14 @@ from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from stablefit._checks import fraction, whole_number
+from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.errors import StablefitError, StablefitWarning
 from stablefit.models.ensemble import Ensemble
 from stablefit.models.realisation import Realisation, exact_order, radius_of, realise_predictor
-from stablefit.models.target import Spread, Target
 from stablefit.models.statespace import StateSpaceModel
+from stablefit.models.target import Spread, Target
 from stablefit.models.truncation import MAX_ENTRIES, Basis, Truncation
 
 if TYPE_CHECKING:
@@ -25,8 +24,8 @@ if TYPE_CHECKING:
 
 #: The automatic order is the lowest that is within this many posterior standard deviations of
 #: the model, as a root mean square over frequency, and has no larger an error than this.
-AUTOMATIC_DISTANCE = 0.35
-AUTOMATIC_ERROR = 0.1
+AUTOMATIC_DISTANCE = 0.7
+AUTOMATIC_ERROR = 0.2
 #: The share of an error that may come from cutting the response short.
 _TAIL_SHARE = 0.4
 #: Multiplications that the members' responses may take: some seconds.
@@ -61,7 +60,8 @@ def reduce(
             f"An unstable model (spectral radius {model.spectral_radius:.6f}) has no stable "
             "reduction. Fit with any method but 'eb', or export this one with to_control()."
         )
-    found = _search(model, order, tolerance, with_noise=True)
+    with one_thread():
+        found = _search(model, order, tolerance, with_noise=True)
     system = found.system
     radius = radius_of(system.A) if found.error else model.spectral_radius
     summary = replace(model.summary, spectral_radius=radius)
@@ -73,7 +73,8 @@ def reduce(
 
 def reduce_plant(model: Model, tolerance: float) -> Realisation:
     """The plant alone, which takes fewer states. K has no columns."""
-    return _search(model, None, tolerance, with_noise=False).system
+    with one_thread():
+        return _search(model, None, tolerance, with_noise=False).system
 
 
 def _search(

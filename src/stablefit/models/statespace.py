@@ -148,7 +148,7 @@ class StateSpaceModel(Realisation, NamedModel):
         states = np.zeros((len(outputs) + 1, self.order))
         if not len(outputs):
             return states
-        missing = np.isnan(outputs).any(1)
+        missing = np.isnan(outputs.sum(1))
         drive = self._drive(inputs)
         drive[~missing] += (outputs - self._direct(inputs))[~missing] @ self._gain.T
         corrected = self.A - self._gain @ self.C

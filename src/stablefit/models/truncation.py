@@ -24,7 +24,8 @@ MAX_ENTRIES = 40_000_000
 _MAX_COLUMNS = 1600
 #: Eigenvalues of the Gram matrix below this share of the largest are rounding error.
 _ROUNDING = 1e-15
-OFF, POW, MU = 4, 1, 1
+#: An automatic order fades the shifts out from about here, since the early lags are best known.
+_FADE_FROM = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,8 @@ class Basis:
         lags, outputs, columns = response.shape
         affordable = min(MAX_ENTRIES // response.size, _MAX_COLUMNS // columns)
         shifts = _shifts(lags, memory, density, max(affordable, 2))
-        weights = np.sqrt(
-            np.gradient(shifts) / (shifts + OFF) ** (POW if target.cycles is not None else 1)
-        )
+        fading = 1 if target.cycles is None else shifts + _FADE_FROM
+        weights = np.sqrt(np.gradient(shifts) / fading)
         sequences = np.ascontiguousarray(response.reshape(-1, columns).T)
         copies = np.zeros((len(shifts), columns, lags * outputs))
         for copy, shift, weight in zip(copies, shifts, weights, strict=True):
@@ -132,8 +132,8 @@ class _Outputs:
         # Least squares in time gives up the quiet frequencies for the peaks. Fit again, with both
         # misfits counted against their present values, so that neither can grow by more than √2.
         design, wanted = _rows(transfer * part.precision), _rows(part.values * part.precision)
-        misfit = np.linalg.norm(design @ gains - wanted)
-        weight = MU * (error / max(misfit, 1e-100)) ** 2
+        misfit = float(np.linalg.norm(design @ gains - wanted))
+        weight = (error / max(misfit, 1e-100)) ** 2
         gains = np.linalg.solve(
             self.gramian + weight * design.T @ design, overlap + weight * design.T @ wanted
         )

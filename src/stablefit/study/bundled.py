@@ -11,7 +11,7 @@ _CONFIGS = ("config", "smoke", "records", "extended", "sensitivity", "eeg", "mea
 
 
 def source_files(root: Path) -> list[Path]:
-    """The project's own files, found without git. A user's configs and records are not among them."""
+    """The project's own files, found without git. A user's configs and records are left out."""
     found = [root / name for name in (*_FILES, "config/README.md")]
     found += [root / "config" / f"{name}.yaml" for name in _CONFIGS]
     for folder in (*_FOLDERS, "config/miniatures"):

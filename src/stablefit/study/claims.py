@@ -31,12 +31,13 @@ class Verdict:
 def judge(
     results: Results, horizon: int | None = None, stand_ins: Mapping[str, str] | None = None
 ) -> list[Verdict]:
-    """A verdict for each of `CLAIMS`. `stand_ins` names variants that replace the paper's methods."""
+    """A verdict for each of `CLAIMS`. `stand_ins` replace some of the paper's methods."""
     unstable = results.unstable
     share = share_interval(len(unstable), len(results))
     first = Verdict(
         HOLDS if share.low <= 0.035 and share.high >= 0.025 else FAILS,
-        f"{len(unstable)} of {len(results)}: {share.value:.1%} ({share.low:.1%} to {share.high:.1%})",
+        f"{len(unstable)} of {len(results)}: {share.value:.1%} "
+        f"({share.low:.1%} to {share.high:.1%})",
     )
     methods = [(stand_ins or {}).get(method, method) for method in PAPER_METHODS]
     if not set(methods) <= set(unstable.methods):

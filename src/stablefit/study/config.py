@@ -90,7 +90,7 @@ def resolve(config: Config, schema: Config) -> Study:
     stabilisers = {name: _stabiliser(name, {}) for name in STABILISERS} | stabilisers
     shared = {key: config[key] for key in _INHERITED}
     simulated = shared | {"runs": config["runs"], "system": config["system"]}
-    listed = {MAIN: {}} if config["runs"] else {}
+    listed: dict[str, Config] = {MAIN: {}} if config["runs"] else {}
     if clash := (listed.keys() | config["scenarios"]) & config["records"].keys():
         raise StablefitError(f"Config: {clash.pop()!r} names both a scenario and a record.")
     scenarios = {name: merged(simulated, s) for name, s in (listed | config["scenarios"]).items()}

@@ -35,7 +35,7 @@ class Experiment:
     feedback: float = 0.0
 
     def with_ratio(self, snr: float) -> "Experiment":
-        """Scale the plant so that, in open loop, its output has `snr` times the noise's variance."""
+        """Scale the plant so that its open-loop output has `snr` times the noise's variance."""
         system, root = self.system, self.noise_root
         noise = power_gain(system.A, system.K @ root, system.C, root)
         if len(self.shaping) == 1:

@@ -7,17 +7,12 @@ from scipy import fft
 from scipy.linalg import solve_discrete_lyapunov
 
 from stablefit._typing import Array
+from stablefit.models.realisation import Realisation, markov_parameters, radius_of
 
 
 @dataclass(frozen=True, eq=False)
-class System:
-    """x(t+1) = A x(t) + B u(t) + K e(t) and y(t) = C x(t) + D u(t) + e(t)."""
-
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    K: Array
+class System(Realisation):
+    """A realisation that can be run forward, and backward to its innovations."""
 
     @classmethod
     def armax(cls, a: Array, b: Array, c: Array) -> "System":
@@ -29,7 +24,7 @@ class System:
 
     @property
     def radius(self) -> float:
-        return float(np.abs(np.linalg.eigvals(self.A)).max())
+        return radius_of(self.A)
 
     def impulse(self, lags: int) -> tuple[Array, Array]:
         """The plant's (lags, ny, nu) and the noise's (lags, ny, ny) responses."""
@@ -50,11 +45,8 @@ class System:
 
 
 def markov(a: Array, b: Array, c: Array, d: Array, lags: int) -> Array:
-    """D, CB, CAB, … as (lags, outputs, inputs), by doubling the rows C Aᵏ."""
-    rows, power = c, a
-    while len(rows) < lags * len(c):
-        rows, power = np.vstack([rows, rows @ power]), power @ power
-    return np.concatenate([d[None], (rows[: (lags - 1) * len(c)] @ b).reshape(lags - 1, *d.shape)])
+    """D, CB, CAB, … as (lags, outputs, inputs)."""
+    return np.concatenate([d[None], markov_parameters(a, b, c, lags - 1)])
 
 
 def filtered(response: Array, signal: Array) -> Array:

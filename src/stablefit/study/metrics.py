@@ -13,6 +13,7 @@ from stablefit.models.inversion import recover_predictor
 from stablefit.study import scores
 from stablefit.study.files import described
 from stablefit.study.fits import Fit, unpack_fits
+from stablefit.study.rootcheck import independent_radius
 from stablefit.study.trials import Trial, unpack_trials
 
 
@@ -84,7 +85,7 @@ def _score(
     model, note, horizons = fit.model, fit.note, settings["horizons"]
     if model is None:
         return {}, np.nan, note
-    values = {**fit.diagnostics, "spectral_radius": scores.independent_radius(model)}
+    values = {**fit.diagnostics, "spectral_radius": independent_radius(model)}
     values["order"] = model.order if isinstance(model, Ensemble) else len(model.A)
     predictor = fit
     if isinstance(model, Ensemble) and method.endswith("_mean"):

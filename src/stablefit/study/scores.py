@@ -18,17 +18,6 @@ _BATCHES = 8
 _SEGMENT = 64
 
 
-def independent_radius(model: Ensemble | System) -> float:
-    """The largest pole modulus, from every member's roots and by none of the library's tests."""
-    if isinstance(model, System):
-        return model.radius
-    if model.outputs == 1:
-        return max(np.abs(np.roots(np.append(1, -f))).max(initial=0) for f in model.f)
-    shift = np.eye(model.order * model.outputs, k=model.outputs)[:, model.outputs :]
-    observers = (np.hstack([f.reshape(-1, model.outputs), shift]) for f in model.f)
-    return max(np.abs(np.linalg.eigvals(observer)).max() for observer in observers)
-
-
 def relative_error(estimate: Responses, truth: Responses, lags: int) -> float:
     """The paper's measure: the mean of the plant's and the noise's relative errors."""
     shares = [

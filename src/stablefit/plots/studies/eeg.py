@@ -1,5 +1,7 @@
 """How often models of EEG are unstable, and what stabilising them changes."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -18,7 +20,11 @@ def instability(results: Results) -> Figure:
         for (method, rows), marker in zip(
             group.groupby("method", sort=False), "osD^v<>" * 2, strict=False
         ):
-            line = {"color": style.colour(method), "label": style.label(method), "markersize": 4}
+            line: dict[str, Any] = {
+                "color": style.colour(method),
+                "label": style.label(method),
+                "markersize": 4,
+            }
             axes.plot(rows["samples"].astype(str), rows["share"], marker=marker, **line)
         axes.set(
             title=f"{channels} channels", xlabel="Samples in a window", ylabel="Unstable models, %"

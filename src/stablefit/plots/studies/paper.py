@@ -35,7 +35,6 @@ def poles(results: Results) -> Figure:
         axes.axhline(1, color=style.GREY, linewidth=0.6, zorder=0, label="Unit circle")
         if results.settings["scenarios"]["main"]["system"]["family"] == "paper":
             style.reference(axes, PAPER_RADIUS, f"True pole, {PAPER_RADIUS}")
-            axes.legend(loc="lower left")
     return figure
 
 
@@ -66,18 +65,18 @@ def draw_run(data: xr.Dataset) -> Figure:
     run = data.sel(seed=data.example_seed.item())
     drawn = data.example_estimate.notnull().any("lag").values
     methods = [str(method) for method in data.method.values[drawn]]
-    rows = max(len(methods), 1)
+    rows, reach = max(len(methods), 1), 1.8 * abs(data.example_truth).max().item()
     figure, grid = style.panels(style.PAGE, 0.7 + 1.05 * rows, rows, sharex=True, sharey=True)
     for axes, method in zip(grid, methods, strict=False):
         estimate, scores = (
             data.example_estimate.sel({"method": method}),
             run.sel({"method": method}),
         )
-        axes.plot(estimate, color=style.colour(method), linewidth=0.5)
-        axes.plot(data.example_truth, color=style.INK, linewidth=0.4, label="True response")
-        summary = f"error {scores.error.item():.2f}, radius {scores.spectral_radius.item():.6f}"
+        axes.plot(data.example_truth, color=style.INK, linewidth=1.3, label="True response")
+        axes.plot(estimate, color=style.colour(method), linewidth=0.55)
+        summary = f"error {scores.error.item():.2f}, margin {1 - scores.spectral_radius.item():.1e}"
         axes.set_title(f"{style.label(method)}: {summary}", loc="left")
-        axes.margins(x=0)
+        axes.set(xlim=(0, data.sizes["lag"]), ylim=(-reach, reach))
     if not methods:
         style.say(grid[0], "Every method failed on this run.")
     verdict = "unstable" if run.eb_unstable else "stable"

@@ -43,8 +43,15 @@ _METHODS = {
 
 def journal() -> AbstractContextManager[None]:
     """Small serif type, embedded as TrueType. No label is read as a formula."""
-    sizes = dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7.5)
-    own = {"font.family": "serif", "font.size": 8, "axes.labelsize": 8, "axes.titlesize": 8}
+    sizes: dict[Any, float] = dict.fromkeys(
+        ("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7.5
+    )
+    own: dict[Any, Any] = {
+        "font.family": "serif",
+        "font.size": 8,
+        "axes.labelsize": 8,
+        "axes.titlesize": 8,
+    }
     own |= {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
     own |= {"pdf.fonttype": 42, "text.parse_math": False}
     return mpl.rc_context(
@@ -79,7 +86,7 @@ def log_axis(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -116,7 +123,7 @@ def boxes(axes: Axes, scores: pd.DataFrame, methods: Sequence[str], title: str) 
 
 def reference(axes: Axes, value: float, text: str) -> None:
     axes.axhline(value, color=INK, linestyle="--", linewidth=0.8, label=text, zorder=0)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0, ncols=2)
 
 
 def dot_rows(axes: Axes, table: pd.DataFrame, lead: str) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from stablefit.errors import DataError
 from stablefit.records.formats.cells import MISSING, is_number, is_value
@@ -149,7 +150,7 @@ def _find_header(
             break
         headings.append(cells)
     # The names are just above the units, if there are units; else they are nearest to the data.
-    for below, cells in zip(headings[:2], headings[1:3], strict=False):
+    for below, cells in pairwise(headings[:3]):
         if _is_units(below) and not _is_units(cells):
             return cells
     return headings[0] if headings else None

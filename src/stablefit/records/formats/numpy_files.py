@@ -23,7 +23,7 @@ def read_npy(data: bytes, options: ReaderOptions) -> Table:
 
 def read_npz(data: bytes, options: ReaderOptions) -> Table:
     """Read the arrays of an archive, except those that are pickled."""
-    variables = {}
+    variables: dict[str, np.ndarray] = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.namelist():
             if (array := _load(archive.read(member))) is not None:

@@ -52,7 +52,6 @@ class _Body:
                     skipinitialspace=True,
                     skip_blank_lines=False,
                     keep_default_na=False,
-                    float_precision="round_trip",
                     **options,
                 )
         except pd.errors.ParserError as error:

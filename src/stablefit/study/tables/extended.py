@@ -117,7 +117,11 @@ def targets(results: Results) -> Table:
         low, high = COVERAGE_AIM
         covered = np.array([row["coverage"] for row in ranks], dtype=float)
         add(f"{among} a peer is better", sum(row["lowest median"] != "auto" for row in ranks), 0)
-        add(f"{among} coverage is outside 85 to 95%", np.sum((covered < low) | (covered > high)), 0)
+        add(
+            f"{among} coverage is outside 85 to 95%",
+            int(np.sum((covered < low) | (covered > high))),
+            0,
+        )
         add(
             "unstable or failed models of auto",
             results.unstable_models("auto") + results.count("auto"),

@@ -63,7 +63,7 @@ class Table:
 
     def latex(self) -> str:
         def escaped(text: str) -> str:
-            return text.translate(str.maketrans(_LATEX))
+            return "".join(_LATEX.get(letter, letter) for letter in text)
 
         cells = self.cells(escaped, _rounded)
         widths = (max(map(len, column)) for column in zip(*cells, strict=True))

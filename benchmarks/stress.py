@@ -1,0 +1,125 @@
+"""Random hard records through every method: `python -m benchmarks.stress`.
+
+A fit may return a stable model, or refuse with a `StablefitError`. Anything else is a failure.
+"""
+
+import signal
+import time
+import warnings
+from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from scipy.signal import lfilter
+
+import stablefit
+from stablefit._typing import Array
+from stablefit.stability.registry import AUTO, METHODS
+from stablefit.study.rootcheck import independent_radius
+from stablefit.study.tables.formats import Table
+
+KINDS = ("integrator", "unstable", "repeated poles", "no noise", "step input", "outliers", "short")
+ACCEPTED = ("stable", "stable by a fallback", "unstable eb, warned", "refused")
+FAILURES = ("unstable", "not finite", "hang", "exception")
+_TIME_LIMIT = 120
+
+
+def hard_record(seed: int, index: int) -> tuple[Array, Array | None]:
+    """Of the kind `index` stands for. One in ten has two outputs, and one in ten no input."""
+    rng, kind = np.random.default_rng([seed, index]), KINDS[index % len(KINDS)]
+    samples = rng.integers(5, 40) if kind == "short" else int(50 * 8 ** rng.random())
+    turn = np.exp(1j * rng.uniform(0, np.pi) * np.array([1, -1]))
+    poles = [*(rng.uniform(0.3, 0.999) * turn), *rng.uniform(-0.95, 0.95, rng.integers(3))]
+    if kind == "integrator":
+        poles += [1.0] * rng.integers(1, 3)
+    elif kind == "unstable":
+        poles += [*((1 + 10 ** rng.uniform(-3, -1)) * (turn if rng.random() < 0.5 else np.ones(1)))]
+    elif kind == "repeated poles":
+        poles += [[1.0], [-1.0], [*turn]][rng.integers(3)] * rng.integers(2, 4)
+    u = rng.standard_normal(samples)
+    if kind == "step input":
+        u = 1.0 * (np.arange(samples) >= rng.integers(1, samples // 2))
+    noise = 0.0 if kind == "no noise" else 10 ** rng.uniform(-6, 0.5)
+    a, columns = np.poly(poles).real, []
+    for _ in range(1 + (rng.random() < 0.1)):
+        e = noise * rng.standard_normal(samples)
+        disturbance = lfilter([1], a, e) if rng.random() < 0.5 else e
+        columns.append(lfilter([0, *rng.standard_normal(2)], a, u) + disturbance)
+    y = np.column_stack(columns)
+    if kind == "outliers":
+        y[rng.integers(samples, size=3)] += 10 ** rng.uniform(1, 6) * y.std()
+    return y * 10 ** rng.uniform(-6, 6), None if rng.random() < 0.1 else u
+
+
+def outcome(method: str, seed: int, index: int) -> str:
+    y, u = hard_record(seed, index)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", stablefit.StablefitWarning)
+            model = stablefit.fit(y, u, method=method, seed=index)
+            numbers = [*model.impulse_response(100).values(), model.predict(y, u)]
+    except stablefit.StablefitError:
+        return "refused"
+    except TimeoutError:
+        return "hang"
+    except Exception as error:
+        return f"exception: {error!r}"
+    if not all(np.isfinite(each).all() for each in numbers):
+        return "not finite"
+    if independent_radius(model.ensemble) >= 1:
+        warned = method == "eb" and any("unstable" in text for text in model.warnings)
+        return "unstable eb, warned" if warned else "unstable"
+    return "stable by a fallback" if model.fallbacks else "stable"
+
+
+def _timed(task: tuple[str, int, int]) -> tuple[str, float]:
+    def give_up(*_: Any) -> None:
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(_TIME_LIMIT)
+    start, result = time.process_time(), outcome(*task)
+    signal.alarm(0)
+    return result, time.process_time() - start
+
+
+@click.command()
+@click.option("--seed", default=2015, show_default=True)
+@click.option("--auto", "for_auto", default=10_000, show_default=True, help="Records for auto.")
+@click.option("--others", default=300, show_default=True, help="Records for each other method.")
+@click.option("--cores", default=2, show_default=True)
+@click.option("--folder", type=Path, default="results/published/stress", show_default=True)
+def main(seed: int, for_auto: int, others: int, cores: int, folder: Path) -> None:
+    sizes = {method: others for method in METHODS if method != AUTO} | {"auto": for_auto}
+    tasks = [(method, seed, index) for method, size in sizes.items() for index in range(size)]
+    counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    slowest: dict[tuple[str, str], float] = defaultdict(float)
+    with ProcessPoolExecutor(cores) as pool:
+        for task, (result, seconds) in zip(
+            tasks, pool.map(_timed, tasks, chunksize=10), strict=True
+        ):
+            method, _, index = task
+            key = method, KINDS[index % len(KINDS)] if method == "auto" else "all"
+            counts[key][result.split(":")[0]] += 1
+            slowest[key] = max(slowest[key], seconds)
+            if result not in ACCEPTED:
+                print(f"{method}, record {index}: {result}", flush=True)
+    rows = [
+        {"method": key[0], "records": key[1], "count": found.total()}
+        | {name: found[name] for name in (*ACCEPTED, *FAILURES)}
+        | {"slowest, s": slowest[key]}
+        for key, found in counts.items()
+    ]
+    table = Table(f"Outcomes on random hard records, seed {seed}. auto is {AUTO}.", rows)
+    folder.mkdir(parents=True, exist_ok=True)
+    table.save(folder / "counts")
+    print(table.markdown())
+    raise SystemExit(any(found[name] for found in counts.values() for name in FAILURES))
+
+
+if __name__ == "__main__":
+    main()

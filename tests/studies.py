@@ -1,0 +1,69 @@
+"""Running the workflow from a test, in a folder of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+import yaml
+
+from stablefit.study.bundled import source_files
+from stablefit.study.config import load_yaml, merged
+
+ROOT = Path(__file__).parents[1]
+
+
+@dataclass
+class Workspace:
+    """The smoke study in `folder`, run from the source under `root`."""
+
+    folder: Path
+    root: Path = ROOT
+
+    def command(self, *arguments, cores=2, **changes):
+        self.folder.mkdir(parents=True, exist_ok=True)
+        config = self.folder / "changed.yaml"
+        config.write_text(yaml.safe_dump(merged(load_yaml(ROOT / "config/smoke.yaml"), changes)))
+        return [
+            *(sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores)),
+            *("--snakefile", self.root / "Snakefile", "--directory", self.folder),
+            *("--configfile", config),
+        ]
+
+    def run(self, *arguments, fails=False, **settings):
+        """Snakemake's output."""
+        return run(self.command(*arguments, **settings), self.folder, fails)
+
+    def planned(self, **changes):
+        """The files that a run would make, within the study's folder."""
+        lines = self.run("--dry-run", **changes).splitlines()
+        outputs = (line.split(": ")[1] for line in lines if line.startswith("    output: "))
+        return {name.split("/", 2)[2] for line in outputs for name in line.split(", ")}
+
+    def metrics(self, study="smoke"):
+        return xr.load_dataset(self.folder / "results" / study / "metrics.nc")
+
+    def table(self, name, study="smoke"):
+        return (self.folder / "results" / study / "tables" / name).read_text()
+
+    def copy(self, folder):
+        shutil.copytree(self.folder, folder)
+        return Workspace(folder, self.root)
+
+    def with_own_source(self, root):
+        for path in source_files(ROOT):
+            (root / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(path, root / path.relative_to(ROOT))
+        return Workspace(self.folder, root)
+
+
+def run(command, folder, fails=False):
+    local = os.environ | {"no_proxy": "127.0.0.1"}
+    done = subprocess.run(
+        command, cwd=folder, env=local, capture_output=True, text=True, timeout=600
+    )
+    assert bool(done.returncode) == fails, done.stdout + done.stderr
+    return done.stdout + done.stderr

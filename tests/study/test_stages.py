@@ -1,0 +1,173 @@
+"""The stages as functions, without Snakemake."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import root_radius
+from scipy.signal import lfilter
+
+from stablefit import DataError
+from stablefit.models.ensemble import Ensemble
+from stablefit.stability.registry import STABILISERS
+from stablefit.study import files, scores
+from stablefit.study.aggregate import aggregate
+from stablefit.study.cases import select_cases
+from stablefit.study.empirical import fit_eb, flag_unstable
+from stablefit.study.fits import Fit, unpack_fits
+from stablefit.study.linear import System
+from stablefit.study.metrics import measure
+from stablefit.study.peers import PEERS, fit_peers
+from stablefit.study.results import Results
+from stablefit.study.rootcheck import independent_radius
+from stablefit.study.simulate import simulate, simulate_trial
+from stablefit.study.stabilise import stabilise
+from stablefit.study.tables import make_tables
+from stablefit.study.verify import differences, verify
+
+SYSTEM = {"family": "paper", "samples": 400, "test_samples": 300, "snr": 1, "start": "rest"}
+ESTIMATOR = {"order": 30, "kernel": "ss", "delay": 1, "offset": False}
+SCORING = {"horizons": [1000], "coverage": False, "forecast_steps": 5}
+CHAIN = {"type": "mcmc", "max_radius": 1, "hyper_steps": 600, "effective_draws": 300}
+PUBLISHED = Path(__file__).parents[2] / "results" / "published"
+
+
+def block(runs, system=SYSTEM, unselected=0):
+    data = simulate(runs, 89, system)
+    eb = fit_eb(data, ESTIMATOR)
+    settings = {"seed": 89, "estimator": ESTIMATOR, "unselected": unselected}
+    return data, eb, select_cases(data, eb, flag_unstable(eb), **settings)
+
+
+def results_of(data, fits):
+    scenarios = {"main": {"unselected": 0, "system": SYSTEM}}
+    whole = aggregate([("main", measure(data, fits, SCORING))], scenarios)
+    return Results(whole, {"scenarios": scenarios, **SCORING})
+
+
+def test_a_solver_that_fails_on_one_run_is_counted_and_ranks_worst(monkeypatch, tmp_path):
+    data, eb, cases = block(range(5))
+    working, calls = STABILISERS["ml_pf"], []
+
+    def fragile(*arguments):
+        calls.append(1)
+        if len(calls) == 1:
+            raise np.linalg.LinAlgError("singular")
+        return working.run(*arguments)
+
+    monkeypatch.setitem(STABILISERS, "ml_pf", replace(working, run=fragile))
+    files.write(
+        tmp_path / "fits.nc", stabilise(cases, "ml_pf", {"type": "ml_pf", "max_radius": 0.9999}), {}
+    )
+    results = results_of(
+        data, {"eb": eb, "ml_pf": files.read_groups(tmp_path / "fits.nc")["ml_pf"]}
+    )
+    assert results.data.status[:, 1].values.tolist() == [0, 3, 0, 0, 1]
+    row = make_tables(results, "outcomes")["fallbacks"].rows[1]
+    assert (row["runs"], row["failures"], row["most frequent note"]) == (
+        2,
+        1,
+        "LinAlgError: singular",
+    )
+    row = make_tables(results, "paper")["medians"].rows[1]
+    assert (row["runs"], row["failures"], row["high"]) == (2, 1, np.inf)
+
+
+def test_another_chain_verifies_within_its_own_error_but_a_wrong_value_does_not():
+    data, eb, cases = block(range(5))
+    others = {run: replace(case, study_seed=1) for run, case in cases.items()}
+    first, second = (
+        results_of(data, {"eb": eb, **stabilise(each, "mcmc", CHAIN)}).data
+        for each in (cases, others)
+    )
+    assert first.error[1, 1] != second.error[1, 1]
+    assert not list(differences(first, second))
+    second.error[1, 1] *= 2
+    second.error[0, 0] *= 1.001
+    assert [text.split(":")[0] for text in differences(first, second)] == [
+        "error at seed 0, method eb",
+        "error at seed 1, method mcmc_mean",
+    ]
+
+
+@pytest.mark.parametrize("name", [name for name in PEERS if name != "var"])
+def test_every_peer_finds_the_papers_system_in_a_long_record(name):
+    if PEERS[name] == "sippy":
+        pytest.importorskip("sippy_unipi")
+    data, eb, cases = block([0], SYSTEM | {"samples": 1500}, "all")
+    found = measure(data, {"eb": eb, **fit_peers(cases, [name])}, SCORING | {"horizons": [20]})
+    assert found.error[0, 1] < 0.3
+    assert found.prediction_fit[0, 1] == pytest.approx(found.true_fit[0], abs=1)
+
+
+@given(st.integers(1, 30), st.floats(0.9, 1.1), st.integers(0, 999))
+def test_the_root_check_finds_the_largest_root(order, radius, seed):
+    noise = 1e-3 * np.random.default_rng(seed).standard_normal((40, order))
+    f = (noise + np.pad([radius, -(radius**2)], (0, 30))[:order])[:, :, None, None]
+    ensemble = Ensemble(f, f, f[:, 0, 0], np.full(40, 1 / 40), 1)
+    assert independent_radius(ensemble) == max(map(root_radius, f))
+
+
+def test_reflection_mirrors_the_unstable_poles():
+    _, eb, cases = block([1])
+    before = independent_radius(unpack_fits(eb)[1].model)
+    after = unpack_fits(fit_peers(cases, ["reflection"])["reflection"])[1].model
+    assert independent_radius(after) == pytest.approx(1 / before)
+
+
+def test_statsmodels_and_least_squares_agree_without_an_input():
+    (case,) = block([0], unselected=1)[2].values()
+    y = np.hstack([case.trial.y, case.trial.u]) + 3
+    case = replace(
+        case, trial=replace(case.trial, y=y, u=y[:, :0]), estimator=ESTIMATOR | {"offset": True}
+    )
+    ours, theirs = (
+        unpack_fits(each)[0].model for each in fit_peers({0: case}, ["arx", "var"]).values()
+    )
+    np.testing.assert_allclose(ours.f, theirs.f, atol=1e-8)
+    np.testing.assert_allclose(ours.offset, theirs.offset, atol=1e-7)
+
+
+def test_the_error_is_the_papers():
+    trial = simulate_trial(0, 0, SYSTEM)
+    plant, noise = truth = trial.truth.impulse(200)
+    assert scores.relative_error((0 * plant, 0 * noise), truth, 200) == 1
+    assert scores.relative_error((1.5 * plant, 0.9 * noise), truth, 200) == pytest.approx(0.3)
+
+
+def test_both_kinds_of_model_score_alike_on_a_record():
+    a, b = np.array([1, -1, 0.6]), np.array([0, 1, 0.5])
+    u, e = np.random.default_rng(0).standard_normal((2, 300, 1))
+    y = lfilter(b, a, u, axis=0) + lfilter([1], a, e, axis=0)
+    trial = replace(simulate_trial(0, 0, SYSTEM), y_test=y, u_test=u, truth=None)
+    predictor = Fit(Ensemble.single(-a[1:, None, None], b[1:, None, None], np.zeros(1), 1))
+    system = Fit(System.armax(a, b, np.ones(1)), levels=np.zeros(2))
+    assert scores.on_a_record(system, trial, SCORING) == pytest.approx(
+        scores.on_a_record(predictor, trial, SCORING)
+    )
+
+
+def test_a_changed_byte_or_a_newer_format_is_refused(tmp_path, monkeypatch):
+    path = tmp_path / "data.nc"
+    files.write(path, xr.Dataset({"x": ("n", np.arange(9000.0))}), {})
+    content = bytearray(path.read_bytes())
+    content[content.index(np.float64(4321).tobytes()) + 5] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(DataError, match=r"data\.nc: it is missing, truncated or damaged"):
+        files.read(path)
+    with monkeypatch.context() as future:
+        future.setattr(files, "FORMAT_VERSION", 99)
+        files.write(path, xr.Dataset(), {})
+    with pytest.raises(DataError, match="format version 99"):
+        files.read(path)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PUBLISHED.glob("*/metrics.nc")), ids=lambda p: p.parent.name
+)
+def test_published_metrics_open_and_give_the_published_tables(path):
+    assert verify(path, path.parent).startswith("Verified")
