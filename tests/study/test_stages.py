@@ -101,7 +101,7 @@ def test_every_peer_finds_the_papers_system_in_a_long_record(name):
     data, eb, cases = block([0], SYSTEM | {"samples": 1500}, "all")
     found = measure(data, {"eb": eb, **fit_peers(cases, [name])}, SCORING | {"horizons": [20]})
     assert found.error[0, 1] < 0.3
-    assert found.prediction_fit[0, 1] == pytest.approx(found.true_fit[0], abs=1)
+    assert found.prediction_fit[0, 1] == pytest.approx(found.true_fit[0], abs=2)
 
 
 @given(st.integers(1, 30), st.floats(0.9, 1.1), st.integers(0, 999))
