@@ -62,8 +62,8 @@ def outcome(method: str, seed: int, index: int) -> str:
             warnings.simplefilter("ignore", stablefit.StablefitWarning)
             model = stablefit.fit(y, u, method=method, seed=index)
             numbers = [*model.impulse_response(100).values(), model.predict(y, u)]
-    except stablefit.StablefitError:
-        return "refused"
+    except stablefit.StablefitError as error:
+        return f"exception: {error}" if "broke down" in str(error) else "refused"
     except TimeoutError:
         return "hang"
     except Exception as error:

@@ -187,3 +187,9 @@ def test_ball_and_beam_is_stable_and_still_predicts(measured, method):
     assert "contradict stability" in model.warnings[0]
     if method in ("auto", "mcmc_mean"):
         assert score(y[500:], model.predict(y, u)[500:]) > 95
+
+
+def test_a_chosen_order_stays_within_the_methods_size():
+    u, e = np.random.default_rng(0).standard_normal((2, 2000))
+    y = np.roll(u, 25) + 0.3 * e
+    assert fit(y, u, method="lmi").order == 30 < fit(y, u).order

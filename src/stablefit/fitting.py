@@ -15,6 +15,7 @@ from stablefit._threads import one_thread
 from stablefit._typing import Array, Mask
 from stablefit.bayes.estimate import Estimate, Offset, estimate
 from stablefit.bayes.kernels import KERNELS
+from stablefit.bayes.order import LONGEST
 from stablefit.bayes.search import NOISE_FLOOR
 from stablefit.errors import StabilityWarning, StablefitError, StablefitWarning
 from stablefit.models.ensemble import Ensemble
@@ -29,6 +30,7 @@ DEFAULT_KERNEL = "resonant"
 DEFAULT_RADIUS = 0.9999
 #: Below this posterior probability of stability, the data are said to contradict it.
 _CONTRADICTED = 0.01
+_MOST_POLES_TO_WIDEN = 200
 _UNSTABLE = "The model is unstable"
 _AGAINST_DATA = "The data contradict stability"
 
@@ -99,15 +101,19 @@ def fit(
     if not isinstance(offset, bool) and offset != "constant":
         raise StablefitError(f"offset must be True, False or 'constant', not {offset!r}.")
     record = make_record(y, u, dt)
-    name = SERVED_BY.get(method, "eb")
+    name, outputs, longest = SERVED_BY.get(method, "eb"), len(record.output_names), LONGEST
     if name != "eb":
         STABILISERS[name].configure(method, options)
-        STABILISERS[name].check_size(method, order or 1, len(record.output_names))
+        STABILISERS[name].check_size(method, order or 1, outputs)
+        # Half the limit, because these methods are slow near it.
+        longest = int(min(longest, STABILISERS[name].max_states / 2 / outputs))
     elif options:
         raise StablefitError(f"Method 'eb' has no options, but got {', '.join(map(str, options))}.")
 
     with showing_progress(progress), one_thread():
-        found = estimate(record, order=order, kernel=kernel, delay=delay, offset=offset)
+        found = estimate(
+            record, order=order, kernel=kernel, delay=delay, offset=offset, longest=longest
+        )
         model = build_models(found, name, max_radius=max_radius, seed=seed, options=options)[method]
     for text in model.warnings:
         about_stability = text.startswith((_UNSTABLE, _AGAINST_DATA))
@@ -134,30 +140,48 @@ def build_models(
         solutions = dict(zip(stabiliser.methods, results, strict=True))
 
     models = {}
-    source: Callable[[], Uncertainty] = partial(_draw_uncertainty, found, max_radius, seed)
+    plain: Callable[[], Uncertainty] = partial(_draw, found, max_radius, seed)
     for method, solution in solutions.items():
         ensemble, radius, notes = _checked(found, solution, None if method == "eb" else max_radius)
         if solution.weights is not None and solution.stability_probability is not None:
-            source = Known(Uncertainty(ensemble, solution.stability_probability))
-        elif method != "eb" and not isinstance(source, Known):
-            source = Known(source())
-        probability = None if method == "eb" else source().stability_probability
+            plain = Known(Uncertainty(ensemble, solution.stability_probability))
+        elif method != "eb" and not isinstance(plain, Known):
+            plain = Known(plain())
+        probability = None if method == "eb" else plain().stability_probability
         solution = replace(
             solution,
             fallbacks=solution.fallbacks + notes + _drift_notes(found),
             warnings=_warnings(found, radius, probability) + solution.warnings,
         )
         summary = _summarise(found, solution, method, max_radius, radius)
+        source = plain if name == "mcmc" else partial(_widen, found, max_radius, seed, plain)
         models[method] = Model(ensemble, summary, source)
     return models
 
 
-def _draw_uncertainty(found: Estimate, max_radius: float, seed: Seed) -> Uncertainty:
-    rng = np.random.default_rng(seed)
+def _sample(found: Estimate, max_radius: float, seed: Seed) -> Solution:
     with one_thread():
-        (sample,) = direct.stabilise(found, max_radius, rng, direct.DirectSettings())
+        rng = np.random.default_rng(seed)
+        return direct.stabilise(found, max_radius, rng, direct.DirectSettings())[0]
+
+
+def _draw(found: Estimate, max_radius: float, seed: Seed) -> Uncertainty:
+    sample = _sample(found, max_radius, seed)
     assert sample.stability_probability is not None
     return Uncertainty(_checked(found, sample, max_radius)[0], sample.stability_probability)
+
+
+def _widen(
+    found: Estimate, max_radius: float, seed: Seed, plain: Callable[[], Uncertainty]
+) -> Uncertainty:
+    """The draws for the bands: from the cautious prior, where they are cheap and mostly stable."""
+    if found.order * found.regression.outputs > _MOST_POLES_TO_WIDEN:
+        return plain()
+    with one_thread():
+        sample = _sample(found.cautious(), max_radius, seed)
+    if sample.fallbacks:
+        return plain()
+    return replace(plain(), draws=_checked(found, sample, max_radius)[0])
 
 
 def _checked(

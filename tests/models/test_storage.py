@@ -49,7 +49,8 @@ def test_a_fitted_model_comes_back_whole(tmp_path, method, outputs, inputs):
     np.testing.assert_equal(asdict(loaded.ensemble), asdict(model.ensemble))
     assert loaded.stability_probability == model.stability_probability
     xr.testing.assert_allclose(loaded.impulse_response(9, 0.9), model.impulse_response(9, 0.9))
-    assert ("draw" in xr.load_dataset(tmp_path / "modèle 1.nc").dims) == (method == "eb")
+    has_draws = "draw" in xr.load_dataset(tmp_path / "modèle 1.nc").dims
+    assert has_draws == (model.uncertainty.draws is not model.ensemble)
     assert pickle.loads(pickle.dumps(loaded)).order == 3
 
 

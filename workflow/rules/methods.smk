@@ -16,6 +16,7 @@ for stabiliser, entry in STABILISERS.items():
             "results/{study}/logs/{scenario}/{block}/{label}.log",
         wildcard_constraints:
             label=stabiliser + r"\w*",
+        priority: 1  # the long jobs first, so that no core idles at the end
         conda:
             ENVIRONMENT
         resources:

@@ -1,6 +1,6 @@
 """Empirical Bayes from end to end: a record in, an estimate with its posterior out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,9 +9,9 @@ import numpy as np
 from stablefit._progress import track
 from stablefit._typing import Array
 from stablefit.bayes.drift import final_drift
-from stablefit.bayes.kernels import KERNELS
+from stablefit.bayes.kernels import KERNELS, Rate
 from stablefit.bayes.likelihood import Equation, Likelihood
-from stablefit.bayes.order import choose_order
+from stablefit.bayes.order import LONGEST, choose_order
 from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Regression, Scaling, regress
 from stablefit.bayes.search import search
@@ -19,6 +19,8 @@ from stablefit.records.record import Record
 
 #: True follows a drifting level to the record's end; "constant" takes its average.
 Offset = bool | Literal["constant"]
+#: The cautious prior, in logits: a memory e times as long, and a correlation of at most 0.88.
+_SLOWER_DECAY, _MOST_CORRELATION = 1.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,22 @@ class Estimate:
         """One output's likelihood at its maximum. Rebuilt, since 64 of them fill a gigabyte."""
         return _likelihood(self.regression, self.kernel, output, self.hyperparameters[output])
 
+    def cautious(self) -> "Estimate":
+        """The estimate under a prior that decays more slowly and is less sure of smoothness.
+
+        The best prior for the mean shrinks what the data hardly see, and is then too sure of it.
+        Bands from this one cover the truth far more often on weak records, and as often on others.
+        """
+        values, shapes = self.hyperparameters.copy(), KERNELS[self.kernel].shapes
+        decay = values.shape[1] - 1 - len(shapes)
+        values[:, decay] = np.minimum(values[:, decay] + _SLOWER_DECAY, Rate.box[1])
+        for column, shape in enumerate(shapes[1:], decay + 1):
+            if isinstance(shape, Rate):
+                values[:, column] = np.minimum(values[:, column], _MOST_CORRELATION)
+        changed = replace(self, hyperparameters=values)
+        means = [changed.likelihood(output).mean for output in range(len(values))]
+        return replace(changed, mean=np.array(means))
+
     def posterior(self) -> Gaussian:
         """Of the standardised θ, with no regard to stability."""
         root = np.empty((*self.mean.shape, self.regression.regressors))
@@ -103,10 +121,14 @@ def estimate(
     delay: int = 1,
     offset: Offset = True,
     hyperparameters: Array | None = None,
+    longest: int = LONGEST,
 ) -> Estimate:
-    """Fit a predictor. An earlier estimate's `hyperparameters` rebuild it without a search."""
+    """Fit a predictor. An earlier estimate's `hyperparameters` rebuild it without a search.
+
+    An order that is chosen from the record is at most `longest`.
+    """
     scaling = Scaling.of(record, bool(offset))
-    order = choose_order(record, scaling, delay, bool(offset)) if order is None else order
+    order = choose_order(record, scaling, delay, bool(offset), longest) if order is None else order
     regression = regress(record, scaling, order, delay, bool(offset))
     found, means, log_likelihood = [], [], 0.0
     for output in track(range(regression.outputs), "Fitting the outputs"):

@@ -54,7 +54,9 @@ class Rotation:
 
 @dataclass(frozen=True)
 class Kernel:
-    """A family of covariances. The first term must dominate the diagonal."""
+    """A family of covariances. The first term must dominate the diagonal, and the first shape
+    parameter is the decay.
+    """
 
     terms: Callable[[Array, Array], list[Term]]
     shapes: tuple[Rate | Rotation, ...]

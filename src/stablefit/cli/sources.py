@@ -66,9 +66,9 @@ def load_all(
 
 def shared_dt(recordings: Sequence[Channels]) -> float | None:
     """The sample time of the recordings that have one, on which they must agree."""
-    from stablefit.records.arrays import _shared_rate
+    from stablefit.records.arrays import shared_rate
 
-    return _shared_rate([recording.dt for recording in recordings if recording.dt is not None])
+    return shared_rate([recording.dt for recording in recordings if recording.dt is not None])
 
 
 def as_segment(recording: Channels) -> Segment:

@@ -50,7 +50,7 @@ class Model(NamedModel):
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """The posterior draws behind the bands. A single predictor makes them on first use."""
+        """The posterior draws behind the bands, made on first use."""
         return self.uncertainty_source()
 
     @property

@@ -10,7 +10,7 @@ from stablefit._checks import whole_number
 from stablefit._typing import Array, Mask
 from stablefit.errors import DataError
 from stablefit.models import residuals
-from stablefit.records.arrays import _recordings, as_channels
+from stablefit.records.arrays import as_channels, recordings_of
 from stablefit.records.record import Segment
 
 if TYPE_CHECKING:
@@ -112,11 +112,11 @@ def validate(
         raise DataError(f"The model has inputs ({', '.join(model.input_names)}): pass them as u.")
     if u is not None and not model.input_names:
         raise DataError("The model has no input, but u was given. Leave it out.")
-    outputs = [as_channels(part, model.output_names, "y") for part in _recordings(y)]
+    outputs = [as_channels(part, model.output_names, "y") for part in recordings_of(y)]
     if u is None:
         inputs = [np.empty((len(part), 0)) for part in outputs]
     else:
-        inputs = [as_channels(part, model.input_names, "u") for part in _recordings(u)]
+        inputs = [as_channels(part, model.input_names, "u") for part in recordings_of(u)]
     y_rows, u_rows = (" + ".join(str(len(part)) for part in parts) for parts in (outputs, inputs))
     if y_rows != u_rows:
         raise DataError(f"y has {y_rows} rows and u has {u_rows}; their lengths must be equal.")

@@ -31,7 +31,7 @@ def make_record(y: Any, u: Any = None, dt: float | None = None) -> Record:
         The sample time. By default that of the index (seconds, for dates), if there is one.
     """
     dt = checked_dt(dt)
-    outputs, inputs = _recordings(y), _recordings(u)
+    outputs, inputs = recordings_of(y), recordings_of(u)
     if u is None:
         inputs = [None] * len(outputs)
     if len(outputs) != len(inputs):
@@ -60,7 +60,7 @@ def make_record(y: Any, u: Any = None, dt: float | None = None) -> Record:
     check_size(samples, len(output_names + input_names), "The record")
     if samples < 2:
         raise DataError(f"y has too few rows ({samples}) to fit a model.")
-    rate = _shared_rate(rates)
+    rate = shared_rate(rates)
     flat = all(block.flat for block in output_blocks)
     record = Record(tuple(segments), output_names, input_names, dt or rate, flat)
     check_channels(record)
@@ -104,7 +104,7 @@ def checked_dt(dt: Any) -> float | None:
     return float(dt)
 
 
-def _recordings(data: Any) -> list[Any]:
+def recordings_of(data: Any) -> list[Any]:
     """Tell a list of recordings from a list of numbers or of rows."""
     if not isinstance(data, list | tuple) or not data:
         return [data]
@@ -168,7 +168,7 @@ def _shared_index(y: Block, u: Block, suffix: str) -> Any:
     return u.index if y.index is None else y.index
 
 
-def _shared_rate(rates: list[float]) -> float | None:
+def shared_rate(rates: list[float]) -> float | None:
     if not rates:
         return None
     if max(rates) > (1 + _SAME_RATE) * min(rates):

@@ -99,7 +99,7 @@ def _score(
     found = scores.impulse_with_resamples(model, max(horizons))
     values |= scores.against_truth(found, truth, horizons[0])
     if settings["coverage"] and isinstance(model, Ensemble) and len(model) > 1:
-        values["coverage"] = scores.coverage(model, truth[0])
+        values.setdefault("coverage", scores.coverage(model, truth[0]))  # `auto` brings its own
     return values, [scores.relative_error(found[0], truth, lags) for lags in horizons], note
 
 

@@ -13,7 +13,9 @@ _WORST_RATIO = 8
 def against_peers(results: Results) -> Figure:
     medians = pd.DataFrame(
         {
-            describe(spec): {m: part.unselected.median("error", m) for m in ("auto", *RIVALS)}
+            describe(spec): {
+                m: part.unselected.median("error", m) for m in ("auto", *RIVALS, "reflection")
+            }
             for _, spec, part in results.scenarios("system")
         }
     ).T

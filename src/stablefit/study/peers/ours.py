@@ -12,6 +12,7 @@ from stablefit.stability.roots import spectral_radius
 from stablefit.study.cases import Case
 from stablefit.study.fits import Fit
 from stablefit.study.linear import System
+from stablefit.study.scores import coverage
 from stablefit.study.stabilise import as_fit
 
 
@@ -24,7 +25,11 @@ def _with_defaults(case: Case) -> Model:
 
 def auto(case: Case) -> Fit:
     """`stablefit.fit` with its defaults. It is told the delay, as every peer is, and no order."""
-    return as_fit(_with_defaults(case))
+    model, truth = _with_defaults(case), case.trial.truth
+    if truth is None:
+        return as_fit(model)
+    covered = coverage(model.uncertainty.draws, truth.impulse(1000)[0])
+    return replace(as_fit(model), diagnostics={"coverage": covered})
 
 
 def auto_reduced(case: Case) -> Fit:

@@ -8,7 +8,8 @@ from stablefit.study.results import Results
 from stablefit.study.statistics import median_interval
 from stablefit.study.tables.formats import Row, Table
 
-RIVALS = ("arx", "reflection", "armax", "armax_bic", "n4sid", "n4sid_bic")
+#: Root reflection is apart: where the estimate is stable, it is our own empirical Bayes.
+RIVALS = ("arx", "armax", "armax_bic", "n4sid", "n4sid_bic")
 COVERAGE_AIM = (0.85, 0.95)
 
 
@@ -84,6 +85,7 @@ def standings(results: Results) -> Table:
                 "paired ratio": ratio.value,
                 "low": ratio.low,
                 "high": ratio.high,
+                "root reflection": part.median("error", "reflection"),
                 "coverage": mean_coverage(part, "auto"),
             }
         )
@@ -117,6 +119,8 @@ def targets(results: Results) -> Table:
         low, high = COVERAGE_AIM
         covered = np.array([row["coverage"] for row in ranks], dtype=float)
         add(f"{among} a peer is better", sum(row["lowest median"] != "auto" for row in ranks), 0)
+        behind = np.array([[row["root reflection"], row["auto"]] for row in ranks], dtype=float)
+        add(f"{among} root reflection is better", int(np.sum(np.less(*behind.T))), 0)
         add(
             f"{among} coverage is outside 85 to 95%",
             int(np.sum((covered < low) | (covered > high))),
