@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from scipy import signal
 
 ROOT = Path(__file__).parents[1]
@@ -63,3 +64,8 @@ def test_fit_works_when_installed(origin, tmp_path):
     assert str(site / "stablefit" / "fitting.py") in done.stderr
     assert str(ROOT / "src" / "stablefit" / "__init__.py") not in done.stderr
     assert "import 'snakemake" not in done.stderr
+
+
+def test_the_conda_environment_has_the_pinned_versions():
+    pins = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"][-1]["pip"]
+    assert set(pins) <= set((ROOT / "envs/requirements.txt").read_text().splitlines())

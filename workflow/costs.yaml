@@ -1,20 +1,21 @@
 # What the jobs cost, from which the rules' memory and runtime follow. Each pair is a fixed part
-# and a part for each run, measured by `python -m benchmarks.study` on the paper's study.
+# and a part for each run, rounded up from the cost lines in the studies' logs, which
+# `python -m benchmarks study` sums up.
 # A `case` is a run that a stabiliser works on.
 headroom: { memory: 1.5, runtime: 4 }
 unstable_share: 0.04
 runs_in_a_channel_group: 50
 rules:
-  simulate: { per: run, mb: [160, 0.1], seconds: [2, 0.002] }
+  simulate: { per: run, mb: [160, 0.06], seconds: [2, 0.0025] }
   read_record: { per: run, mb: [300, 0.1], seconds: [5, 0.01] }
-  fit_eb: { per: run, mb: [160, 0.1], seconds: [2, 0.006] }
-  test_stability: { per: run, mb: [150, 0.01], seconds: [2, 0.0005] }
-  lmi: { per: case, mb: [330, 0.5], seconds: [3, 0.8] }
-  ml_pf: { per: case, mb: [200, 0.5], seconds: [2, 0.2] }
-  mcmc: { per: case, mb: [220, 4], seconds: [2, 1] }
+  fit_eb: { per: run, mb: [160, 0.02], seconds: [2, 0.0045] }
+  test_stability: { per: run, mb: [160, 0], seconds: [2, 0.0003] }
+  lmi: { per: case, mb: [250, 4], seconds: [3, 0.7] }
+  ml_pf: { per: case, mb: [160, 0.5], seconds: [2, 0.2] }
+  mcmc: { per: case, mb: [200, 6], seconds: [2, 1] }
   direct: { per: case, mb: [200, 1], seconds: [2, 0.1] }
   peers: { per: case, mb: [400, 2], seconds: [5, 2] }
-  metrics: { per: case, mb: [240, 3], seconds: [3, 0.7] }
+  metrics: { per: case, mb: [200, 4], seconds: [3, 0.5] }
   aggregate: { per: study, mb: [160, 0.004], seconds: [2, 0.0002] }
   present: { per: study, mb: [300, 0.004], seconds: [10, 0.0002] }
   other: { per: case, mb: [500, 0], seconds: [300, 0] }
