@@ -17,7 +17,10 @@ from scipy.signal import lfilter
 
 import stablefit
 from stablefit._typing import Array
-from stablefit.stability.registry import AUTO, METHODS
+from stablefit.bayes.estimate import estimate
+from stablefit.fitting import DEFAULT_KERNEL, build_models
+from stablefit.records.arrays import make_record
+from stablefit.stability.registry import AUTO, METHODS, STABILISERS
 from stablefit.study.rootcheck import independent_radius
 from stablefit.study.tables.formats import Table
 
@@ -54,35 +57,52 @@ def hard_record(seed: int, index: int) -> tuple[Array, Array | None]:
     return y * 10 ** rng.uniform(-6, 6), None if rng.random() < 0.1 else u
 
 
-def outcome(method: str, seed: int, index: int) -> str:
+def _fit(name: str, y: Array, u: Array | None, seed: int) -> list[stablefit.Model]:
+    """Through `fit`, except that methods which share one chain share one run of it."""
+    if name in METHODS:
+        return [stablefit.fit(y, u, method=name, seed=seed)]
+    found = estimate(make_record(y, u), order=None, kernel=DEFAULT_KERNEL)
+    return list(build_models(found, name, seed=seed).values())
+
+
+def _methods(name: str) -> tuple[str, ...]:
+    return (name,) if name in METHODS else STABILISERS[name].methods
+
+
+def _judge(model: stablefit.Model, y: Array, u: Array | None) -> str:
+    numbers = [*model.impulse_response(100).values(), model.predict(y, u)]
+    if not all(np.isfinite(each).all() for each in numbers):
+        return "not finite"
+    if independent_radius(model.ensemble) >= 1:
+        warned = model.method == "eb" and any("unstable" in text for text in model.warnings)
+        return "unstable eb, warned" if warned else "unstable"
+    return "stable by a fallback" if model.fallbacks else "stable"
+
+
+def outcomes(name: str, seed: int, index: int) -> list[str]:
+    """What became of one record, for each method that goes by `name`."""
     y, u = hard_record(seed, index)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             warnings.simplefilter("ignore", stablefit.StablefitWarning)
-            model = stablefit.fit(y, u, method=method, seed=index)
-            numbers = [*model.impulse_response(100).values(), model.predict(y, u)]
+            return [_judge(model, y, u) for model in _fit(name, y, u, index)]
     except stablefit.StablefitError as error:
-        return f"exception: {error}" if "broke down" in str(error) else "refused"
+        result = f"exception: {error}" if "broke down" in str(error) else "refused"
     except TimeoutError:
-        return "hang"
+        result = "hang"
     except Exception as error:
-        return f"exception: {error!r}"
-    if not all(np.isfinite(each).all() for each in numbers):
-        return "not finite"
-    if independent_radius(model.ensemble) >= 1:
-        warned = method == "eb" and any("unstable" in text for text in model.warnings)
-        return "unstable eb, warned" if warned else "unstable"
-    return "stable by a fallback" if model.fallbacks else "stable"
+        result = f"exception: {error!r}"
+    return [result] * len(_methods(name))
 
 
-def _timed(task: tuple[str, int, int]) -> tuple[str, float]:
+def _timed(task: tuple[str, int, int]) -> tuple[list[str], float]:
     def give_up(*_: Any) -> None:
         raise TimeoutError
 
     signal.signal(signal.SIGALRM, give_up)
     signal.alarm(_TIME_LIMIT)
-    start, result = time.process_time(), outcome(*task)
+    start, result = time.process_time(), outcomes(*task)
     signal.alarm(0)
     return result, time.process_time() - start
 
@@ -94,20 +114,21 @@ def _timed(task: tuple[str, int, int]) -> tuple[str, float]:
 @click.option("--cores", default=2, show_default=True)
 @click.option("--folder", type=Path, default="results/published/stress", show_default=True)
 def main(seed: int, for_auto: int, others: int, cores: int, folder: Path) -> None:
-    sizes = {method: others for method in METHODS if method != AUTO} | {"auto": for_auto}
+    sizes = {name: others for name in ("eb", *STABILISERS) if name != AUTO} | {"auto": for_auto}
     tasks = [(method, seed, index) for method, size in sizes.items() for index in range(size)]
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     slowest: dict[tuple[str, str], float] = defaultdict(float)
     with ProcessPoolExecutor(cores) as pool:
-        for task, (result, seconds) in zip(
+        for task, (results, seconds) in zip(
             tasks, pool.map(_timed, tasks, chunksize=10), strict=True
         ):
-            method, _, index = task
-            key = method, KINDS[index % len(KINDS)] if method == "auto" else "all"
-            counts[key][result.split(":")[0]] += 1
-            slowest[key] = max(slowest[key], seconds)
-            if result not in ACCEPTED:
-                print(f"{method}, record {index}: {result}", flush=True)
+            name, _, index = task
+            for method, result in zip(_methods(name), results, strict=True):
+                key = method, KINDS[index % len(KINDS)] if method == "auto" else "all"
+                counts[key][result.split(":")[0]] += 1
+                slowest[key] = max(slowest[key], seconds)
+                if result not in ACCEPTED:
+                    print(f"{method}, record {index}: {result}", flush=True)
     rows = [
         {"method": key[0], "records": key[1], "count": found.total()}
         | {name: found[name] for name in (*ACCEPTED, *FAILURES)}
