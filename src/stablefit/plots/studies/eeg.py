@@ -25,6 +25,8 @@ def instability(results: Results) -> Figure:
                 "label": style.label(method),
                 "markersize": 4,
             }
+            if method == "direct":  # drawn larger, since others share its zeros
+                line |= {"markersize": 7, "zorder": 1.9}
             axes.plot(rows["samples"].astype(str), rows["share"], marker=marker, **line)
         axes.set(
             title=f"{channels} channels", xlabel="Samples in a window", ylabel="Unstable models, %"
@@ -36,15 +38,23 @@ def instability(results: Results) -> Figure:
 def stabilising(results: Results) -> Figure:
     runs = results.unstable
     figure, grid = style.panels(style.PAGE * 0.85, 2.9, 1, 2)
-    titles = {"forecast_fit": "Forecast fit, %", "spectrum_error": "Spectrum error, dB"}
-    for axes, (name, title) in zip(grid, titles.items(), strict=True):
-        scores = runs.scores(name).replace([np.inf, -np.inf], np.nan)
+    # An unstable forecast can be off by orders of magnitude, which only an error can show.
+    errors = {
+        "Relative forecast error": 1 - runs.scores("forecast_fit") / 100,
+        "Spectrum error, dB": runs.scores("spectrum_error"),
+    }
+    for axes, (title, scores) in zip(grid, errors.items(), strict=True):
+        scores = scores.replace([np.inf, -np.inf], np.nan)
         if "direct" not in runs.methods or scores["direct"].isna().all():
             style.say(axes, "No run was unstable.")
             continue
         sns.scatterplot(scores, x="eb", y="direct", ax=axes, color=style.colour("direct"), s=14)
-        limits = min(axes.get_xlim() + axes.get_ylim()), max(axes.get_xlim() + axes.get_ylim())
+        both = scores[["eb", "direct"]]
+        limits = both.min().min() / 1.4, both.max().max() * 1.4
         axes.plot(limits, limits, color=style.INK, linestyle="--", linewidth=0.8)
         axes.set(title=title, xlabel="Empirical Bayes, unstable", ylabel="Direct, stable")
-        axes.set(xlim=limits, ylim=limits, aspect="equal")
+        axes.set(xlim=limits, ylim=limits, box_aspect=1)
+        if limits[1] > 10 * limits[0]:
+            style.log_axis(axes, "x")
+            style.log_axis(axes, "y")
     return figure
