@@ -13,7 +13,7 @@ scenarios:
     unselected: all
     system: { family: random, samples: 400, snr: 10 }
     estimator: { order: null, kernel: resonant }
-    methods: []
+    methods: [direct] # the defaults, but told that there is no offset, as the peers are
     peers: [auto, arx, reflection, armax, armax_bic, n4sid, n4sid_bic]
   random_100_10: { <<: *single, system: { family: random, samples: 100, snr: 10 } }
   random_2000_10: { <<: *single, runs: 40, system: { family: random, samples: 2000, snr: 10 } }

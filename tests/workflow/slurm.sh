@@ -48,7 +48,7 @@ SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
 MinJobAge=600
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
-PartitionName=smoke Nodes=localhost Default=YES State=UP
+PartitionName=smoke Nodes=localhost State=UP
 CONF
 until [[ -S $work/munge.socket ]]; do kill -0 "${daemons[0]}" && sleep 0.2 || exit 1; done
 slurmctld -D >"$work/slurmctld.log" 2>&1 &
@@ -61,7 +61,8 @@ study=(snakemake --snakefile "$root/Snakefile" --configfile "$root/config/smoke.
 "${study[@]}" --directory "$work/local" --cores 2 >"$work/local.log" 2>&1
 timeout 400 "${study[@]}" --directory "$work/cluster" --profile "$root/workflow/profiles/slurm" \
     --slurm-status-command squeue --slurm-no-account --slurm-init-seconds-before-status-checks 2 \
-    --seconds-between-status-checks 2 --retries 0 >"$work/cluster.log" 2>&1
+    --seconds-between-status-checks 2 --retries 0 \
+    --default-resources slurm_partition=smoke >"$work/cluster.log" 2>&1
 
 submitted=$(squeue --noheader --states COMPLETED | wc --lines)
 python - "$work" "$submitted" <<'PYTHON'

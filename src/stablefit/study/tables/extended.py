@@ -85,13 +85,15 @@ def standings(results: Results) -> Table:
                 "paired ratio": ratio.value,
                 "low": ratio.low,
                 "high": ratio.high,
+                "direct": part.median("error", "direct"),
                 "root reflection": part.median("error", "reflection"),
                 "coverage": mean_coverage(part, "auto"),
             }
         )
     caption = (
         "Median errors of the defaults and of the best peer on unselected runs, their ratio run by "
-        "run with a 95% interval, and the coverage of the 90% bands."
+        "run with a 95% interval, and the coverage of the 90% bands. Only auto has to estimate an "
+        "offset."
     )
     return Table(caption, rows, "auto did not run beside a peer.")
 
