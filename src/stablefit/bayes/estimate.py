@@ -128,7 +128,8 @@ def estimate(
     An order that is chosen from the record is at most `longest`.
     """
     scaling = Scaling.of(record, bool(offset))
-    order = choose_order(record, scaling, delay, bool(offset), longest) if order is None else order
+    if order is None:
+        order = min(choose_order(record, scaling, delay, bool(offset)), max(longest, 1))
     regression = regress(record, scaling, order, delay, bool(offset))
     found, means, log_likelihood = [], [], 0.0
     for output in track(range(regression.outputs), "Fitting the outputs"):

@@ -16,15 +16,13 @@ MOST_REGRESSORS = 640
 _PROBE_ROWS = 50_000
 
 
-def choose_order(
-    record: Record, scaling: Scaling, delay: int, offset: bool, longest: int = LONGEST
-) -> int:
+def choose_order(record: Record, scaling: Scaling, delay: int, offset: bool) -> int:
     """Three times the least-squares order by corrected AIC, within what the record can afford."""
     channels = len(scaling.level)
     rows = _rows_by_order(record, delay)
     orders = np.arange(1, len(rows) + 1)
     affordable = (rows >= 0.6 * rows[0]) & (rows >= 5 * orders) & (rows >= channels * orders)
-    longest = min(longest, int(affordable.sum()), MOST_REGRESSORS // channels, _last_change(record))
+    longest = min(LONGEST, int(affordable.sum()), MOST_REGRESSORS // channels, _last_change(record))
     longest = max(longest, 1)
     shortest = min(SHORTEST, max(80 // channels, 5))
     if longest <= shortest:
