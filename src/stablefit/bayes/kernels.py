@@ -54,8 +54,9 @@ class Rotation:
 
 @dataclass(frozen=True)
 class Kernel:
-    """A family of covariances. The first term must dominate the diagonal, and the first shape
-    parameter is the decay.
+    """A family of covariances whose correlation depends on |i − j| alone.
+
+    The first term must dominate the diagonal, and the first shape parameter is the decay.
     """
 
     terms: Callable[[Array, Array], list[Term]]
@@ -91,15 +92,20 @@ KERNELS = {
 
 
 @lru_cache(maxsize=4)
-def _exponents(kernel: Kernel, order: int) -> tuple[Array, Array, Array, Array]:
-    """Coefficients (terms,), and exponents: whole, of the diagonal's root, and of the rest."""
+def _exponents(kernel: Kernel, order: int) -> tuple[Array, Array, Array, Array, Array]:
+    """Coefficients (terms,), and exponents: whole, of the diagonal's root, and of the rest.
+
+    The rest is constant along each diagonal, so only its first row is kept, and each entry's place.
+    """
     lags = np.arange(1.0, order + 1)
     terms = kernel.terms(*np.meshgrid(lags, lags, indexing="ij"))
     whole = np.array([exponents for _, exponents in terms]).transpose(1, 0, 2, 3).copy()
     root = np.diagonal(whole[:, 0], axis1=1, axis2=2) / 2
     rest = whole - root[:, None, :, None] - root[:, None, None, :]
     coefficients = np.array([coefficient for coefficient, _ in terms])
-    return coefficients[:, None, None], whole, root, rest.reshape(len(rest), -1)
+    places = np.abs(np.arange(order) - np.arange(order)[:, None])
+    assert np.allclose(rest, rest[:, :, 0][..., places]), "a correlation must depend on |i − j|"
+    return coefficients[:, None, None], whole, root, rest[:, :, 0].reshape(len(rest), -1), places
 
 
 class KernelFactor:
@@ -110,11 +116,11 @@ class KernelFactor:
     """
 
     def __init__(self, kernel: Kernel, order: int, at: Array) -> None:
-        coefficients, self._whole, root, rest = _exponents(kernel, order)
+        coefficients, self._whole, root, rest, places = _exponents(kernel, order)
         logs, self._slopes, self._bends = np.array(
             [shape.logarithm(x) for shape, x in zip(kernel.shapes, at.tolist(), strict=True)]
         ).T
-        self._terms = coefficients * np.exp(logs @ rest).reshape(-1, order, order)
+        self._terms = coefficients * np.exp(logs @ rest).reshape(-1, order).take(places, axis=1)
         reversed_factor, failed = lapack.dpotrf(self._terms.real.sum(0)[::-1, ::-1], lower=1)
         if failed:
             raise np.linalg.LinAlgError("the kernel is not positive definite")

@@ -31,9 +31,9 @@ def recurse(f: Array, signal: Array) -> Array:
     members, order, outputs, _ = f.shape
     samples, columns = signal.shape[1], signal.shape[3]
     if outputs == 1:
-        band = np.ones((min(samples, max(_CHUNK, 2 * order)), order + 1))
-        for coefficients, lines in zip(f[:, :, 0, 0], signal[:, :, 0], strict=True):
-            band[:] = np.concatenate([[1.0], -coefficients])
+        polynomials = np.hstack([np.ones((members, 1)), -f[:, :, 0, 0]])[:, None]
+        for polynomial, lines in zip(polynomials, signal[:, :, 0], strict=True):
+            band = polynomial.repeat(min(samples, max(_CHUNK, 2 * order)), axis=0)
             for line in lines.T:
                 _solve_banded(band, line)
         return signal
