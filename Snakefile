@@ -34,3 +34,7 @@ rule all:
     default_target: True
     input:
         products(ACTIVE),
+
+
+onstart:
+    drop_default_rate_limit()

@@ -85,3 +85,10 @@ def test_a_study_with_no_unstable_run_finishes_and_says_so(tmp_path):
     assert "not tested,no run was unstable" in study.table("claims.csv")
     study.run("results/smoke/runs/0.png", runs=1)
     assert (tmp_path / "results/smoke/runs/0.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_scheduler_wakes_only_when_a_job_ends(tmp_path):
+    output = Workspace(tmp_path).run(
+        "results/smoke/blocks/main/0-2/metrics.nc", "--verbose", cores=1
+    )
+    assert 0 < output.count("Ready jobs:") <= output.count("Finished jobid:") + 1

@@ -16,6 +16,8 @@ from stablefit.study.provenance import source_digest
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 BLOCK = "results/{study}/blocks/{scenario}/{block}"
 COSTS = load_yaml(ROOT / "workflow" / "costs.yaml")
+# The priority of the stages that the long jobs wait for: above that of any method.
+PREPARING = 1000
 
 
 def active_name():
@@ -185,6 +187,22 @@ def need(rule_name, kind):
         return math.ceil(COSTS["headroom"][kind] * measured * 2 ** (attempt - 1) / unit)
 
     return amount
+
+
+def longest_first(rule_name):
+    """A method's priority. With the short jobs last, no core waits long at the end."""
+    return 1 + round(10 * COSTS["rules"].get(rule_name, COSTS["rules"]["other"])["seconds"][1])
+
+
+def drop_default_rate_limit():
+    """Switch off Snakemake's limit of 100 jobs a second, which no flag can. Any other limit stays.
+
+    Under a limit, each finished job leaves a timer that wakes the scheduler once a second for
+    ever. After some hundred jobs, that takes most of a core.
+    """
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
 
 
 wildcard_constraints:

@@ -6,6 +6,7 @@ rule simulate:
         data="results/{study}/blocks/{scenario}/{block}/simulated.nc",
     log:
         "results/{study}/logs/{scenario}/{block}/simulate.log",
+    priority: PREPARING
     conda:
         ENVIRONMENT
     resources:
@@ -25,6 +26,7 @@ rule read_record:
         data="results/{study}/blocks/{scenario}/{block}/measured.nc",
     log:
         "results/{study}/logs/{scenario}/{block}/read_record.log",
+    priority: PREPARING
     conda:
         ENVIRONMENT
     resources:

@@ -8,6 +8,7 @@ rule fit_eb:
         eb="results/{study}/blocks/{scenario}/{block}/eb.nc",
     log:
         "results/{study}/logs/{scenario}/{block}/fit_eb.log",
+    priority: PREPARING
     conda:
         ENVIRONMENT
     resources:
@@ -27,6 +28,7 @@ rule test_stability:
         stability="results/{study}/blocks/{scenario}/{block}/stability.nc",
     log:
         "results/{study}/logs/{scenario}/{block}/test_stability.log",
+    priority: PREPARING
     conda:
         ENVIRONMENT
     resources:

@@ -16,7 +16,7 @@ for stabiliser, entry in STABILISERS.items():
             "results/{study}/logs/{scenario}/{block}/{label}.log",
         wildcard_constraints:
             label=stabiliser + r"\w*",
-        priority: 1  # the long jobs first, so that no core idles at the end
+        priority: longest_first(stabiliser)
         conda:
             ENVIRONMENT
         resources:
@@ -39,6 +39,7 @@ rule peers:
         fits="results/{study}/blocks/{scenario}/{block}/peers.nc",
     log:
         "results/{study}/logs/{scenario}/{block}/peers.log",
+    priority: longest_first("peers")
     conda:
         ENVIRONMENT
     resources:
