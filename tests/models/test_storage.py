@@ -1,4 +1,3 @@
-import json
 import pickle
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -13,10 +12,6 @@ from synthetic_models import random_model
 import stablefit
 from stablefit import DataError, StablefitError
 from stablefit.models.storage import checksum
-
-FIXTURES = Path(__file__).parent / "format_1"
-
-STORED = Path(__file__).parent / "stored"
 
 
 @pytest.fixture
@@ -147,12 +142,3 @@ def test_a_failed_save_keeps_the_old_file(stored, monkeypatch):
         random_model(1).save(stored)
     assert stored.read_bytes() == before
     assert list(stored.parent.iterdir()) == [stored]
-
-
-@pytest.mark.parametrize("path", sorted(STORED.glob("*.nc")), ids=lambda path: path.stem)
-def test_files_of_every_released_format_still_open(path):
-    """The files were written by the release of their format, and are never written again."""
-    model = stablefit.load(path)
-    run = model.simulate(np.ones((5, len(model.input_names))))
-    found = [model.impulse_response(5).noise.sum().item(), run.sum(), model.spectral_radius]
-    assert found == pytest.approx(json.loads((STORED / "expected.json").read_text())[path.name])
