@@ -15,7 +15,7 @@ import stablefit
 from benchmarks import baselines
 from benchmarks.rows import Row, race
 from stablefit._typing import Array
-from stablefit.study.simulate import simulate_trial
+from stablefit_study.stages.simulate import simulate_trial
 
 Signals = tuple[Array, Array]
 _SYSTEM = {"family": "paper", "samples": 400, "test_samples": 10, "snr": 1, "start": "rest"}

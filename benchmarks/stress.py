@@ -20,9 +20,9 @@ from stablefit._typing import Array
 from stablefit.bayes.estimate import estimate
 from stablefit.fitting import DEFAULT_KERNEL, build_models
 from stablefit.records.arrays import make_record
-from stablefit.stability.registry import AUTO, METHODS, STABILISERS
-from stablefit.study.rootcheck import independent_radius
-from stablefit.study.tables.formats import Table
+from stablefit.stability.registry import AUTO, METHODS, STABILISERS, UNCONSTRAINED
+from stablefit_study.scoring.root_check import independent_radius
+from stablefit_study.tables.formats import Table
 
 KINDS = ("integrator", "unstable", "repeated poles", "no noise", "step input", "outliers", "short")
 ACCEPTED = ("stable", "stable by a fallback", "unstable eb, warned", "refused")
@@ -62,7 +62,7 @@ def _fit(name: str, y: Array, u: Array | None, seed: int) -> list[stablefit.Mode
     if name in METHODS:
         return [stablefit.fit(y, u, method=name, seed=seed)]
     found = estimate(make_record(y, u), order=None, kernel=DEFAULT_KERNEL)
-    return list(build_models(found, name, seed=seed).values())
+    return list(build_models(found, STABILISERS.get(name, UNCONSTRAINED), seed=seed).values())
 
 
 def _methods(name: str) -> tuple[str, ...]:

@@ -10,8 +10,8 @@ from pathlib import Path
 import xarray as xr
 import yaml
 
-from stablefit.study.bundled import source_files
-from stablefit.study.config import load_yaml, merged
+from stablefit_study.config.resolution import load_yaml, merged
+from stablefit_study.release.contents import source_files
 
 ROOT = Path(__file__).parents[1]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stablefit.models.ensemble import Ensemble
+from stablefit.analysis.summary import Summary, Uncertainty
+from stablefit.dynamics.ensemble import Ensemble
 from stablefit.models.model import Model
-from stablefit.models.summary import Summary, Uncertainty
 from stablefit.stability.roots import contract, largest_radius
 
 

@@ -102,7 +102,7 @@ def test_the_last_check_overrules_a_stabiliser(monkeypatch):
         return (Solution(found.mean[None]),)
 
     monkeypatch.setitem(STABILISERS, "lmi", Stabiliser(("lmi",), idle, STABILISERS["lmi"].settings))
-    model = build_models(unstable_estimates(1)[0], "lmi")["lmi"]
+    model = build_models(unstable_estimates(1)[0], STABILISERS["lmi"])["lmi"]
     assert model_radius(model) < 0.9999
     assert "last check" in model.fallbacks[0]
 

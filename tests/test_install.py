@@ -64,6 +64,7 @@ def test_fit_works_when_installed(origin, tmp_path):
     assert str(site / "stablefit" / "fitting.py") in done.stderr
     assert str(ROOT / "src" / "stablefit" / "__init__.py") not in done.stderr
     assert "import 'snakemake" not in done.stderr
+    assert not list(site.glob("*study*")) and not (site / "stablefit" / "study").exists()
 
 
 def test_the_conda_environment_has_the_pinned_versions():

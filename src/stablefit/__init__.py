@@ -3,33 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from stablefit._version import __version__ as __version__
 from stablefit.errors import DataError, StabilityWarning, StablefitError, StablefitWarning
 
 if TYPE_CHECKING:
     from stablefit.fitting import fit
+    from stablefit.models.loading import load
     from stablefit.models.model import Model
-    from stablefit.models.storage import load
-    from stablefit.records.files import read
-
-__version__ = "0.1.0"
-__all__ = [
-    "DataError",
-    "Model",
-    "StabilityWarning",
-    "StablefitError",
-    "StablefitWarning",
-    "fit",
-    "load",
-    "read",
-]
+    from stablefit.records.reading import read
 
 # Resolved on first use, so that importing the package or asking for --help costs nothing.
 _HOMES = {
     "fit": "fitting",
-    "load": "models.storage",
+    "load": "models.loading",
     "Model": "models.model",
-    "read": "records.files",
+    "read": "records.reading",
 }
+__all__ = ["DataError", "StabilityWarning", "StablefitError", "StablefitWarning"]
+__all__ += ["Model", "fit", "load", "read"]
 
 
 def __getattr__(name: str) -> Any:

@@ -13,26 +13,23 @@ from stablefit._checks import choice, fraction, whole_number
 from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
 from stablefit._typing import Array, Mask
+from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.bayes.estimate import Estimate, Offset, estimate
 from stablefit.bayes.kernels import KERNELS
 from stablefit.bayes.order import LONGEST
 from stablefit.bayes.search import NOISE_FLOOR
+from stablefit.dynamics.ensemble import Ensemble
 from stablefit.errors import StabilityWarning, StablefitError, StablefitWarning
-from stablefit.models.ensemble import Ensemble
 from stablefit.models.model import Model
-from stablefit.models.summary import Known, Summary, Uncertainty
 from stablefit.records.arrays import make_record
 from stablefit.stability import direct, roots
-from stablefit.stability.base import Solution
-from stablefit.stability.registry import AUTO, METHODS, SERVED_BY, STABILISERS
+from stablefit.stability.base import DEFAULT_RADIUS, Solution, Stabiliser
+from stablefit.stability.registry import AUTO, METHODS, stabiliser_of
 
 DEFAULT_KERNEL = "resonant"
-DEFAULT_RADIUS = 0.9999
 #: Below this posterior probability of stability, the data are said to contradict it.
 _CONTRADICTED = 0.01
 _MOST_POLES_TO_WIDEN = 200
-_UNSTABLE = "The model is unstable"
-_AGAINST_DATA = "The data contradict stability"
 
 Seed = int | np.random.SeedSequence
 
@@ -101,60 +98,52 @@ def fit(
     if not isinstance(offset, bool) and offset != "constant":
         raise StablefitError(f"offset must be True, False or 'constant', not {offset!r}.")
     record = make_record(y, u, dt)
-    name, outputs, longest = SERVED_BY.get(method, "eb"), len(record.output_names), LONGEST
-    if name != "eb":
-        STABILISERS[name].configure(method, options)
-        STABILISERS[name].check_size(method, order or 1, outputs)
-        # Half the limit, because these methods are slow near it.
-        longest = int(min(longest, STABILISERS[name].max_states / 2 / outputs))
-    elif options:
-        raise StablefitError(f"Method 'eb' has no options, but got {', '.join(map(str, options))}.")
+    stabiliser, outputs = stabiliser_of(method), len(record.output_names)
+    stabiliser.configure(method, options)
+    stabiliser.check_size(method, order or 1, outputs)
+    # Half the limit, because these methods are slow near it.
+    longest = int(min(LONGEST, stabiliser.max_states / 2 / outputs))
 
     with showing_progress(progress), one_thread():
         found = estimate(
             record, order=order, kernel=kernel, delay=delay, offset=offset, longest=longest
         )
-        model = build_models(found, name, max_radius=max_radius, seed=seed, options=options)[method]
+        models = build_models(found, stabiliser, max_radius=max_radius, seed=seed, options=options)
+    model = models[method]
+    probability = model.stability_probability if stabiliser.constrains else None
+    doubts = _stability_warnings(model.spectral_radius, probability)
     for text in model.warnings:
-        about_stability = text.startswith((_UNSTABLE, _AGAINST_DATA))
-        warnings.warn(text, StabilityWarning if about_stability else StablefitWarning, stacklevel=2)
+        warnings.warn(text, StabilityWarning if text in doubts else StablefitWarning, stacklevel=2)
     return model
 
 
 def build_models(
     found: Estimate,
-    name: str,
+    stabiliser: Stabiliser,
     *,
     max_radius: float = DEFAULT_RADIUS,
     seed: Seed = 0,
     options: Mapping[str, Any] | None = None,
 ) -> dict[str, Model]:
-    """The model of each method that the stabiliser `name`, or "eb", serves."""
-    if name == "eb":
-        solutions = {"eb": Solution(found.mean[None])}
-    else:
-        stabiliser = STABILISERS[name]
-        stabiliser.check_size(name, found.order, found.regression.outputs)
-        settings = stabiliser.configure(name, options)
-        results = stabiliser.run(found, max_radius, np.random.default_rng(seed), settings)
-        solutions = dict(zip(stabiliser.methods, results, strict=True))
-
-    models = {}
+    """The model of each method that the stabiliser serves."""
+    stabiliser.check_size(stabiliser.methods[0], found.order, found.regression.outputs)
+    settings = stabiliser.configure(stabiliser.methods[0], options)
+    solutions = stabiliser.run(found, max_radius, np.random.default_rng(seed), settings)
+    models, limit = {}, max_radius if stabiliser.constrains else None
     plain: Callable[[], Uncertainty] = partial(_draw, found, max_radius, seed)
-    for method, solution in solutions.items():
-        ensemble, radius, notes = _checked(found, solution, None if method == "eb" else max_radius)
+    for method, solution in zip(stabiliser.methods, solutions, strict=True):
+        ensemble, radius, notes = _checked(found, solution, limit)
         if solution.weights is not None and solution.stability_probability is not None:
             plain = Known(Uncertainty(ensemble, solution.stability_probability))
-        elif method != "eb" and not isinstance(plain, Known):
+        elif stabiliser.constrains and not isinstance(plain, Known):
             plain = Known(plain())
-        probability = None if method == "eb" else plain().stability_probability
-        solution = replace(
-            solution,
-            fallbacks=solution.fallbacks + notes + _drift_notes(found),
-            warnings=_warnings(found, radius, probability) + solution.warnings,
-        )
+        probability = plain().stability_probability if stabiliser.constrains else None
+        doubts = _stability_warnings(radius, probability) + _noise_warnings(found)
+        notes = solution.fallbacks + notes + _drift_notes(found)
+        solution = replace(solution, fallbacks=notes, warnings=doubts + solution.warnings)
         summary = _summarise(found, solution, method, max_radius, radius)
-        source = plain if name == "mcmc" else partial(_widen, found, max_radius, seed, plain)
+        widened = partial(_widen, found, max_radius, seed, plain)
+        source = plain if stabiliser.gives_bands else widened
         models[method] = Model(ensemble, summary, source)
     return models
 
@@ -223,26 +212,28 @@ def _drift_notes(found: Estimate) -> tuple[str, ...]:
     )
 
 
-def _warnings(found: Estimate, radius: float, probability: float | None) -> tuple[str, ...]:
+def _stability_warnings(radius: float, probability: float | None) -> tuple[str, ...]:
     texts = []
     if radius >= 1:
         texts.append(
-            f"{_UNSTABLE} (spectral radius {radius:.6f}), so its simulations diverge. "
+            f"The model is unstable (spectral radius {radius:.6f}), so its simulations diverge. "
             "Any method but 'eb' gives a stable one."
         )
     if probability is not None and probability < _CONTRADICTED:
         texts.append(
-            f"{_AGAINST_DATA}: its posterior probability is below {_CONTRADICTED:.0%}. The model "
-            "is stable as asked, but the system may hold an integrator, a drift or an unstable "
-            "mode, so do not trust long simulations."
-        )
-    exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
-    if exact.any():
-        texts.append(
-            f"The data look noise-free ({_names(found, exact)}). The fit assumes a trace of noise; "
-            "its noise model, its bands and any poles that cancel against zeros mean little."
+            "The data contradict stability: its posterior probability is below "
+            f"{_CONTRADICTED:.0%}. The model is stable as asked, but the system may hold an "
+            "integrator, a drift or an unstable mode, so do not trust long simulations."
         )
     return tuple(texts)
+
+
+def _noise_warnings(found: Estimate) -> tuple[str, ...]:
+    exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
+    return (
+        f"The data look noise-free ({_names(found, exact)}). The fit assumes a trace of noise; "
+        "its noise model, its bands and any poles that cancel against zeros mean little.",
+    ) * bool(exact.any())
 
 
 def _summarise(

@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 from xml.etree import ElementTree
 
 import matplotlib
@@ -52,11 +51,6 @@ def page(model, checked, tmp_path_factory):
     plots.report(model, path, checked, held_out=True, title=AWKWARD, notes=[AWKWARD])
     assert dict(matplotlib.rcParams) == before
     return path
-
-
-def test_the_package_is_cheap_to_import():
-    code = "import sys, stablefit.plots; assert not {'numpy', 'matplotlib'} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize(("name", "variable"), [("impulse", "plant"), ("step", "step")])

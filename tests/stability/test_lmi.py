@@ -5,6 +5,7 @@ from oracles import root_radius, unstable_estimates
 
 from stablefit.fitting import build_models
 from stablefit.stability import lmi
+from stablefit.stability.registry import STABILISERS
 
 
 def as_in_the_paper(f, radius, epsilon):
@@ -30,14 +31,14 @@ def test_small_program_agrees_with_the_papers(radius, epsilon):
 @pytest.mark.parametrize("answer", [None, np.full((10, 1, 1), 0.5)])
 def test_a_solver_that_fails_or_lies_is_caught_and_recorded(monkeypatch, answer):
     monkeypatch.setattr(lmi, "project", lambda *_: answer)
-    model = build_models(unstable_estimates(1)[0], "lmi")["lmi"]
+    model = build_models(unstable_estimates(1)[0], STABILISERS["lmi"])["lmi"]
     assert root_radius(model.f) < 0.9999
     assert "LMI solver" in model.fallbacks[0]
 
 
 def test_only_f_moves():
     (found,) = unstable_estimates(1)
-    model = build_models(found, "lmi")["lmi"]
+    model = build_models(found, STABILISERS["lmi"])["lmi"]
     np.testing.assert_array_equal(model.g, found.g)
     assert root_radius(model.f) < 0.9999
     assert not model.fallbacks

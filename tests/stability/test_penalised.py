@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from stablefit.fitting import build_models
 from stablefit.stability.penalised import penalty
+from stablefit.stability.registry import STABILISERS
 
 RADIUS = 0.9999
 
@@ -32,7 +33,7 @@ def constrained_search(found):
 
 def test_matches_a_direct_constrained_search():
     for found in unstable_estimates(6):
-        model = build_models(found, "ml_pf", max_radius=RADIUS)["ml_pf"]
+        model = build_models(found, STABILISERS["ml_pf"], max_radius=RADIUS)["ml_pf"]
         assert root_radius(model.f) < RADIUS
         assert model.diagnostics["likelihood_loss"] == pytest.approx(
             constrained_search(found), abs=0.1, rel=0.02

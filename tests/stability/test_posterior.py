@@ -14,6 +14,7 @@ from stablefit.fitting import build_models
 from stablefit.records.arrays import make_record
 from stablefit.stability.chains import convergence, elliptical_slice
 from stablefit.stability.proposal import MixtureProposal
+from stablefit.stability.registry import STABILISERS
 
 
 def autoregression(denominator, samples, seed):
@@ -53,7 +54,7 @@ def test_both_chains_against_quadrature_at_order_one(truncation):
         "hyper_steps": 3000,
         "components": 300,
     }
-    models = build_models(found, "mcmc", max_radius=1, options=options)
+    models = build_models(found, STABILISERS["mcmc"], max_radius=1, options=options)
     f, density = first_order_posterior(y, found, truncation)
     mean, deviation = moments(f, density)
     assert 0.1 < models["mcmc_mean"].stability_probability < 0.95
@@ -86,7 +87,7 @@ def test_the_second_chain_weighs_by_k(monkeypatch):
             "effective_draws": 8000,
             "prior_draws": 20_000,
         }
-        model = build_models(found, "mcmc", max_radius=1, options=options)["mcmc_mean"]
+        model = build_models(found, STABILISERS["mcmc"], max_radius=1, options=options)["mcmc_mean"]
         means[truncation] = np.average(f, weights=(k * posteriors).sum(0))
         assert sampled(model)[0] == pytest.approx(means[truncation], abs=0.012)
     assert abs(means["joint"] - means["conditional"]) > 0.05
@@ -122,7 +123,9 @@ def test_direct_against_quadrature_at_order_two():
     misfit = ((y[2:, None] - lagged(y, 2) @ points.T) ** 2).sum(0) / found.noise_variance[0]
     prior = multivariate_normal(cov=np.exp(scale) * kernel_matrix("tc", 2, [logit]))
     mean, deviation = moments(points, prior.pdf(points) * np.exp((misfit.min() - misfit) / 2))
-    model = build_models(found, "direct", max_radius=1, options={"draws": 5000})["direct"]
+    model = build_models(found, STABILISERS["direct"], max_radius=1, options={"draws": 5000})[
+        "direct"
+    ]
     assert model.stability_probability < 0.9
     np.testing.assert_allclose(sampled(model)[0], mean, atol=0.06 * deviation.min())
     np.testing.assert_allclose(sampled(model)[1], deviation, rtol=0.05)
@@ -134,7 +137,7 @@ def test_far_tail_against_the_truncated_normal(name, tolerance):
     posterior = found.posterior()
     centre, deviation = posterior.mean.item(), posterior.root.item()
     radius = centre - 7 * deviation
-    model = next(iter(build_models(found, name, max_radius=radius).values()))
+    model = next(iter(build_models(found, STABILISERS[name], max_radius=radius).values()))
     exact = truncnorm(-np.inf, -7, centre, deviation).mean()
     assert radius - sampled(model)[0] == pytest.approx(radius - exact, rel=tolerance)
     assert model.fallbacks
@@ -159,5 +162,5 @@ def test_convergence_against_a_first_order_chain():
 
 def test_a_short_chain_complains():
     _, found = autoregression([1, -0.9], 50, seed=0)
-    model = build_models(found, "mcmc", options={"hyper_steps": 6})["mcmc_mean"]
+    model = build_models(found, STABILISERS["mcmc"], options={"hyper_steps": 6})["mcmc_mean"]
     assert "not mixed" in model.warnings[-1]

@@ -2,7 +2,7 @@ import pytest
 from studies import ROOT
 
 from stablefit import StablefitError
-from stablefit.study.config import load_yaml, merged, resolve
+from stablefit_study.config.resolution import load_yaml, merged, resolve
 
 BASE = load_yaml(ROOT / "config/config.yaml")
 SCHEMA = load_yaml(ROOT / "workflow/schemas/config.schema.yaml")

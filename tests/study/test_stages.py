@@ -12,22 +12,23 @@ from oracles import root_radius
 from scipy.signal import lfilter
 
 from stablefit import DataError
-from stablefit.models.ensemble import Ensemble
+from stablefit.dynamics.ensemble import Ensemble
 from stablefit.stability.registry import STABILISERS
-from stablefit.study import files, scores
-from stablefit.study.aggregate import aggregate
-from stablefit.study.cases import select_cases
-from stablefit.study.empirical import fit_eb, flag_unstable
-from stablefit.study.fits import Fit, unpack_fits
-from stablefit.study.linear import System
-from stablefit.study.metrics import measure
-from stablefit.study.peers import PEERS, fit_peers
-from stablefit.study.results import Results
-from stablefit.study.rootcheck import independent_radius
-from stablefit.study.simulate import simulate, simulate_trial
-from stablefit.study.stabilise import stabilise
-from stablefit.study.tables import make_tables
-from stablefit.study.verify import differences, verify
+from stablefit_study.peers import PEERS, fit_peers
+from stablefit_study.release.verify import differences, verify
+from stablefit_study.runs import netcdf
+from stablefit_study.runs.method_results import Fit, unpack_fits
+from stablefit_study.runs.selection import select_cases
+from stablefit_study.scoring import scores
+from stablefit_study.scoring.root_check import independent_radius
+from stablefit_study.stages.aggregate import aggregate
+from stablefit_study.stages.empirical_bayes import fit_eb, flag_unstable
+from stablefit_study.stages.metrics import measure
+from stablefit_study.stages.simulate import simulate, simulate_trial
+from stablefit_study.stages.stabilise import stabilise
+from stablefit_study.summaries.results import Results
+from stablefit_study.systems.innovation_form import System
+from stablefit_study.tables import make_tables
 
 SYSTEM = {"family": "paper", "samples": 400, "test_samples": 300, "snr": 1, "start": "rest"}
 ESTIMATOR = {"order": 30, "kernel": "ss", "delay": 1, "offset": False}
@@ -60,11 +61,11 @@ def test_a_solver_that_fails_on_one_run_is_counted_and_ranks_worst(monkeypatch, 
         return working.run(*arguments)
 
     monkeypatch.setitem(STABILISERS, "ml_pf", replace(working, run=fragile))
-    files.write(
+    netcdf.write(
         tmp_path / "fits.nc", stabilise(cases, "ml_pf", {"type": "ml_pf", "max_radius": 0.9999}), {}
     )
     results = results_of(
-        data, {"eb": eb, "ml_pf": files.read_groups(tmp_path / "fits.nc")["ml_pf"]}
+        data, {"eb": eb, "ml_pf": netcdf.read_groups(tmp_path / "fits.nc")["ml_pf"]}
     )
     assert results.data.status[:, 1].values.tolist() == [0, 3, 0, 0, 1]
     row = make_tables(results, "outcomes")["fallbacks"].rows[1]
@@ -153,17 +154,17 @@ def test_both_kinds_of_model_score_alike_on_a_record():
 
 def test_a_changed_byte_or_a_newer_format_is_refused(tmp_path, monkeypatch):
     path = tmp_path / "data.nc"
-    files.write(path, xr.Dataset({"x": ("n", np.arange(9000.0))}), {})
+    netcdf.write(path, xr.Dataset({"x": ("n", np.arange(9000.0))}), {})
     content = bytearray(path.read_bytes())
     content[content.index(np.float64(4321).tobytes()) + 5] ^= 1
     path.write_bytes(content)
     with pytest.raises(DataError, match=r"data\.nc: it is missing, truncated or damaged"):
-        files.read(path)
+        netcdf.read(path)
     with monkeypatch.context() as future:
-        future.setattr(files, "FORMAT_VERSION", 99)
-        files.write(path, xr.Dataset(), {})
+        future.setattr(netcdf, "FORMAT_VERSION", 99)
+        netcdf.write(path, xr.Dataset(), {})
     with pytest.raises(DataError, match="format version 99"):
-        files.read(path)
+        netcdf.read(path)
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import dlsim, lfilter
 
-from stablefit.study.families import FAMILIES
-from stablefit.study.linear import System
+from stablefit_study.systems.families import FAMILIES
+from stablefit_study.systems.innovation_form import System
 
 
 def test_armax_form_matches_its_polynomials():
@@ -19,7 +19,7 @@ def test_armax_form_matches_its_polynomials():
 @pytest.mark.parametrize("seed", range(3))
 def test_data_obey_a_stable_system_with_a_stable_predictor(family, seed):
     rng = np.random.default_rng(seed)
-    experiment = FAMILIES[family](rng, 10)
+    experiment = FAMILIES[family].draw(rng, 10)
     s, (y, u, e) = experiment.system, experiment.run(200, "rest", rng)
     joint = s.A, np.hstack([s.B, s.K]), s.C, np.hstack([s.D, np.eye(len(s.C))]), 1
     np.testing.assert_allclose(y, dlsim(joint, np.hstack([u, e]))[1], atol=1e-8)
@@ -29,14 +29,14 @@ def test_data_obey_a_stable_system_with_a_stable_predictor(family, seed):
 @pytest.mark.parametrize("family", ["paper", "random", "low_pass", "three_by_three"])
 def test_signal_to_noise_ratio(family):
     rng = np.random.default_rng(0)
-    experiment = FAMILIES[family](rng, 3)
+    experiment = FAMILIES[family].draw(rng, 3)
     y, u, e = experiment.run(100_000, "rest", rng)
     signal = experiment.system.respond(u, 0 * e)
     assert np.sum(signal**2) / np.sum((y - signal) ** 2) == pytest.approx(3, rel=0.2)
 
 
 def test_the_papers_system_has_its_stated_roots():
-    system = FAMILIES["paper"](np.random.default_rng(0), 1).system
+    system = FAMILIES["paper"].draw(np.random.default_rng(0), 1).system
     pole = max(np.linalg.eigvals(system.A), key=np.imag)
     assert pole == pytest.approx(0.996 * np.exp(1j * np.pi / 3))
     zeros = np.sort(np.linalg.eigvals(system.A - system.K @ system.C))[1:]

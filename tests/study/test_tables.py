@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stablefit.study.statistics import median_interval, share_interval, sign_test
-from stablefit.study.tables.formats import Table
+from stablefit_study.summaries.statistics import median_interval, share_interval, sign_test
+from stablefit_study.tables.formats import Table
 
 
 @pytest.mark.parametrize("count", [31, 130])

@@ -15,7 +15,7 @@ from oracles import armax, two_by_two
 from studies import Workspace
 
 from stablefit import DataError
-from stablefit.study.download import download
+from stablefit_study.stages.download import download
 
 
 def rows(study, target, name):

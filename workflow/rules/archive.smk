@@ -52,7 +52,7 @@ rule redraw:
         mem_mb=need("redraw", "memory"),
         runtime=need("redraw", "runtime"),
     params:
-        code=source_digest("plots.studies", "study.tables"),
+        code=source_digest("stablefit_study.figures", "stablefit_study.tables"),
     script:
         "../scripts/redraw.py"
 

@@ -7,11 +7,11 @@ from snakemake.exceptions import WorkflowError
 
 from stablefit.errors import StablefitError
 from stablefit.stability.registry import STABILISERS
-from stablefit.study.bundled import source_files
-from stablefit.study.catalogue import FIGURES, TABLES
-from stablefit.study.config import load_yaml, merged, portable, resolve
-from stablefit.study.jobs import block_runs
-from stablefit.study.provenance import source_digest
+from stablefit_study.release.contents import source_files
+from stablefit_study.config.catalogue import FIGURES, TABLES
+from stablefit_study.config.resolution import load_yaml, merged, portable, resolve
+from stablefit_study.jobs.logs import block_runs
+from stablefit_study.jobs.source_digest import source_digest
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 BLOCK = "results/{study}/blocks/{scenario}/{block}"
@@ -66,6 +66,12 @@ def target_products(target):
 
 def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def labels_of(stabiliser):
+    """A pattern for the names that the studies give to one type of stabiliser."""
+    listed = (item for study in STUDIES.values() for item in study.stabilisers.items())
+    return one_of(sorted({label for label, settings in listed if settings["type"] == stabiliser}))
 
 
 def spec(wildcards):
@@ -176,9 +182,13 @@ def workload(wildcards, per):
     return (unselected + COSTS["unstable_share"] * len(runs) + 2) * size
 
 
+def cost_of(rule_name):
+    return COSTS["rules"].get(rule_name, COSTS["rules"]["other"])
+
+
 def need(rule_name, kind):
     """Memory in MB or runtime in minutes: measured, scaled to the job, doubled on each retry."""
-    cost = COSTS["rules"].get(rule_name, COSTS["rules"]["other"])
+    cost = cost_of(rule_name)
     fixed, each = cost["mb" if kind == "memory" else "seconds"]
     unit = 1 if kind == "memory" else 60
 
@@ -191,7 +201,7 @@ def need(rule_name, kind):
 
 def longest_first(rule_name):
     """A method's priority. With the short jobs last, no core waits long at the end."""
-    return 1 + round(10 * COSTS["rules"].get(rule_name, COSTS["rules"]["other"])["seconds"][1])
+    return 1 + round(10 * cost_of(rule_name)["seconds"][1])
 
 
 def drop_default_rate_limit():

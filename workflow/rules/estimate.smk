@@ -16,7 +16,7 @@ rule fit_eb:
         runtime=need("fit_eb", "runtime"),
     params:
         settings=lambda w: spec(w)["estimator"],
-        code=source_digest("study.empirical"),
+        code=source_digest("stablefit_study.stages.empirical_bayes"),
     script:
         "../scripts/fit_eb.py"
 
@@ -35,6 +35,6 @@ rule test_stability:
         mem_mb=need("test_stability", "memory"),
         runtime=need("test_stability", "runtime"),
     params:
-        code=source_digest("study.empirical"),
+        code=source_digest("stablefit_study.stages.empirical_bayes"),
     script:
         "../scripts/test_stability.py"

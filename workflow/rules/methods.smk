@@ -15,7 +15,7 @@ for stabiliser, entry in STABILISERS.items():
         log:
             "results/{study}/logs/{scenario}/{block}/{label}.log",
         wildcard_constraints:
-            label=stabiliser + r"\w*",
+            label=labels_of(stabiliser),
         priority: longest_first(stabiliser)
         conda:
             ENVIRONMENT
@@ -25,7 +25,7 @@ for stabiliser, entry in STABILISERS.items():
         params:
             cases=case_settings,
             settings=lambda w: STUDIES[w.study].stabilisers[w.label],
-            code=source_digest("study.stabilise", entry.run.__module__.removeprefix("stablefit.")),
+            code=source_digest("stablefit_study.stages.stabilise", entry.run.__module__),
         script:
             "../scripts/stabilise.py"
 
@@ -48,6 +48,6 @@ rule peers:
     params:
         cases=case_settings,
         settings=lambda w: {"peers": spec(w)["peers"]},
-        code=source_digest("study.peers", "models.reduction"),
+        code=source_digest("stablefit_study.peers"),
     script:
         "../scripts/peers.py"

@@ -16,7 +16,7 @@ rule metrics:
         runtime=need("metrics", "runtime"),
     params:
         settings=metric_settings,
-        code=source_digest("study.metrics"),
+        code=source_digest("stablefit_study.stages.metrics"),
     script:
         "../scripts/metrics.py"
 
@@ -36,6 +36,6 @@ rule aggregate:
     params:
         settings=lambda w: STUDIES[w.study].settings(),
         scenarios=lambda w: [scenario for scenario, _ in block_metrics(w.study)],
-        code=source_digest("study.aggregate"),
+        code=source_digest("stablefit_study.stages.aggregate"),
     script:
         "../scripts/aggregate.py"

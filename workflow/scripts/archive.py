@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from stablefit.study.archive import archive
-from stablefit.study.jobs import job
+from stablefit_study.jobs.logs import job
+from stablefit_study.release.archive import archive
 
 with job(snakemake) as config:
     products, records = (list(map(Path, snakemake.input[key])) for key in ("products", "records"))

@@ -1,5 +1,5 @@
-from stablefit.study.download import download
-from stablefit.study.jobs import job
+from stablefit_study.jobs.logs import job
+from stablefit_study.stages.download import download
 
 with job(snakemake):
     download(snakemake.params.url, snakemake.wildcards.sha256, snakemake.output.record)

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from stablefit.plots.studies.paper import draw_run
-from stablefit.plots.studies.style import journal, save
-from stablefit.study import files
-from stablefit.study.jobs import job
+from stablefit_study.figures.paper import draw_run
+from stablefit_study.figures.style import journal, save
+from stablefit_study.jobs.logs import job
+from stablefit_study.runs import netcdf
 
 with job(snakemake), journal():
-    save(draw_run(files.read(snakemake.input.metrics)), Path(snakemake.output.figure))
+    save(draw_run(netcdf.read(snakemake.input.metrics)), Path(snakemake.output.figure))

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from stablefit.plots.studies import save_figures
-from stablefit.study.jobs import job
-from stablefit.study.results import Results
+from stablefit_study.figures import save_figures
+from stablefit_study.jobs.logs import job
+from stablefit_study.summaries.results import Results
 
 with job(snakemake):
     results = Results.open(snakemake.input.metrics)

@@ -1,6 +1,6 @@
-from stablefit.study import files
-from stablefit.study.empirical import fit_eb
-from stablefit.study.jobs import job
+from stablefit_study.jobs.logs import job
+from stablefit_study.runs import netcdf
+from stablefit_study.stages.empirical_bayes import fit_eb
 
 with job(snakemake) as settings:
-    files.write(snakemake.output.eb, fit_eb(files.read(snakemake.input.data), settings), settings)
+    netcdf.write(snakemake.output.eb, fit_eb(netcdf.read(snakemake.input.data), settings), settings)

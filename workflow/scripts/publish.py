@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from stablefit.study.bundled import publish
-from stablefit.study.jobs import job
+from stablefit_study.jobs.logs import job
+from stablefit_study.release.contents import publish
 
 with job(snakemake):
     publish([Path(path) for path in snakemake.input], Path(snakemake.params.published))

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from stablefit.plots.studies import save_figures
-from stablefit.study.jobs import job
-from stablefit.study.results import Results
-from stablefit.study.tables import save_tables
+from stablefit_study.figures import save_figures
+from stablefit_study.jobs.logs import job
+from stablefit_study.summaries.results import Results
+from stablefit_study.tables import save_tables
 
 with job(snakemake):
     results, folder = Results.open(snakemake.input.metrics), Path(snakemake.output.folder)

@@ -1,7 +1,7 @@
-from stablefit.study import files
-from stablefit.study.jobs import block_runs, job
-from stablefit.study.simulate import simulate
+from stablefit_study.jobs.logs import block_runs, job
+from stablefit_study.runs import netcdf
+from stablefit_study.stages.simulate import simulate
 
 with job(snakemake) as settings:
     data = simulate(block_runs(snakemake.wildcards.block), **settings)
-    files.write(snakemake.output.data, data, settings)
+    netcdf.write(snakemake.output.data, data, settings)

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from stablefit.study.jobs import job
-from stablefit.study.results import Results
-from stablefit.study.tables import save_tables
+from stablefit_study.jobs.logs import job
+from stablefit_study.summaries.results import Results
+from stablefit_study.tables import save_tables
 
 with job(snakemake):
     results = Results.open(snakemake.input.metrics)

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
-from stablefit import __version__
+from stablefit._version import __version__
 from stablefit.cli import console
 from stablefit.cli.fit import fit
 from stablefit.cli.run import predict, simulate

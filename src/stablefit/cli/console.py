@@ -5,15 +5,19 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from stablefit._text import printable
 
 if TYPE_CHECKING:
     from stablefit.models.verdict import Finding
 
 #: Goes up when a field of the JSON changes its meaning or goes away, but not for a new field.
 JSON_FORMAT = 1
+_printable = partial(printable, keep="\n")
 _COLOURS = {"good": "green", "note": "yellow", "caution": "red"}
 
 
@@ -54,11 +58,6 @@ def print_findings(findings: Iterable["Finding"]) -> None:
         lines = textwrap.wrap(text, width, break_on_hyphens=False)
         grade = click.style(f"{finding.grade:<9}", fg=_COLOURS[finding.grade])
         click.echo(grade + f"\n{'':<9}".join(lines))
-
-
-def _printable(text: str) -> str:
-    """Keep control characters in a file's names from reaching the terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 
 def _plain(value: Any) -> Any:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stablefit.analysis.validation import Score, Validation
     from stablefit.models.model import Model
     from stablefit.models.statespace import StateSpaceModel
-    from stablefit.models.validation import Score, Validation
 
 _SHARED = ("order", "dt", "output_names", "input_names", "spectral_radius", "margin")
 _OF_FIT = ("method", "kernel", "rows_used", "rows_dropped", "fallbacks", "warnings", "diagnostics")

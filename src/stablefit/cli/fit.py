@@ -15,8 +15,8 @@ from stablefit.cli.options import FitOption, TableChoice
 from stablefit.errors import DataError, StablefitWarning
 
 if TYPE_CHECKING:
+    from stablefit.analysis.validation import Validation
     from stablefit.models.model import Model
-    from stablefit.models.validation import Validation
     from stablefit.records.selection import Channels
 
 _FIT_ARGUMENTS = ("method", "kernel", "order", "delay", "offset", "max_radius", "seed")
@@ -171,11 +171,11 @@ def _validate(
     horizon: int | None,
     saved: Path | None,
 ) -> Validation:
-    from stablefit.models.validation import validate_segments
+    from stablefit.analysis.validation import validate
 
     segments = [sources.as_segment(recording) for recording in recordings]
     try:
-        return validate_segments(model, segments, starts, horizon)
+        return validate(model.ensemble, model.summary, segments, starts, horizon)
     except DataError as error:
         if saved is None:
             raise

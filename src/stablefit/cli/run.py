@@ -14,16 +14,14 @@ import click
 
 import stablefit
 from stablefit._atomic import atomic_path
+from stablefit._text import spreadsheet_text
 from stablefit.cli import console, destinations, options, sources
 from stablefit.errors import DataError, StablefitError
 
 if TYPE_CHECKING:
     from stablefit._typing import Array
-    from stablefit.models.named import NamedModel
+    from stablefit.models.signals import SignalModel
     from stablefit.records.record import Segment
-
-#: Sample times this close are the same one, measured with jitter.
-_SAME_DT = 0.02
 
 _model_file = click.argument("model_file", metavar="MODEL", type=options.SOURCE)
 _data_file = click.argument("file", type=options.SOURCE)
@@ -137,7 +135,7 @@ def predict(
 
 
 def _forecast(
-    model: NamedModel, data: Segment, steps: int | None, u_future: Array | None, level: float
+    model: SignalModel, data: Segment, steps: int | None, u_future: Array | None, level: float
 ) -> _Result:
     if not isinstance(model, stablefit.Model):
         raise StablefitError("A reduced model cannot forecast. Use the model that it came from.")
@@ -156,7 +154,7 @@ def _forecast(
 
 
 def _read(
-    model: NamedModel,
+    model: SignalModel,
     path: Path,
     outputs: Sequence[str],
     inputs: Sequence[str],
@@ -169,7 +167,7 @@ def _read(
 
 
 def _read_inputs(
-    model: NamedModel, path: Path, inputs: Sequence[str], reading: Mapping[str, Any]
+    model: SignalModel, path: Path, inputs: Sequence[str], reading: Mapping[str, Any]
 ) -> Array:
     recording = sources.load(path, _columns(inputs, model.input_names, "input"), (), reading)
     _check_dt(model, recording.dt, path)
@@ -185,8 +183,10 @@ def _columns(given: Sequence[str], stored: Sequence[str], role: str) -> Sequence
     return chosen
 
 
-def _check_dt(model: NamedModel, dt: float | None, path: Path) -> None:
-    if dt and model.dt and not math.isclose(dt, model.dt, rel_tol=_SAME_DT):
+def _check_dt(model: SignalModel, dt: float | None, path: Path) -> None:
+    from stablefit.records.arrays import SAME_RATE
+
+    if dt and model.dt and not math.isclose(dt, model.dt, rel_tol=SAME_RATE):
         raise DataError(
             f"{path} is sampled every {dt:g}, but the model every {model.dt:g}. Resample the "
             "file or, if only the unit of time differs, pass --time none."
@@ -203,7 +203,7 @@ def _require_complete(u: Array, start: int, path: Path) -> None:
         )
 
 
-def _deliver(model: NamedModel, result: _Result, save: Path | None, as_json: bool) -> None:
+def _deliver(model: SignalModel, result: _Result, save: Path | None, as_json: bool) -> None:
     for text in model.summary.warnings:
         console.warn(text)
     names = model.output_names
@@ -236,9 +236,6 @@ def _deliver(model: NamedModel, result: _Result, save: Path | None, as_json: boo
 
 def _write_csv(table: Sequence[tuple[str, Sequence[float]]], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    # A spreadsheet would run a name that begins like a formula.
-    writer.writerow(
-        f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name for name, _ in table
-    )
+    writer.writerow(spreadsheet_text(name) for name, _ in table)
     for row in zip(*(values for _, values in table), strict=True):
         writer.writerow("" if math.isnan(value) else value for value in row)

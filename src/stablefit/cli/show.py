@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 @options.as_json
 def show(model_file: Path, report: Path | None, as_json: bool) -> None:
     """Describe a saved model."""
-    from stablefit import plots
     from stablefit.models import verdict
 
     destinations.check({"--report": report}, [model_file])
@@ -28,6 +27,8 @@ def show(model_file: Path, report: Path | None, as_json: bool) -> None:
         _show_reduced(model, report, as_json)
         return
     if report:
+        from stablefit import plots
+
         plots.report(model, report, title=f"Model {model_file.name}")
     if as_json:
         console.print_json({"model": documents.of_model(model), "report": report and str(report)})

@@ -1,1 +1,1 @@
-"""What a fit returns: responses, simulation, prediction, reduction, export and storage."""
+"""The public model classes, their export and their storage."""

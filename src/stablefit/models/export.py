@@ -1,34 +1,28 @@
 """A model's plant as a python-control or SciPy system, in deviations from the operating point."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.analysis.reduction import reduce_plant
+from stablefit.analysis.summary import Summary
+from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.realisation import Realisation, realise_predictor
 from stablefit.errors import StablefitError
-from stablefit.models.realisation import Realisation, realise_predictor
-from stablefit.models.summary import Summary
-
-if TYPE_CHECKING:
-    from stablefit.models.model import Model
 
 #: The relative error that the plant of a mixture is reduced to.
 MIXTURE_TOLERANCE = 2e-5
 
 
-def to_control(model: Model) -> Any:
-    """The plant as a `control.StateSpace`, with the model's names and sample time."""
-    return control_system(_plant(model, "to_control"), model.summary, noise=False)
+def plant_of(ensemble: Ensemble, summary: Summary) -> Realisation:
+    """The plant of one predictor as it is, or of a mixture after a close reduction."""
+    if len(ensemble) > 1 and ensemble.inputs:
+        return reduce_plant(ensemble, summary, MIXTURE_TOLERANCE)
+    return realise_predictor(ensemble)
 
 
-def to_scipy(model: Model) -> Any:
-    """The plant as a discrete `scipy.signal.StateSpace`."""
-    return scipy_system(_plant(model, "to_scipy"), model.summary, noise=False)
-
-
-def control_system(system: Realisation, summary: Summary, noise: bool) -> Any:
+def control_system(system: Realisation, summary: Summary, noise: bool = False) -> Any:
     """`system` in python-control, whose mark for a discrete system with no sample time is True."""
     import control
 
@@ -43,21 +37,12 @@ def control_system(system: Realisation, summary: Summary, noise: bool) -> Any:
     )
 
 
-def scipy_system(system: Realisation, summary: Summary, noise: bool) -> Any:
+def scipy_system(system: Realisation, summary: Summary, noise: bool = False) -> Any:
     """`system` in SciPy, with a sample time of 1 if it has none."""
     from scipy import signal
 
     _require_input(summary, noise, "to_scipy")
     return signal.StateSpace(*_matrices(system, noise), dt=summary.dt or 1.0)
-
-
-def _plant(model: Model, verb: str) -> Realisation:
-    from stablefit.models.reduction import reduce_plant
-
-    _require_input(model.summary, False, verb)
-    if model.is_mixture:
-        return reduce_plant(model, MIXTURE_TOLERANCE)
-    return realise_predictor(model.ensemble)
 
 
 def _require_input(summary: Summary, noise: bool, verb: str) -> None:

@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stablefit._checks import fraction
-from stablefit._typing import Array
+from stablefit._typing import Array, Complex
+from stablefit.analysis import datasets, reduction
+from stablefit.analysis.summary import Summary, Uncertainty
+from stablefit.analysis.validation import Validation, validate
+from stablefit.dynamics import simulation
+from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.realisation import radius_of
+from stablefit.dynamics.responses import even_draws
 from stablefit.errors import DataError, StablefitError
-from stablefit.models import simulation
-from stablefit.models.ensemble import Ensemble
-from stablefit.models.named import NamedModel
-from stablefit.models.responses import even_draws
-from stablefit.models.summary import Summary, Uncertainty
+from stablefit.models import export, storage
+from stablefit.models.signals import SignalModel
+from stablefit.models.statespace import StateSpaceModel
 from stablefit.stability import roots
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from stablefit.models.datasets import Bands
-    from stablefit.models.statespace import StateSpaceModel
-    from stablefit.models.validation import Validation
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(NamedModel):
+class Model(SignalModel):
     """A fitted model: one predictor, or a mixture of stable ones whose responses are averaged.
 
     Models come from `stablefit.fit` and `stablefit.load`. Time is the first axis of every signal,
@@ -117,7 +117,7 @@ class Model(NamedModel):
         """A single predictor's constant term, (ny,)."""
         return self._single("offset")
 
-    def poles(self) -> roots.Complex:
+    def poles(self) -> Complex:
         """Every member's poles, (members, order · ny)."""
         return np.array([roots.poles(f) for f in self.ensemble.f])
 
@@ -127,17 +127,15 @@ class Model(NamedModel):
         With a `level` such as 0.9, each variable gets a pointwise credible band in
         ``<name>_lower`` and ``<name>_upper``.
         """
-        from stablefit.models.datasets import impulse_dataset
-
-        return impulse_dataset(
+        return datasets.impulse_dataset(
             self.ensemble, self.summary, self._length("n", n), self._bands(level)
         )
 
     def step_response(self, n: int, level: float | None = None) -> xr.Dataset:
         """``step(lag, output, input)``: the change that a unit step causes, with bands as above."""
-        from stablefit.models.datasets import step_dataset
-
-        return step_dataset(self.ensemble, self.summary, self._length("n", n), self._bands(level))
+        return datasets.step_dataset(
+            self.ensemble, self.summary, self._length("n", n), self._bands(level)
+        )
 
     def frequency_response(self, frequencies: Any = None, level: float | None = None) -> xr.Dataset:
         """The plant's ``magnitude`` and ``phase`` (degrees), and the disturbance's ``spectrum``.
@@ -146,15 +144,13 @@ class Model(NamedModel):
         are spaced logarithmically over the three decades below the Nyquist frequency. The
         spectrum is the posterior mean of the one-sided power spectral density.
         """
-        from stablefit.models.datasets import frequency_dataset
-
         if frequencies is None:
             frequencies = np.geomspace(5e-4, 0.5, 500) / (self.dt or 1.0)
         grid = np.atleast_1d(np.array(frequencies, dtype=float))
         if grid.ndim != 1 or not np.isfinite(grid).all():
             raise StablefitError("frequencies must be a flat list of finite numbers.")
         self._length("The number of frequencies", len(grid))
-        return frequency_dataset(self.ensemble, self.summary, grid, self._bands(level))
+        return datasets.frequency_dataset(self.ensemble, self.summary, grid, self._bands(level))
 
     def simulate(self, u: Any, y_past: Any = None, u_past: Any = None) -> Array:
         """Run freely, with no noise.
@@ -189,8 +185,6 @@ class Model(NamedModel):
         The interval covers both the future noise and the uncertainty of the model. A model with
         inputs needs their next `steps` samples in `u_future`.
         """
-        from stablefit.models.datasets import forecast_dataset
-
         steps, level = self._length("steps", steps), fraction("level", level)
         future = self._complete(self._inputs(u_future, "u_future", steps), "u_future")
         if len(future) < steps:
@@ -199,41 +193,46 @@ class Model(NamedModel):
         mean = simulation.simulate(self.ensemble, *signals)
         draws = even_draws(self.uncertainty.draws, 256)
         variance = simulation.forecast_variance(draws, self.noise_covariance, *signals, mean)
-        return forecast_dataset(self.summary, mean, variance, level)
+        return datasets.forecast_dataset(self.summary, mean, variance, level)
 
     def validate(
         self, y: Any, u: Any = None, *, start: int = 0, horizon: int | None = None
     ) -> Validation:
         """Score the rows from `start` on and test their residuals; earlier rows are the past."""
-        from stablefit.models.validation import validate
-
-        return validate(self, y, u, start=start, horizon=horizon)
+        segments = self._recordings(y, u)
+        return validate(self.ensemble, self.summary, segments, [start] * len(segments), horizon)
 
     def reduce(
         self, order: int | None = None, *, tolerance: float | None = None
     ) -> StateSpaceModel:
-        """A small, stable state-space model of the plant and the noise."""
-        from stablefit.models.reduction import reduce
+        """A small, stable state-space model of the plant and the noise.
 
-        return reduce(self, order, tolerance)
+        It has `order` states, or fewer if more could add nothing; or the fewest that keep the
+        relative error of the impulse responses within `tolerance`; or, with neither, the fewest
+        whose error is small beside the model's uncertainty. It warns if none is within reach.
+        """
+        ensemble, summary = self.ensemble, self.summary
+        found = reduction.reduce(
+            ensemble, summary, lambda: self.uncertainty.draws, order, tolerance
+        )
+        if found.error:
+            summary = replace(summary, spectral_radius=radius_of(found.system.A))
+        offset = reduction.centred_offset(ensemble, summary.output_level, summary.input_level)
+        return StateSpaceModel(
+            **vars(found.system), offset=offset, error=found.error, summary=summary
+        )
 
     def to_control(self) -> Any:
         """The plant as a python-control state-space system. A mixture goes through `reduce`."""
-        from stablefit.models.export import to_control
-
-        return to_control(self)
+        return export.control_system(export.plant_of(self.ensemble, self.summary), self.summary)
 
     def to_scipy(self) -> Any:
         """The plant as a SciPy state-space system. A mixture goes through `reduce`."""
-        from stablefit.models.export import to_scipy
+        return export.scipy_system(export.plant_of(self.ensemble, self.summary), self.summary)
 
-        return to_scipy(self)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: storage.Location) -> None:
         """Write the whole model to a netCDF file, which `stablefit.load` reads."""
-        from stablefit.models.storage import save
-
-        save(self, path)
+        storage.save_predictors(path, self.summary, self.ensemble, self.uncertainty)
 
     def _single(self, name: str) -> Array:
         if self.is_mixture:
@@ -243,7 +242,7 @@ class Model(NamedModel):
             )
         return getattr(self.ensemble, name)[0].copy()
 
-    def _bands(self, level: float | None) -> Bands:
+    def _bands(self, level: float | None) -> datasets.Bands:
         return None if level is None else (self.uncertainty.draws, fraction("level", level))
 
     def _past(self, y_past: Any, u_past: Any) -> tuple[Array, Array]:

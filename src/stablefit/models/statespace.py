@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import linalg
 
-from stablefit._typing import Array
+from stablefit._typing import Array, Complex
+from stablefit.analysis.datasets import Builder
+from stablefit.analysis.summary import Summary
+from stablefit.dynamics.realisation import Reduced, markov, radius_of, trajectory
+from stablefit.dynamics.recursion import convolve
+from stablefit.dynamics.simulation import last_rows
 from stablefit.errors import StablefitError
-from stablefit.models import export
-from stablefit.models.named import NamedModel
-from stablefit.models.realisation import Realisation, markov_parameters, radius_of, trajectory
-from stablefit.models.recursion import convolve
-from stablefit.models.simulation import last_rows
-from stablefit.models.summary import Summary
-from stablefit.stability.roots import Complex
+from stablefit.models import export, storage
+from stablefit.models.signals import SignalModel
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StateSpaceModel(Realisation, NamedModel):
+class StateSpaceModel(Reduced, SignalModel):
     """A stable model of plant and noise in innovation form, about the operating point (u₀, y₀).
 
         x(t+1) = A x(t) + B (u(t) − u₀) + K (e(t) + offset)
@@ -43,8 +42,6 @@ class StateSpaceModel(Realisation, NamedModel):
         the plant or the noise, whichever is worse.
     """
 
-    offset: Array
-    error: float
     summary: Summary
 
     def __repr__(self) -> str:
@@ -60,13 +57,10 @@ class StateSpaceModel(Realisation, NamedModel):
 
     def impulse_response(self, n: int) -> xr.Dataset:
         """``plant(lag, output, input)`` and ``noise(lag, output, innovation)`` at lags 0..n−1."""
-        from stablefit.models.datasets import Builder
-
-        lags = self._length("n", n)
+        plant, noise = self.impulse(lags := self._length("n", n))
         builder = Builder(self.summary, None)
-        builder.add("plant", ("lag", "output", "input"), self._impulse(self.B, self.D, lags))
-        identity = np.eye(len(self.C))
-        builder.add("noise", ("lag", "output", "innovation"), self._impulse(self.K, identity, lags))
+        builder.add("plant", ("lag", "output", "input"), plant)
+        builder.add("noise", ("lag", "output", "innovation"), noise)
         return builder.build(lag=np.arange(lags))
 
     def simulate(self, u: Any, y_past: Any = None, u_past: Any = None) -> Array:
@@ -94,7 +88,8 @@ class StateSpaceModel(Realisation, NamedModel):
         # Looking further ahead means forgetting what the latest surprises added to the state.
         surprises = outputs - one_step
         surprises[np.isnan(surprises).any(1)] = 0
-        taps = self._impulse(self._gain, np.zeros((len(self.C),) * 2), min(horizon, len(outputs)))
+        lags = min(horizon, len(outputs))
+        taps = markov(self.A, self._gain, self.C, np.zeros((len(self.C),) * 2), lags)
         padded = np.pad(surprises, ((len(taps) - 1, 0), (0, 0)))
         return self._shaped(one_step - convolve(taps[None], padded)[0])
 
@@ -106,11 +101,9 @@ class StateSpaceModel(Realisation, NamedModel):
         """The plant in SciPy. With `noise`, the innovations are further inputs."""
         return export.scipy_system(self, self.summary, noise)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: storage.Location) -> None:
         """Write the model to a netCDF file, which `stablefit.load` reads."""
-        from stablefit.models.storage import save
-
-        save(self, path)
+        storage.save_state_space(path, self.summary, self)
 
     @cached_property
     def _gain(self) -> Array:
@@ -133,9 +126,6 @@ class StateSpaceModel(Realisation, NamedModel):
                 "Reduce to another order."
             ) from error
         return np.linalg.solve(C @ P @ C.T + R, (self.A @ P @ C.T + K @ R).T).T / spread
-
-    def _impulse(self, B: Array, D: Array, lags: int) -> Array:
-        return np.concatenate([D[None], markov_parameters(self.A, B, self.C, lags - 1)])
 
     def _drive(self, inputs: Array) -> Array:
         return inputs @ self.B.T + self.K @ self.offset

@@ -1,5 +1,7 @@
 """Models as netCDF files: plain arrays and text, sealed with a checksum."""
 
+from __future__ import annotations
+
 import hashlib
 import io
 import json
@@ -7,21 +9,24 @@ import os
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from stablefit import __version__
 from stablefit._atomic import atomic_path
+from stablefit._text import printable
+from stablefit._version import __version__
+from stablefit.analysis.summary import Summary, Uncertainty
+from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.realisation import Reduced, radius_of
 from stablefit.errors import DataError
-from stablefit.models.ensemble import Ensemble
-from stablefit.models.model import Model
-from stablefit.models.realisation import radius_of
-from stablefit.models.statespace import StateSpaceModel
-from stablefit.models.summary import Known, Summary, Uncertainty
+from stablefit.stability.registry import stabiliser_of
 from stablefit.stability.roots import largest_radius
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+Location = str | os.PathLike[str]
 FORMAT = "stablefit model"
 FORMAT_VERSION = 1
 
@@ -60,26 +65,34 @@ _STATE_SPACE: Layout = {
 _ENGINES: Mapping[bytes, Any] = {b"CDF": "scipy", b"\x89HD": "netcdf4"}
 
 
-def save(model: Model | StateSpaceModel, path: str | os.PathLike[str]) -> None:
-    """Write `model` to `path`, replacing any file there only once the new one is complete."""
-    summary = model.summary
-    variables = _variables(summary, _SUMMARY)
-    attrs: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    if isinstance(model, StateSpaceModel):
-        attrs["kind"] = "state space"
-        variables |= _variables(model, _STATE_SPACE)
-    else:
-        attrs |= {"kind": "predictors", "delay": model.delay}
-        variables |= _variables(model.ensemble, _ENSEMBLE)
-        variables |= _variables(model.uncertainty, _PROBABILITY)
-        if model.uncertainty.draws is not model.ensemble:
-            variables |= _variables(model.uncertainty.draws, _DRAWS)
+def save_predictors(
+    path: Location, summary: Summary, ensemble: Ensemble, uncertainty: Uncertainty
+) -> None:
+    variables = _variables(ensemble, _ENSEMBLE) | _variables(uncertainty, _PROBABILITY)
+    if uncertainty.draws is not ensemble:
+        variables |= _variables(uncertainty.draws, _DRAWS)
+    _write(path, summary, variables, kind="predictors", delay=ensemble.delay)
+
+
+def save_state_space(path: Location, summary: Summary, system: Reduced) -> None:
+    _write(path, summary, _variables(system, _STATE_SPACE), kind="state space")
+
+
+def _write(path: Location, summary: Summary, variables: dict[str, Any], **own: Any) -> None:
+    """Replace any file at `path` only once the new one is complete."""
+    import xarray as xr
+
+    variables = _variables(summary, _SUMMARY) | variables
+    attrs: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION, **own}
     # JSON keeps any text and None as they are, which netCDF's own strings do not.
     plain = {f.name: getattr(summary, f.name) for f in fields(Summary) if f.name not in _SUMMARY}
-    attrs["summary"] = json.dumps(plain | {"diagnostics": dict(summary.diagnostics)}, default=_item)
+    attrs["summary"] = json.dumps(
+        plain | {"diagnostics": dict(summary.diagnostics)}, default=np.generic.item
+    )
     attrs["source"] = f"stablefit {__version__}"
     names = {"output": summary.output_names, "input": summary.input_names}
-    labels = {dim: [_label(name) for name in found] for dim, found in names.items() if found}
+    # For other programs to show; `read` takes the exact names from the summary.
+    labels = {d: [printable(name, "?") or "?" for name in n] for d, n in names.items() if n}
     dataset = xr.Dataset(variables, labels, attrs)
     dataset.attrs["checksum"] = checksum(dataset)
     with atomic_path(path) as scratch:
@@ -87,14 +100,8 @@ def save(model: Model | StateSpaceModel, path: str | os.PathLike[str]) -> None:
         scratch.write_bytes(dataset.to_netcdf(engine="scipy"))
 
 
-def load(path: str | os.PathLike[str]) -> Model | StateSpaceModel:
-    """Read a model that `save` wrote. No code in the file is ever run.
-
-    Raises
-    ------
-    DataError
-        If the file is missing, damaged, no model, or in a newer format.
-    """
+def read(path: Location) -> tuple[Summary, Reduced | tuple[Ensemble, Uncertainty]]:
+    """What one of the two `save` functions was given, once the file has passed every check."""
     dataset = _open(Path(path))
     if str(dataset.attrs.get("format")) != FORMAT:
         raise DataError(
@@ -128,22 +135,13 @@ def checksum(dataset: xr.Dataset) -> str:
     return digest.hexdigest()
 
 
-def _item(value: np.generic) -> Any:
-    return value.item()
-
-
-def _label(name: str) -> str:
-    """The name for other programs to show; `load` reads the exact one from the summary."""
-    return "".join(char if char.isprintable() else "?" for char in name) or "?"
-
-
 def _variables(owner: object, layout: Layout) -> dict[str, Any]:
     """The variables of `layout`, but for the empty ones, which classic netCDF cannot hold."""
     variables = {}
     for name, (dims, text) in layout.items():
         values = np.asarray(getattr(owner, name.removeprefix("draw_")), dtype=float)
         if values.size:
-            variables[name] = xr.Variable(dims, values, {"long_name": text}, {"_FillValue": None})
+            variables[name] = (dims, values, {"long_name": text}, {"_FillValue": None})
     return variables
 
 
@@ -162,6 +160,8 @@ def _arrays(dataset: xr.Dataset, layout: Layout) -> dict[str, Any]:
 
 
 def _open(path: Path) -> xr.Dataset:
+    import xarray as xr
+
     try:
         with path.open("rb") as file:
             engine = _ENGINES.get(file.read(3))
@@ -179,22 +179,21 @@ def _open(path: Path) -> xr.Dataset:
         raise _damaged(path, "it cannot be read as netCDF, and may have been cut short") from error
 
 
-def _restore(dataset: xr.Dataset) -> Model | StateSpaceModel:
+def _restore(dataset: xr.Dataset) -> tuple[Summary, Reduced | tuple[Ensemble, Uncertainty]]:
     plain = json.loads(dataset.attrs["summary"])
     plain = {key: tuple(value) if type(value) is list else value for key, value in plain.items()}
     summary = Summary(**plain, **_arrays(dataset, _SUMMARY))
     if dataset.attrs["kind"] == "state space":
-        reduced = StateSpaceModel(**_arrays(dataset, _STATE_SPACE), summary=summary)
+        reduced = Reduced(**_arrays(dataset, _STATE_SPACE))
         _require_stable(radius_of(reduced.A))
-        return reduced
+        return summary, reduced
     delay = int(dataset.attrs["delay"])
     ensemble = draws = Ensemble(**_arrays(dataset, _ENSEMBLE), delay=delay)
     if "draw" in dataset.sizes:
         draws = Ensemble(**_arrays(dataset, _DRAWS), delay=delay)
-    if summary.method != "eb":
+    if stabiliser_of(summary.method).constrains:
         _require_stable(largest_radius(ensemble.f))
-    uncertainty = Uncertainty(draws, **_arrays(dataset, _PROBABILITY))
-    return Model(ensemble, summary, Known(uncertainty))
+    return summary, (ensemble, Uncertainty(draws, **_arrays(dataset, _PROBABILITY)))
 
 
 def _require_stable(radius: float) -> None:

@@ -3,15 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from stablefit._typing import Array
-
-if TYPE_CHECKING:
-    from stablefit.models.model import Model
-    from stablefit.models.validation import Validation
+from stablefit.analysis.validation import Validation
+from stablefit.models.model import Model
 
 #: Each family of residual tests raises a false alarm this often, however many channels it has.
 FALSE_ALARM_RATE = 0.01
@@ -33,7 +31,7 @@ class Finding:
 
 
 def findings(
-    model: "Model", validation: "Validation | None" = None, held_out: bool | None = None
+    model: Model, validation: Validation | None = None, held_out: bool | None = None
 ) -> list[Finding]:
     """The verdict. `held_out` says whether the scored rows were kept from the fit, if known."""
     found = [_stability(model)]
@@ -45,7 +43,7 @@ def findings(
     return found + [Finding("note", "Fallback.", text) for text in model.fallbacks]
 
 
-def facts(model: "Model") -> dict[str, str]:
+def facts(model: Model) -> dict[str, str]:
     """What every fit reports, as labelled text."""
     return {
         "Outputs": name_channels(model.output_names),
@@ -63,7 +61,7 @@ def facts(model: "Model") -> dict[str, str]:
     }
 
 
-def score_table(validation: "Validation") -> list[list[str]]:
+def score_table(validation: Validation) -> list[list[str]]:
     """A header and one row of text for each output: its fits and its residual tests."""
     columns = {"Output": list(map(spoken, validation.output_names))}
     for score in validation.scores:
@@ -74,7 +72,7 @@ def score_table(validation: "Validation") -> list[list[str]]:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-def scored_rows(validation: "Validation", held_out: bool | None = None) -> str:
+def scored_rows(validation: Validation, held_out: bool | None = None) -> str:
     """Such as "held-out rows 501-1000"."""
     kind = {True: "held-out ", False: "fitted ", None: ""}[held_out]
     return kind + format_rows(validation.rows)
@@ -123,7 +121,7 @@ def _format_probability(probability: float) -> str:
     return "below 1%" if probability < 0.01 else "above 99%"
 
 
-def _stability(model: "Model") -> Finding:
+def _stability(model: Model) -> Finding:
     probability = model.stability_probability
     figures = (
         f"The largest pole has modulus {model.spectral_radius:.6f}. Without the constraint, the "
@@ -143,7 +141,7 @@ def _stability(model: "Model") -> Finding:
     return Finding("caution", headline, f"{figures} {advice}")
 
 
-def _accuracy(validation: "Validation", held_out: bool | None) -> Finding:
+def _accuracy(validation: Validation, held_out: bool | None) -> Finding:
     score, rows = validation.scores[-1], scored_rows(validation, held_out)
     if np.isnan(score.fit).all():
         detail = f"No output both varies and has a {score.kind} value on {rows}."
@@ -169,7 +167,7 @@ def _accuracy(validation: "Validation", held_out: bool | None) -> Finding:
     return Finding("caution", f"{subject} {data} poorly.", detail)
 
 
-def _whiteness(validation: "Validation") -> Finding:
+def _whiteness(validation: Validation) -> Finding:
     if np.isnan(validation.whiteness).all():
         return Finding("note", "Whiteness was not tested.", "The residuals are too few or flat.")
     test = f"Ljung-Box test over {validation.lags} lags"
@@ -182,7 +180,7 @@ def _whiteness(validation: "Validation") -> Finding:
     return Finding("good", "The residuals look white.", f"The {test} finds no pattern left.")
 
 
-def _input_independence(validation: "Validation", delay: int) -> Finding:
+def _input_independence(validation: Validation, delay: int) -> Finding:
     p_values = validation.input_independence
     if np.isnan(p_values).all():
         detail = "The scored rows are too few, or no input varies on them."

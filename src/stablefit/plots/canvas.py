@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from stablefit._text import printable
 from stablefit.errors import StablefitError
 from stablefit.models.verdict import name_some, spoken
 
@@ -69,7 +70,7 @@ class Canvas:
 
 def label(name: str) -> str:
     """A channel's name, printable and short enough for a panel."""
-    text = "".join(letter if letter.isprintable() else " " for letter in spoken(name))
+    text = printable(spoken(name))
     half = _MAX_LABEL // 2
     return text if len(text) <= _MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 

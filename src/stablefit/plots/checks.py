@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stablefit._typing import Array
+from stablefit.analysis.validation import Validation
 from stablefit.errors import StablefitError
-from stablefit.models.validation import Validation
 from stablefit.models.verdict import format_fit, format_p, format_rows
 from stablefit.plots import canvas as style
 from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, Names, caption, label

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from stablefit.dynamics.responses import even_draws
 from stablefit.errors import StablefitError
 from stablefit.models.model import Model
-from stablefit.models.responses import even_draws
 from stablefit.plots import canvas as style
 from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, Names, caption, label
 from stablefit.stability import roots

@@ -12,12 +12,12 @@ import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from stablefit import __version__
 from stablefit._atomic import atomic_path
 from stablefit._progress import track
+from stablefit._version import __version__
+from stablefit.analysis.validation import Validation
 from stablefit.models import verdict
 from stablefit.models.model import Model
-from stablefit.models.validation import Validation
 from stablefit.plots import checks
 from stablefit.plots import model as model_plots
 

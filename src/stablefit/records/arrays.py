@@ -15,8 +15,8 @@ from stablefit.records.limits import check_size
 from stablefit.records.names import listing
 from stablefit.records.record import Record, Segment
 
-# Recordings share a sample time if their own differ by no more than jitter would explain.
-_SAME_RATE = 0.02
+#: Sample times this close are the same one, measured with jitter.
+SAME_RATE = 0.02
 
 
 def make_record(y: Any, u: Any = None, dt: float | None = None) -> Record:
@@ -171,7 +171,7 @@ def _shared_index(y: Block, u: Block, suffix: str) -> Any:
 def shared_rate(rates: list[float]) -> float | None:
     if not rates:
         return None
-    if max(rates) > (1 + _SAME_RATE) * min(rates):
+    if max(rates) > (1 + SAME_RATE) * min(rates):
         raise DataError(
             f"The recordings have different sample times, from {min(rates):g} to {max(rates):g}. "
             "Resample them at one rate."

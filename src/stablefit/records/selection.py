@@ -11,9 +11,9 @@ import pandas as pd
 from stablefit.errors import DataError
 from stablefit.records.arrays import checked_dt
 from stablefit.records.clocks import Clock, find_clock, is_bookkeeping
-from stablefit.records.files import Choice, choose, gap_notes, naming, to_frame
 from stablefit.records.formats.detection import read_table
 from stablefit.records.names import listing
+from stablefit.records.reading import Choice, choose, gap_notes, naming, to_frame
 from stablefit.records.table import Column, ReaderOptions, Table
 from stablefit.records.timing import Grid
 

@@ -12,6 +12,8 @@ from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
 from stablefit.errors import StablefitError
 
+DEFAULT_RADIUS = 0.9999
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -64,6 +66,12 @@ class Stabiliser:
     max_outputs: float = math.inf
     #: Of order × outputs.
     max_states: float = math.inf
+    #: Whether its poles are held inside the radius.
+    constrains: bool = True
+    #: Whether its own sample gives the bands, in place of one under the cautious prior.
+    gives_bands: bool = False
+    #: The methods for which the paper turns the mean response back into one predictor.
+    inverted: tuple[str, ...] = ()
 
     def check_size(self, method: str, order: int, outputs: int) -> None:
         """Refuse a problem that this stabiliser cannot serve."""
@@ -82,7 +90,6 @@ class Stabiliser:
         known = [entry.name for entry in fields(self.settings)]
         for name in options or {}:
             if name not in known:
-                raise StablefitError(
-                    f"Method {method!r} has no option {name!r}. It has: {', '.join(known)}."
-                )
+                others = f"It has: {', '.join(known)}." if known else "It has no options."
+                raise StablefitError(f"Method {method!r} has no option {name!r}. {others}")
         return self.settings(**(options or {}))

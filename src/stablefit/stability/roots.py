@@ -4,13 +4,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
 from stablefit._progress import track
-from stablefit._typing import Array, Mask
+from stablefit._typing import Array, Complex, Mask
 
-Complex = NDArray[np.complex128]
 _BATCH = 2048  # keeps the Schur-Cohn table in the processor's cache
 _SQUARINGS = 15
 _WORST_CANCELLATION = 1e-4

@@ -1,0 +1,125 @@
+"""Responses and forecasts as labelled xarray datasets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from stablefit._typing import Array, Complex
+from stablefit.analysis.summary import Summary
+from stablefit.dynamics import responses
+from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.recursion import batches
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Posterior draws, and the share of them that a band holds.
+Bands = tuple[Ensemble, float] | None
+_PLANT = ("output", "input")
+
+
+class Builder:
+    """Collects variables, each with its band if bands are wanted."""
+
+    def __init__(self, summary: Summary, bands: Bands) -> None:
+        self._summary, self._bands = summary, bands
+        self._variables: dict[str, Any] = {}
+
+    def add(
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        values: Array,
+        of_members: Callable[[Ensemble], Array] | None = None,
+    ) -> None:
+        self._variables[name] = (dims, values)
+        if self._bands and of_members:
+            draws, level = self._bands
+            entries = len(values) * draws.outputs * (draws.outputs + draws.inputs)
+            lower, upper = responses.band(draws, of_members, entries, level)
+            self._variables |= {f"{name}_lower": (dims, lower), f"{name}_upper": (dims, upper)}
+
+    def build(self, **axis: Any) -> xr.Dataset:
+        import xarray as xr
+
+        summary = self._summary
+        names = {
+            "output": summary.output_names,
+            "input": summary.input_names,
+            "innovation": summary.output_names,
+        }
+        used = {dim for dims, _ in self._variables.values() for dim in dims}
+        labels = {dim: np.array(names[dim]) for dim in names if dim in used}
+        attrs = {} if summary.dt is None else {"dt": summary.dt}
+        attrs |= {"level": self._bands[1]} if self._bands else {}
+        return xr.Dataset(self._variables, axis | labels, attrs)
+
+
+def impulse_dataset(ensemble: Ensemble, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
+    plant, noise = responses.mean_impulse(ensemble, lags)
+    builder = Builder(summary, bands)
+    builder.add("plant", ("lag", *_PLANT), plant, lambda part: responses.plant_impulses(part, lags))
+    builder.add(
+        "noise",
+        ("lag", "output", "innovation"),
+        noise,
+        lambda part: responses.noise_impulses(part, lags),
+    )
+    return builder.build(lag=np.arange(lags))
+
+
+def step_dataset(ensemble: Ensemble, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
+    builder = Builder(summary, bands)
+    builder.add(
+        "step",
+        ("lag", *_PLANT),
+        responses.mean_impulse(ensemble, lags)[0].cumsum(0),
+        lambda part: responses.plant_impulses(part, lags).cumsum(1),
+    )
+    return builder.build(lag=np.arange(lags))
+
+
+def frequency_dataset(
+    ensemble: Ensemble, summary: Summary, frequencies: Array, bands: Bands
+) -> xr.Dataset:
+    dt = summary.dt or 1.0
+
+    def evaluate(part: Ensemble) -> tuple[Complex, Complex]:
+        return responses.frequency_responses(part, frequencies * dt)
+
+    def density(part: Ensemble) -> Array:
+        noise = evaluate(part)[1]
+        return 2 * dt * np.vecdot(noise, noise @ summary.noise_covariance).real
+
+    plant = np.zeros((len(frequencies), ensemble.outputs, ensemble.inputs), dtype=complex)
+    spectrum = np.zeros((len(frequencies), ensemble.outputs))
+    for part in batches(ensemble, 4 * (plant.size + spectrum.size * ensemble.outputs)):
+        if ensemble.inputs:
+            plant += np.tensordot(part.weights, evaluate(part)[0], 1)
+        spectrum += np.tensordot(part.weights, density(part), 1)
+    phase = np.unwrap(np.angle(plant), axis=0)
+
+    def magnitudes(part: Ensemble) -> Array:
+        return np.abs(evaluate(part)[0])
+
+    def phases(part: Ensemble) -> Array:
+        # Each draw is taken on the branch nearest the mean, so that no band spans a wrap.
+        return np.degrees(phase + np.angle(evaluate(part)[0] * plant.conj()))
+
+    builder = Builder(summary, bands)
+    builder.add("magnitude", ("frequency", *_PLANT), np.abs(plant), magnitudes)
+    builder.add("phase", ("frequency", *_PLANT), np.degrees(phase), phases)
+    builder.add("spectrum", ("frequency", "output"), spectrum, density)
+    return builder.build(frequency=frequencies)
+
+
+def forecast_dataset(summary: Summary, mean: Array, variance: Array, level: float) -> xr.Dataset:
+    reach = ndtri((1 + level) / 2) * np.sqrt(variance)
+    builder = Builder(summary, None)
+    for name, values in (("mean", mean), ("lower", mean - reach), ("upper", mean + reach)):
+        builder.add(name, ("step", "output"), values)
+    return builder.build(step=np.arange(1, len(mean) + 1)).assign_attrs(level=level)

@@ -1,0 +1,141 @@
+"""From a predictor or a mixture to a small, stable state-space model."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache
+
+from stablefit._checks import fraction, whole_number
+from stablefit._threads import one_thread
+from stablefit._typing import Array
+from stablefit.analysis.scaled_response import Spread, Target
+from stablefit.analysis.summary import Summary
+from stablefit.analysis.truncation import MAX_ENTRIES, Basis, Truncation
+from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.realisation import Realisation, exact_order, realise_predictor
+from stablefit.errors import StablefitError, StablefitWarning
+
+#: The automatic order is the lowest that is within this many posterior standard deviations of
+#: the model, as a root mean square over frequency, and has no larger an error than this.
+AUTOMATIC_DISTANCE = 0.7
+AUTOMATIC_ERROR = 0.2
+#: The share of an error that may come from cutting the response short.
+_TAIL_SHARE = 0.4
+#: Multiplications that the members' responses may take: some seconds.
+_MAX_WORK = 1e11
+_FEWEST_SHIFTS = 24
+
+
+def reduce(
+    ensemble: Ensemble,
+    summary: Summary,
+    draws: Callable[[], Ensemble],
+    order: int | None,
+    tolerance: float | None,
+) -> Truncation:
+    """The plant and the noise, as `Model.reduce` describes. A single predictor needs `draws`."""
+    if order is not None and tolerance is not None:
+        raise StablefitError("Give reduce an order or a tolerance, not both.")
+    order = None if order is None else whole_number("order", order)
+    tolerance = None if tolerance is None else fraction("tolerance", tolerance)
+    if summary.spectral_radius >= 1:
+        raise StablefitError(
+            f"An unstable model (spectral radius {summary.spectral_radius:.6f}) has no stable "
+            "reduction. Fit with any method but 'eb', or export this one with to_control()."
+        )
+    with one_thread():
+        scatter = ensemble if len(ensemble) > 1 else draws()
+        spread = Spread.of(ensemble, scatter) if tolerance is None else None
+        return _search(ensemble, summary, spread, order, tolerance, with_noise=True)
+
+
+def reduce_plant(ensemble: Ensemble, summary: Summary, tolerance: float) -> Realisation:
+    """The plant alone, which takes fewer states. K has no columns."""
+    with one_thread():
+        return _search(ensemble, summary, None, None, tolerance, with_noise=False).system
+
+
+def _search(
+    ensemble: Ensemble,
+    summary: Summary,
+    spread: Spread | None,
+    order: int | None,
+    tolerance: float | None,
+    with_noise: bool,
+) -> Truncation:
+    """Reduce ever longer responses, until the tail no longer weighs on the error."""
+    exact = math.inf if len(ensemble) > 1 else exact_order(ensemble)
+    if order is not None and order >= exact:
+        return Truncation(realise_predictor(ensemble), 0.0)
+    # "eb" pays no heed to max_radius, and neither can its reduction.
+    radius = 1.0 if summary.spectral_radius > summary.max_radius else summary.max_radius
+    goal = tolerance or AUTOMATIC_ERROR
+
+    def accept(candidate: Truncation) -> bool:
+        return candidate.error <= goal and candidate.distance <= AUTOMATIC_DISTANCE
+
+    memory = ensemble.order + (ensemble.delay if ensemble.inputs else 0)
+    lags, longest = _lag_range(ensemble, summary.spectral_radius, memory, with_noise)
+    allowed = _TAIL_SHARE * goal
+    while True:
+        target = Target.of(ensemble, summary, lags, with_noise, spread)
+        tail = target.tail
+        if tail <= allowed or lags >= longest:
+            density = 4 if tolerance is None else math.ceil(-6 * math.log10(tolerance)) + 4
+            basis = Basis.of(target, memory, max(density, (order or 0) // 2), order)
+            found, met = _lowest_order(basis, radius, None if order else accept)
+            allowed = _TAIL_SHARE * max(found.error, 1e-7)
+            if tail <= allowed or lags >= longest or (met and tolerance):
+                break
+        lags = min(lags * (4 if tail > 10 * allowed else 2), longest)
+
+    if found.system.order >= exact or (not met and len(ensemble) == 1):
+        return Truncation(realise_predictor(ensemble), 0.0)
+    if not met:
+        aim = f"the tolerance {tolerance:g}" if tolerance else "small beside the uncertainty"
+        warnings.warn(
+            f"The closest state-space model within reach, of order {found.system.order}, has a "
+            f"relative error of up to {found.error:.2g}, which is not {'within ' * bool(tolerance)}"
+            f"{aim}. A lower max_radius or a single predictor is easier to reduce.",
+            StablefitWarning,
+            stacklevel=4 if with_noise else 5,
+        )
+    return found
+
+
+def _lowest_order(
+    basis: Basis, radius: float, accept: Callable[[Truncation], bool] | None
+) -> tuple[Truncation, bool]:
+    """The first candidate to be accepted, or else the largest, and whether it was accepted."""
+    candidate = cache(lambda order: basis.truncate(order, radius))
+    if accept is None:
+        return candidate(len(basis)), True
+    # Half of a complex pair can do harm, so low orders are tried one by one before striding.
+    refused, order = 0, 1
+    while not accept(candidate(order)):
+        if order == len(basis):
+            return candidate(order), False
+        refused, order = order, min(order + 1 if order < 12 else 2 * order, len(basis))
+    while order - refused > 1 + order // 50:
+        middle = (refused + order) // 2
+        refused, order = (refused, middle) if accept(candidate(middle)) else (middle, order)
+    return candidate(order), True
+
+
+def _lag_range(ensemble: Ensemble, radius: float, memory: int, with_noise: bool) -> tuple[int, int]:
+    """The first length of response to try, and the longest that is affordable: powers of 2."""
+    outputs, inputs = ensemble.outputs, ensemble.inputs
+    entries = outputs * (inputs + outputs * with_noise)
+    work = len(ensemble) * ensemble.order * outputs**2 * (inputs + outputs)
+    shifts = max(_FEWEST_SHIFTS, 256 // entries)
+    affordable = min(MAX_ENTRIES / (entries * shifts), _MAX_WORK / work)
+    shortest = 2 ** math.ceil(math.log2(4 * memory))
+    longest = max(2 ** round(math.log2(affordable)), shortest)
+    decay_time = 2 ** math.ceil(-math.log2(1 - radius))
+    return min(max(shortest, min(4 * decay_time, 1024)), longest), longest
+
+
+def centred_offset(ensemble: Ensemble, output_level: Array, input_level: Array) -> Array:
+    """The mean constant term (ny,) once the signals are measured from the operating point."""
+    each = ensemble.offset + ensemble.f.sum(1) @ output_level + ensemble.g.sum(1) @ input_level
+    return ensemble.weights @ each - output_level

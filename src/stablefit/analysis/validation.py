@@ -1,0 +1,241 @@
+"""How well a model explains a record: fit percentages and tests of its residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stablefit._checks import whole_number
+from stablefit._typing import Array, Mask
+from stablefit.analysis import residuals
+from stablefit.analysis.summary import Summary
+from stablefit.dynamics import simulation
+from stablefit.dynamics.ensemble import Ensemble
+from stablefit.errors import DataError
+from stablefit.records.record import Segment
+
+#: The residual tests look this far back, or over a tenth of the rows if that is less.
+MAX_LAGS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """One way of running the model, compared with the measurements.
+
+    Attributes
+    ----------
+    kind : str
+        ``"one-step"``, ``"free-run"``, or a horizon such as ``"5-step"``.
+    fit : (ny,) array
+        100 (1 − ‖y − ŷ‖ / ‖y − mean y‖): 100 is perfect, and 0 no better than the mean.
+        NaN for an output that is constant on the scored rows, −inf for a run that overflowed.
+    rmse : (ny,) array
+        Root mean square error, in each output's units.
+    samples : (ny,) array of int
+        How many samples were compared. Missing ones, and those that need them, were not.
+    values : (rows, ny) array
+        ŷ, row by row as in `Validation.measured`.
+    restarts : int
+        How often a free run had to start again from measurements, after a gap in an input.
+    """
+
+    kind: str
+    fit: Array
+    rmse: Array
+    samples: np.ndarray
+    values: Array = field(repr=False)
+    restarts: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """What `Model.validate` found.
+
+    Attributes
+    ----------
+    rows : tuple of range
+        The rows that were scored in each recording, counted from 0.
+    one_step, k_step, free_run : Score
+        `k_step` is None unless a horizon above 1 was given, `free_run` if there is no input.
+    whiteness : (ny,) array
+        Ljung-Box p-values. A small one says that the residuals can still be predicted.
+    input_independence : (ny, nu) array
+        p-values. A small one says that the input still explains some of the residuals.
+        Either test gives NaN where there is too little data, or no variation.
+    lags : int
+        How far back both tests looked.
+    measured : (rows, ny) array
+        The outputs on the scored rows, one recording after another.
+    autocorrelation : (lags + 1, ny) array
+    input_correlation : (lags + 1, ny, nu) array
+        Of the residual at t with the input at t − lag.
+    input_correlation_spread : (ny, nu) array
+        The standard deviation that `input_correlation` has by chance.
+    """
+
+    output_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    rows: tuple[range, ...]
+    one_step: Score
+    k_step: Score | None
+    free_run: Score | None
+    whiteness: Array
+    input_independence: Array
+    lags: int
+    measured: Array = field(repr=False)
+    autocorrelation: Array = field(repr=False)
+    input_correlation: Array = field(repr=False)
+    input_correlation_spread: Array = field(repr=False)
+
+    @property
+    def scores(self) -> tuple[Score, ...]:
+        """The scores that exist, from the easiest task to the hardest."""
+        return tuple(score for score in (self.one_step, self.k_step, self.free_run) if score)
+
+    @property
+    def residuals(self) -> Array:
+        """The one-step prediction errors, shape (rows, ny)."""
+        return self.measured - self.one_step.values
+
+
+def fit_percent(y: Array, estimate: Array) -> Array:
+    """100 (1 − ‖y − ŷ‖ / ‖y − mean y‖) for each column of (samples, ny) arrays."""
+    return 100 * (1 - np.linalg.norm(y - estimate, axis=0) / y.std(0) / np.sqrt(len(y)))
+
+
+def validate(
+    ensemble: Ensemble,
+    summary: Summary,
+    segments: Sequence[Segment],
+    starts: Sequence[int],
+    horizon: int | None = None,
+) -> Validation:
+    """Score several recordings as one, each from its own start and on its own past.
+
+    If the rows before a start are fewer than the model remembers, scoring begins later, so that
+    no figure rests on an invented history; `Validation.rows` says where.
+    """
+    levels = summary.output_level, summary.input_level
+    horizon = 1 if horizon is None else whole_number("horizon", horizon)
+    rows = tuple(
+        _scored_rows(len(segment.y), start, _memory(ensemble) + horizon - 1)
+        for segment, start in zip(segments, starts, strict=True)
+    )
+    measured = _gather([segment.y for segment in segments], rows)
+
+    def predicted(steps: int) -> Score:
+        runs = [simulation.predict(ensemble, part.y, part.u, steps, *levels) for part in segments]
+        return _score("one-step" if steps == 1 else f"{steps}-step", measured, _gather(runs, rows))
+
+    one_step, free_run = predicted(1), None
+    if not one_step.samples.any():
+        raise DataError(
+            f"No row can be scored: none follows {ensemble.order} rows without a missing sample. "
+            "Validate on a more complete stretch, or fit a lower order."
+        )
+    if ensemble.inputs:
+        runs = [_run_freely(ensemble, *pair) for pair in zip(segments, rows, strict=True)]
+        values = _gather([values for values, _ in runs], rows)
+        free_run = _score("free-run", measured, values, sum(restarts for _, restarts in runs))
+
+    lags = min(MAX_LAGS, int(one_step.samples.max()) // 10)
+    errors = _space_out(measured - one_step.values, rows, lags)
+    inputs = _space_out(_gather([segment.u for segment in segments], rows), rows, lags)
+    return Validation(
+        output_names=summary.output_names,
+        input_names=summary.input_names,
+        rows=rows,
+        one_step=one_step,
+        k_step=predicted(horizon) if horizon > 1 else None,
+        free_run=free_run,
+        measured=measured,
+        lags=lags,
+        **_test_residuals(errors, inputs, lags),
+    )
+
+
+def _memory(ensemble: Ensemble) -> int:
+    """How many past rows one prediction reads."""
+    return ensemble.order + (max(ensemble.delay - 1, 0) if ensemble.inputs else 0)
+
+
+def _scored_rows(length: int, start: int, past: int) -> range:
+    rows = range(max(whole_number("start", start, least=0), past), length)
+    if len(rows) < 2:
+        raise DataError(
+            f"Too few rows to validate on: the recording has {length}, scoring was to start after "
+            f"{start}, and a prediction needs {past} rows of past. At least 2 must remain."
+        )
+    return rows
+
+
+def _gather(arrays: Sequence[Array], rows: Sequence[range]) -> Array:
+    return np.concatenate([array[part.start :] for array, part in zip(arrays, rows, strict=True)])
+
+
+def _space_out(gathered: Array, rows: Sequence[range], lags: int) -> Array:
+    """Put missing samples between recordings, so that no lag reaches across a join."""
+    joins = np.cumsum([len(part) for part in rows])[:-1]
+    return np.insert(gathered, np.repeat(joins, lags), np.nan, axis=0)
+
+
+def _run_freely(ensemble: Ensemble, segment: Segment, rows: range) -> tuple[Array, int]:
+    """Simulate over `rows` from the measured samples before them, and count the restarts.
+
+    A missing output costs nothing but its own comparison. If one lies just before the rows, the
+    run starts earlier. A missing input ends the run, which resumes at the next complete past.
+    """
+    y, u, memory = segment.y, segment.u, _memory(ensemble)
+    driven = _complete(u)
+    ready = _follows(_complete(y), ensemble.order) & _follows(driven, memory)
+    values, runs = np.full(y.shape, np.nan), 0
+    for first, stop in np.flatnonzero(np.diff(driven, prepend=False, append=False)).reshape(-1, 2):
+        origins = first + np.flatnonzero(ready[first:stop])
+        if stop <= rows.start or not origins.size:
+            continue
+        origin = origins[origins <= rows.start].max(initial=origins[0])
+        run = simulation.simulate(ensemble, u[origin:stop], y[:origin], u[:origin])
+        # NaN here is an unstable model's overflow, and must not pass for a missing sample.
+        values[origin:stop] = np.where(np.isnan(run), np.inf, run)
+        runs += 1
+    return values, max(runs - 1, 0)
+
+
+def _complete(signal: Array) -> Mask:
+    return np.asarray(np.isfinite(signal).all(axis=1))
+
+
+def _follows(present: Mask, count: int) -> Mask:
+    """Whether each row comes straight after `count` rows that are all present."""
+    total = np.concatenate([[0], np.cumsum(present)])[:-1]
+    return total - np.concatenate([np.zeros(count), total])[: len(total)] == count
+
+
+def _score(kind: str, measured: Array, values: Array, restarts: int = 0) -> Score:
+    compared = ~np.isnan(measured) & ~np.isnan(values)
+    fit, rmse = np.full((2, measured.shape[1]), np.nan)
+    for output in np.flatnonzero(compared.any(axis=0)):
+        truth, guess = measured[compared[:, output], output], values[compared[:, output], output]
+        with np.errstate(over="ignore"):
+            rmse[output] = np.sqrt(np.mean((truth - guess) ** 2))
+            if np.ptp(truth) > 0:
+                fit[output] = fit_percent(truth, guess)
+    return Score(kind, fit, rmse, compared.sum(axis=0), values, restarts)
+
+
+def _test_residuals(errors: Array, inputs: Array, lags: int) -> dict[str, Array]:
+    """The fields of a `Validation` that describe its residuals."""
+    shape = (errors.shape[1], inputs.shape[1])
+    independence, spread, cross = np.empty(shape), np.empty(shape), np.empty((lags + 1, *shape))
+    for output, source in np.ndindex(shape):
+        pair = errors[:, output], inputs[:, source]
+        independence[output, source] = residuals.independence(*pair, lags)
+        spread[output, source] = residuals.correlation_spread(*pair, lags)
+        cross[:, output, source] = residuals.correlation(*pair, lags)
+    return {
+        "whiteness": np.array([residuals.whiteness(error, lags) for error in errors.T]),
+        "input_independence": independence,
+        "autocorrelation": np.column_stack([residuals.correlation(e, e, lags) for e in errors.T]),
+        "input_correlation": cross,
+        "input_correlation_spread": spread,
+    }

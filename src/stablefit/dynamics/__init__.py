@@ -1,0 +1,1 @@
+"""What a set of stable systems does: responses, simulation and prediction."""

@@ -1,0 +1,144 @@
+"""State-space matrices in innovation form, and what can be computed from them alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from stablefit._typing import Array, Complex
+from stablefit.dynamics.ensemble import Ensemble
+
+#: Powers of a stable matrix end in subnormal numbers, which are slow, unless they are cut off.
+_NEGLIGIBLE = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Realisation:
+    """x(t+1) = A x(t) + B u(t) + K e(t) and y(t) = C x(t) + D u(t) + e(t).
+
+    Attributes
+    ----------
+    A : (order, order) array
+    B : (order, nu) array
+    C : (ny, order) array
+    D : (ny, nu) array
+    K : (order, ny) array
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    K: Array
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    def impulse(self, lags: int) -> tuple[Array, Array]:
+        """The plant's (lags, ny, nu) and the noise's (lags, ny, ny) responses."""
+        direct = np.hstack([self.D, np.eye(len(self.C))])
+        both = markov(self.A, np.hstack([self.B, self.K]), self.C, direct, lags)
+        return both[:, :, : self.B.shape[1]], both[:, :, self.B.shape[1] :]
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced(Realisation):
+    """A realisation about an operating point, with its constant term (ny,) and relative error."""
+
+    offset: Array
+    error: float
+
+
+def exact_order(ensemble: Ensemble) -> int:
+    """The number of states in `realise_predictor`."""
+    return ensemble.order * ensemble.outputs + max(ensemble.delay - 1, 0) * ensemble.inputs
+
+
+def realise_predictor(ensemble: Ensemble) -> Realisation:
+    """A single predictor in observer form, behind a shift register for a delay above 1."""
+    outputs, inputs, order = ensemble.outputs, ensemble.inputs, exact_order(ensemble)
+    core = ensemble.order * outputs
+    f, g = ensemble.f[0].reshape(core, outputs), ensemble.g[0].reshape(core, inputs)
+    A, B, K = np.zeros((order, order)), np.zeros((order, inputs)), np.zeros((order, outputs))
+    D = np.zeros((outputs, inputs))
+    A[:core, :core] = np.eye(core, k=outputs)
+    A[:core, :outputs] = K[:core] = f
+    if ensemble.delay == 0:
+        D[:] = g[:outputs]
+        B[:] = f @ D
+        B[: core - outputs] += g[outputs:]
+    elif order == core:
+        B[:] = g
+    else:
+        A[:core, core : core + inputs] = g
+        A[core:, core:] = np.eye(order - core, k=inputs)
+        B[-inputs:] = np.eye(inputs)
+    return Realisation(A, B, np.eye(outputs, order), D, K)
+
+
+def radius_of(A: Array) -> float:
+    """The largest modulus among the eigenvalues."""
+    return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def observability(A: Array, C: Array, lags: int) -> Array:
+    """C Aᵏ for k = 0..lags−1, as (lags, ny, order)."""
+    rows, power = C, A
+    while len(rows) < lags * len(C):
+        rows = np.vstack([rows, rows[: lags * len(C) - len(rows)] @ power])
+        power = squared(power)
+    return rows.reshape(lags, len(C), len(A))
+
+
+def squared(power: Array) -> Array:
+    """The next of the powers A, A², A⁴, …"""
+    result = power @ power
+    result[np.abs(result) < _NEGLIGIBLE] = 0
+    return result
+
+
+def markov(A: Array, B: Array, C: Array, D: Array, lags: int) -> Array:
+    """D, CB, CAB, … as (lags, ny, columns of B), in blocks of about √lags."""
+    block = math.isqrt(lags - 1) + 1
+    near = observability(A, C, block).reshape(-1, len(A))
+    far = observability(np.linalg.matrix_power(A, block).T, B.T, block)
+    return np.concatenate([D[None], (near @ far.mT).reshape(block**2, *D.shape)[: lags - 1]])
+
+
+def resolvent(A: Array, C: Array, cycles: Array) -> Complex:
+    """C (zI − A)⁻¹ at `cycles` per sample, as (frequencies, ny, order)."""
+    triangle, basis = linalg.schur(A.astype(complex), check_finite=False)
+    points, observed = np.exp(2j * np.pi * cycles), C @ basis
+    # Substitution in x (zI − T) = c, for every z at once.
+    states = np.empty((len(A), len(points), len(C)), dtype=complex)
+    flat = states.reshape(len(A), -1)
+    for column, pole in enumerate(triangle.diagonal()):
+        coupled = (triangle[:column, column] @ flat[:column]).reshape(states.shape[1:])
+        states[column] = (observed[:, column] + coupled) / (points - pole)[:, None]
+    return (flat.T @ basis.conj().T).reshape(len(points), len(C), len(A))
+
+
+def trajectory(A: Array, drive: Array, start: Array) -> Array:
+    """The states x(0..samples) of x(t+1) = A x(t) + drive(t), as (samples + 1, order).
+
+    The record is cut into about √samples stretches that advance side by side: once from rest, to
+    learn where each one starts, and once from there.
+    """
+    samples, order = drive.shape
+    length = math.isqrt(samples) + 1
+    states = np.zeros((length, length, order))
+    flat = states.reshape(-1, order)
+    flat[0], flat[1 : samples + 1] = start, drive
+    ends = states[:, 0]
+    for step in range(1, length):
+        ends = ends @ A.T + states[:, step]
+    leap, end = np.linalg.matrix_power(A, length), np.zeros(order)
+    for stretch in range(1, length):
+        end = leap @ end + ends[stretch - 1]
+        states[stretch, 0] += A @ end
+    for step in range(1, length):
+        states[:, step] += states[:, step - 1] @ A.T
+    return flat[: samples + 1]

@@ -1,0 +1,23 @@
+"""What each report consists of. Every name is a function in the report's module.
+
+Figures are in `stablefit_study.figures`, and tables in `stablefit_study.tables`.
+"""
+
+FIGURES = {
+    "paper": ("penalty", "poles", "errors", "prediction", "example"),
+    "records": ("record_fits",),
+    "extended": ("against_peers", "band_coverage"),
+    "sensitivity": ("choices", "selection_effect"),
+    "eeg": ("instability", "stabilising"),
+    "measured": ("beside_published",),
+}
+
+TABLES = {
+    "outcomes": ("fallbacks",),
+    "paper": ("medians", "comparisons", "diagnostics", "claims"),
+    "records": ("records",),
+    "extended": ("paper_system", "families", "standings", "targets"),
+    "sensitivity": ("robustness", "selection"),
+    "eeg": ("windows",),
+    "measured": ("published",),
+}

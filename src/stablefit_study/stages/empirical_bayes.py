@@ -1,0 +1,50 @@
+"""Stages 2 and 3: the empirical-Bayes fit of every run, and the test of its stability."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stablefit.bayes.estimate import Estimate
+from stablefit.dynamics.ensemble import Ensemble
+from stablefit.stability.roots import spectral_radius
+from stablefit_study.runs.method_results import Fit, attempt, pack_fits, unpack_fits
+from stablefit_study.runs.netcdf import described
+from stablefit_study.runs.run_data import unpack_trials
+
+
+def fit_eb(data: xr.Dataset, estimator: Mapping[str, Any]) -> xr.Dataset:
+    """The predictors, with the hyperparameters from which a stabiliser rebuilds the posterior."""
+    fits, hyperparameters = {}, []
+    for trial in unpack_trials(data):
+        found = attempt(partial(trial.estimate, estimator), trial.seed)
+        if isinstance(found, Estimate):
+            hyperparameters.append(found.hyperparameters)
+            found = Fit(Ensemble.single(*found.predictor(found.mean), estimator["delay"]))
+        fits[int(trial.seed)] = found
+    packed = pack_fits(fits)
+    if hyperparameters:
+        packed["hyperparameters"] = described(
+            "seed output hyperparameter",
+            hyperparameters,
+            "log scales, kernel shapes and log noise variance of the standardised record",
+        )
+    return packed
+
+
+def flag_unstable(eb: xr.Dataset) -> xr.Dataset:
+    """Which estimates have a pole on or outside the unit circle. A failed fit has no poles."""
+    fits = unpack_fits(eb)
+    radii = np.array(
+        [
+            spectral_radius(fit.model.f[0]) if isinstance(fit.model, Ensemble) else np.nan
+            for fit in fits.values()
+        ]
+    )
+    variables = {
+        "spectral_radius": described("seed", radii, "largest pole modulus of the estimate"),
+        "unstable": described("seed", radii >= 1, "whether the estimate is unstable"),
+    }
+    return xr.Dataset(variables, {"seed": list(fits)})

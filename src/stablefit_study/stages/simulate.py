@@ -1,0 +1,27 @@
+"""Stage 1 for a benchmark: draw each run's system and its data."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stablefit_study.runs.run_data import Trial, mean_fit, pack_trials
+from stablefit_study.runs.streams import stream
+from stablefit_study.systems.families import FAMILIES
+
+#: Test samples that only fill the predictors' memory, as many as the longest automatic order.
+_HISTORY = 100
+
+
+def simulate_trial(seed: int, run: int, system: Mapping[str, Any]) -> Trial:
+    rng = np.random.default_rng(stream(seed, run, "simulate"))
+    experiment = FAMILIES[system["family"]].draw(rng, system["snr"])
+    y, u, _ = experiment.run(system["samples"], system["start"], rng)
+    y_test, u_test, e = experiment.run(_HISTORY + system["test_samples"], system["start"], rng)
+    true_fit = mean_fit(y_test[_HISTORY:], (y_test - e)[_HISTORY:])
+    return Trial(run, y, u, y_test, u_test, _HISTORY, experiment.system, true_fit)
+
+
+def simulate(runs: Iterable[int], seed: int, system: Mapping[str, Any]) -> xr.Dataset:
+    return pack_trials([simulate_trial(seed, run, system) for run in runs])

@@ -1,0 +1,1 @@
+"""A whole study's metrics, and what follows from them."""

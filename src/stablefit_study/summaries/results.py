@@ -1,0 +1,92 @@
+"""A study's metrics, as the tables and the figures ask for them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stablefit_study.runs import netcdf
+from stablefit_study.runs.method_results import Status
+
+PAPER_METHODS = ("lmi", "ml_pf", "mcmc_map", "mcmc_mean")
+#: What a failure counts as, so that it stays in every median.
+_WORST = {
+    "error": np.inf,
+    "error_by_horizon": np.inf,
+    "spectrum_error": np.inf,
+    "forecast_mse": np.inf,
+    "prediction_fit": -np.inf,
+    "forecast_fit": -np.inf,
+    "simulation_fit": -np.inf,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Some or all of a study's runs, with the settings that made them."""
+
+    data: xr.Dataset
+    settings: dict[str, Any]
+
+    @classmethod
+    def open(cls, path: netcdf.Path) -> "Results":
+        data = netcdf.read(path)
+        return cls(data, netcdf.settings_of(data))
+
+    def __len__(self) -> int:
+        return self.data.sizes["seed"]
+
+    def _where(self, chosen: Any) -> "Results":
+        return replace(self, data=self.data.isel(seed=np.asarray(chosen)))
+
+    def scenario(self, name: str) -> "Results":
+        """One scenario's runs; none if the study does not have it."""
+        names = list(self.settings["scenarios"])
+        return self._where(self.data.scenario == (names.index(name) if name in names else -1))
+
+    def scenarios(self, kind: str) -> list[tuple[str, dict[str, Any], "Results"]]:
+        """The name, settings and runs of the scenarios that have a "system", or a "record"."""
+        listed = self.settings["scenarios"].items()
+        return [(name, spec, self.scenario(name)) for name, spec in listed if kind in spec]
+
+    @property
+    def unstable(self) -> "Results":
+        """The runs whose empirical-Bayes estimate is unstable."""
+        return self._where(self.data.eb_unstable)
+
+    @property
+    def unselected(self) -> "Results":
+        """The runs that every method took, whether they needed it or not."""
+        return self._where(self.data.unselected)
+
+    @property
+    def methods(self) -> list[str]:
+        """Those that ran on any of these runs."""
+        ran = (self.data.status != Status.NOT_RUN).any("seed").values
+        return [str(method) for method in self.data.method.values[ran]]
+
+    def scores(self, name: str, horizon: int | None = None) -> pd.DataFrame:
+        """A score by run and method: NaN where it did not run, and the worst where it failed."""
+        if horizon is not None:
+            name = f"{name}_by_horizon"
+        variable = self.data[name] if horizon is None else self.data[name].sel(horizon=horizon)
+        variable = variable.where(self.data.status != Status.FAILED, _WORST.get(name, np.nan))
+        return pd.DataFrame(variable.values, self.data.seed.values, self.data.method.values)
+
+    def median(self, name: str, method: str, horizon: int | None = None) -> float:
+        """Over the runs that the method took; NaN if there are none, or no such score."""
+        if name not in self.data or method not in self.methods:
+            return np.nan
+        unscored = self.data[name].sel({"method": method}).isnull().all()
+        if unscored and self.count(method) < len(self):
+            return np.nan
+        values = self.scores(name, horizon)[method].dropna()
+        return float(np.median(values)) if len(values) else np.nan
+
+    def count(self, method: str, status: Status = Status.FAILED) -> int:
+        return int((self.data.status.sel({"method": method}) == status).sum())
+
+    def unstable_models(self, method: str) -> int:
+        return int((self.data.spectral_radius.sel({"method": method}) >= 1).sum())

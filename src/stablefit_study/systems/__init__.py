@@ -1,0 +1,1 @@
+"""The simulated systems whose truth is known."""

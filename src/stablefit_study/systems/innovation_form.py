@@ -1,0 +1,50 @@
+"""Linear systems in innovation form: the truth of a benchmark, or a peer's estimate of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import solve_discrete_lyapunov
+
+from stablefit._typing import Array
+from stablefit.dynamics.realisation import Realisation, radius_of
+
+
+@dataclass(frozen=True, eq=False)
+class System(Realisation):
+    """A realisation that can be run forward, and backward to its innovations."""
+
+    @classmethod
+    def armax(cls, a: Array, b: Array, c: Array) -> "System":
+        """a(q) y = b(q) u + c(q) e, with coefficients from lag 0 on, and a and c monic."""
+        states = max(len(a), len(b), len(c)) - 1
+        a, b, c = (np.pad(part, (0, states + 1 - len(part)))[:, None] for part in (a, b, c))
+        observer = np.hstack([-a[1:], np.eye(states, states - 1)])
+        return cls(observer, b[1:] - a[1:] * b[0], np.eye(1, states), b[:1], c[1:] - a[1:])
+
+    @property
+    def radius(self) -> float:
+        return radius_of(self.A)
+
+    def respond(self, u: Array, e: Array) -> Array:
+        """The output, from rest."""
+        return filtered(np.concatenate(self.impulse(len(u)), axis=2), np.hstack([u, e]))
+
+    def innovations(self, y: Array, u: Array) -> Array:
+        """The one-step prediction errors, from rest."""
+        inverse = System(
+            self.A - self.K @ self.C, self.B - self.K @ self.D, -self.C, -self.D, self.K
+        )
+        return inverse.respond(u, y)
+
+
+def filtered(response: Array, signal: Array) -> Array:
+    """The signal (samples, inputs) through a response (lags, outputs, inputs), from rest."""
+    size = fft.next_fast_len(len(signal) + len(response), real=True)
+    spectra = fft.rfft(response, size, axis=0) * fft.rfft(signal, size, axis=0)[:, None]
+    return fft.irfft(spectra.sum(2), size, axis=0)[: len(signal)]
+
+
+def power_gain(a: Array, b: Array, c: Array, d: Array) -> float:
+    """The squared H₂ norm: the output's total variance under white inputs of variance 1."""
+    return float(np.trace(c @ solve_discrete_lyapunov(a, b @ b.T) @ c.T + d @ d.T))

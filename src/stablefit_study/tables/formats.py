@@ -1,0 +1,90 @@
+"""A table as CSV, Markdown and LaTeX, in which text stays text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from stablefit._atomic import atomic_path
+from stablefit._text import spreadsheet_text
+
+Row = Mapping[str, object]
+_LATEX = {
+    **{letter: f"\\{letter}" for letter in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with a caption, and what to say in their place if there are none."""
+
+    caption: str
+    rows: Sequence[Row]
+    if_empty: str = "No run was unstable, so there is nothing to compare."
+
+    def cells(
+        self, text: Callable[[str], str], number: Callable[[str, float], str]
+    ) -> list[list[str]]:
+        """The header and the rows. A missing number is an empty cell."""
+        rows = self.rows or [{"note": self.if_empty}]
+        columns = list(dict.fromkeys(column for row in rows for column in row))
+
+        def cell(column: str, value: object) -> str:
+            if isinstance(value, float):
+                return "" if math.isnan(value) else number(column, value)
+            return text(" ".join(value.split())) if isinstance(value, str) else str(value)
+
+        body = [[cell(column, row.get(column, math.nan)) for column in columns] for row in rows]
+        return [[text(column) for column in columns], *body]
+
+    def csv(self) -> str:
+        out = io.StringIO()
+        csv.writer(out, lineterminator="\n").writerows(
+            self.cells(spreadsheet_text, lambda _, x: f"{x:.9g}")
+        )
+        return out.getvalue()
+
+    def markdown(self) -> str:
+        def escaped(text: str) -> str:
+            return re.sub(r"[\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+        header, *body = self.cells(escaped, _rounded)
+        lines = (f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
+        return "\n".join([escaped(self.caption), "", *lines, ""])
+
+    def latex(self) -> str:
+        def escaped(text: str) -> str:
+            return "".join(_LATEX.get(letter, letter) for letter in text)
+
+        cells = self.cells(escaped, _rounded)
+        widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+        layout = "".join("p{5cm}" if width > 30 else "l" for width in widths)
+        header, *body = (" & ".join(row) + r" \\" for row in cells)
+        opening = ["% Needs the booktabs package.", r"\begin{table*}", r"\centering\small"]
+        opening += [rf"\caption{{{escaped(self.caption)}}}", rf"\begin{{tabular}}{{{layout}}}"]
+        rules = [r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
+        return "\n".join([*opening, *rules, r"\end{tabular}", r"\end{table*}", ""])
+
+    def save(self, stem: Path) -> None:
+        for suffix, text in (
+            (".csv", self.csv()),
+            (".md", self.markdown()),
+            (".tex", self.latex()),
+        ):
+            with atomic_path(stem.with_suffix(suffix)) as scratch:
+                scratch.write_text(text, encoding="utf-8")
+
+
+def _rounded(column: str, value: float) -> str:
+    if "radius" in column and value < 1:  # rounded down, so that a stable pole never reads as 1
+        return f"{math.floor(value * 1e7) / 1e7:.7f}"
+    return f"{value:.{7 if 'radius' in column else 4 if abs(value) >= 10 else 3}g}"

@@ -1,0 +1,34 @@
+"""The table that every study has: where a method fell back, or failed."""
+
+from collections import Counter
+
+from stablefit_study.runs.method_results import Status
+from stablefit_study.summaries.results import Results
+from stablefit_study.tables.formats import Table
+
+
+def fallbacks(results: Results) -> Table:
+    data, rows = results.data, []
+    notes = list(
+        zip(data.note_seed.values, data.note_method.values, data.note_text.values, strict=True)
+    )
+    for name in results.settings["scenarios"]:
+        part = results.scenario(name)
+        seeds = set(part.data.seed.values)
+        for method in part.methods:
+            texts = Counter(text for seed, own, text in notes if own == method and seed in seeds)
+            rows.append(
+                {
+                    "scenario": name,
+                    "method": method,
+                    "runs": len(part) - part.count(method, Status.NOT_RUN),
+                    "unstable": part.unstable_models(method),
+                    "fallbacks": part.count(method, Status.FALLBACK),
+                    "failures": part.count(method),
+                    "most frequent note": str(texts.most_common(1)[0][0]) if texts else "",
+                }
+            )
+    caption = "Unstable models, fallbacks and failures. A failure ranks worst in every median."
+    if not len(results.unstable):
+        caption += " No run was unstable."
+    return Table(caption, rows)
