@@ -14,9 +14,10 @@ from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
 from stablefit._typing import Array, Mask
 from stablefit.analysis.summary import Known, Summary, Uncertainty
-from stablefit.bayes.estimate import Estimate, Offset, estimate
+from stablefit.bayes.estimate import Estimate, estimate
 from stablefit.bayes.kernels import KERNELS
 from stablefit.bayes.order import LONGEST
+from stablefit.bayes.regression import Offset
 from stablefit.bayes.search import NOISE_FLOOR
 from stablefit.dynamics.ensemble import Ensemble
 from stablefit.errors import StabilityWarning, StablefitError, StablefitWarning

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -13,12 +12,10 @@ from stablefit.bayes.kernels import KERNELS, Rate
 from stablefit.bayes.likelihood import Equation, Likelihood
 from stablefit.bayes.order import LONGEST, choose_order
 from stablefit.bayes.posterior import Gaussian
-from stablefit.bayes.regression import Regression, Scaling, regress
+from stablefit.bayes.regression import Offset, Regression, Scaling, regress
 from stablefit.bayes.search import search
 from stablefit.records.record import Record
 
-#: True follows a drifting level to the record's end; "constant" takes its average.
-Offset = bool | Literal["constant"]
 #: The cautious prior, in logits: a memory e times as long, and a correlation of at most 0.88.
 _SLOWER_DECAY, _MOST_CORRELATION = 1.0, 2.0
 
@@ -129,8 +126,8 @@ def estimate(
     """
     scaling = Scaling.of(record, bool(offset))
     if order is None:
-        order = min(choose_order(record, scaling, delay, bool(offset)), max(longest, 1))
-    regression = regress(record, scaling, order, delay, bool(offset))
+        order = min(choose_order(record, scaling, delay, offset), max(longest, 1))
+    regression = regress(record, scaling, order, delay, offset)
     found, means, log_likelihood = [], [], 0.0
     for output in track(range(regression.outputs), "Fitting the outputs"):
         if hyperparameters is None:

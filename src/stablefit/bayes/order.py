@@ -7,7 +7,7 @@ for the predictor to die out, and short enough to leave most of the rows.
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.bayes.regression import Regression, Scaling, memory, regress
+from stablefit.bayes.regression import Offset, Regression, Scaling, memory, regress
 from stablefit.records.record import Record
 
 SHORTEST, LONGEST = 20, 100
@@ -16,7 +16,7 @@ MOST_REGRESSORS = 640
 _PROBE_ROWS = 50_000
 
 
-def choose_order(record: Record, scaling: Scaling, delay: int, offset: bool) -> int:
+def choose_order(record: Record, scaling: Scaling, delay: int, offset: Offset) -> int:
     """Three times the least-squares order by corrected AIC, within what the record can afford."""
     channels = len(scaling.level)
     rows = _rows_by_order(record, delay)

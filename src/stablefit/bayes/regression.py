@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +13,9 @@ from stablefit._typing import Array
 from stablefit.errors import DataError, StablefitError
 from stablefit.records.record import Record, Segment
 
+#: True follows a drifting level to the record's end, "constant" takes its average, and "separate"
+#: gives each recording its own.
+Offset = bool | Literal["constant", "separate"]
 MAX_REGRESSORS = 3000
 #: Of all the outputs' posterior factors together: 2 GB.
 MAX_POSTERIOR_ENTRIES = 250_000_000
@@ -58,6 +62,8 @@ class Regression:
     stretches : (stretches, 1 + regressors + ny) array
         The sum of [1 Φ Y] over each of a few equal stretches of time, for `drift`. Separate
         recordings share no clock, and count as one stretch.
+    levels : int
+        How many offsets were integrated out: none, one, or one for each recording.
     rows, dropped : int
         Rows used, and rows left out because they touch a missing sample.
     """
@@ -68,7 +74,7 @@ class Regression:
     scaling: Scaling
     order: int
     delay: int
-    offset: bool
+    levels: int
     outputs: int
     inputs: int
     rows: int
@@ -84,8 +90,8 @@ class Regression:
 
     @property
     def free_rows(self) -> int:
-        """The rows that are left once the offset has taken one."""
-        return self.rows - self.offset
+        """The rows that are left once each offset has taken one."""
+        return self.rows - self.levels
 
     def feedback(self, theta: Array) -> Array:
         """The f (..., order, ny, ny) in θ (..., ny, regressors), or in its f columns alone."""
@@ -113,7 +119,7 @@ def memory(order: int, delay: int, inputs: int) -> int:
 
 
 def regress(
-    record: Record, scaling: Scaling, order: int, delay: int, offset: bool, stride: int = 1
+    record: Record, scaling: Scaling, order: int, delay: int, offset: Offset, stride: int = 1
 ) -> Regression:
     """Reduce a record block by block. With a `stride`, only every so many blocks are read."""
     outputs, inputs = len(record.output_names), len(record.input_names)
@@ -122,8 +128,9 @@ def regress(
     triangle = np.zeros((width, width), order="F")
     stretches = np.zeros((_STRETCHES if len(record.segments) == 1 else 1, width))
     spans = list(_spans(record, reach := memory(order, delay, inputs)))[::stride]
-    total, done = sum(len(span.y) - reach for span in spans), 0
-    for span in track(spans, "Reading the record"):
+    total, done = sum(len(span.y) - reach for _, span in spans), 0
+    recordings: set[int] = set()
+    for recording, span in track(spans, "Reading the record"):
         block = _block(span, scaling, order, delay)
         stretch = np.arange(done, done := done + len(block)) * len(stretches) // total
         complete = np.isfinite(block.sum(1))
@@ -131,23 +138,28 @@ def regress(
             block, stretch = block[complete], stretch[complete]
         if len(block):
             stretches += (stretch == np.arange(len(stretches))[:, None]) @ block
-            block[:, 0] = offset
+            block[:, 0] = bool(offset)
+            if offset == "separate" and recording not in recordings:
+                triangle[0] = 0  # which forgets the last recording's means
+                recordings.add(recording)
             triangle = lapack.dtpqrt(0, min(width, 16), triangle, block, 1, 1)[0]
     rows = int(stretches[:, 0].sum())
     dropped = total - rows
     if rows < max(MIN_ROWS, order + 1):
         raise DataError(_too_few_rows(record, order, delay, rows, dropped))
     centre = triangle[0, 1:] / triangle[0, 0] if offset else np.zeros(width - 1)
-    sizes = outputs, inputs, rows, dropped
-    return Regression(triangle[1:, 1:], centre, stretches, scaling, order, delay, offset, *sizes)
+    if recordings:
+        centre = stretches[:, 1:].sum(0) / rows
+    sizes = len(recordings) or int(bool(offset)), outputs, inputs, rows, dropped
+    return Regression(triangle[1:, 1:], centre, stretches, scaling, order, delay, *sizes)
 
 
-def _spans(record: Record, reach: int) -> Iterator[Segment]:
-    """Overlapping pieces of the recordings, each with the history that its first row needs."""
-    for part in record.segments:
+def _spans(record: Record, reach: int) -> Iterator[tuple[int, Segment]]:
+    """Overlapping pieces of the numbered recordings, each with the history that it needs."""
+    for number, part in enumerate(record.segments):
         for start in range(0, len(part.y) - reach, _BLOCK_ROWS):
             rows = slice(start, start + reach + _BLOCK_ROWS)
-            yield Segment(part.y[rows], part.u[rows])
+            yield number, Segment(part.y[rows], part.u[rows])
 
 
 def _block(span: Segment, scaling: Scaling, order: int, delay: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.errors import DataError
 from stablefit.records.blocks import Block, index_grid, to_block
-from stablefit.records.checks import check_channels, check_finite
+from stablefit.records.checks import check_channels, check_finite, checked_before
 from stablefit.records.limits import check_size
 from stablefit.records.names import listing
 from stablefit.records.record import Record, Segment
@@ -19,7 +19,7 @@ from stablefit.records.record import Record, Segment
 SAME_RATE = 0.02
 
 
-def make_record(y: Any, u: Any = None, dt: float | None = None) -> Record:
+def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = None) -> Record:
     """Check outputs and inputs, and gather them in a record.
 
     Parameters
@@ -29,6 +29,8 @@ def make_record(y: Any, u: Any = None, dt: float | None = None) -> Record:
         frames holds separate recordings. Gaps in a time index become NaN rows.
     dt : float, optional
         The sample time. By default that of the index (seconds, for dates), if there is one.
+    u_before : float, or one for each input, optional
+        The inputs' steady level before the first sample.
     """
     dt = checked_dt(dt)
     outputs, inputs = recordings_of(y), recordings_of(u)
@@ -62,7 +64,8 @@ def make_record(y: Any, u: Any = None, dt: float | None = None) -> Record:
         raise DataError(f"y has too few rows ({samples}) to fit a model.")
     rate = shared_rate(rates)
     flat = all(block.flat for block in output_blocks)
-    record = Record(tuple(segments), output_names, input_names, dt or rate, flat)
+    before = checked_before(u_before, input_names)
+    record = Record(tuple(segments), output_names, input_names, dt or rate, flat, before)
     check_channels(record)
     return record
 

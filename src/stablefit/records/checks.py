@@ -1,6 +1,7 @@
 """Channels that no estimator can use. The record is read in chunks and never copied whole."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -32,10 +33,31 @@ def check_finite(values: Array, what: str, names: tuple[str, ...]) -> None:
             )
 
 
+def checked_before(u_before: Any, names: tuple[str, ...]) -> Array | None:
+    """One finite level for each input, from a number, a sequence or a mapping by name."""
+    if u_before is None:
+        return None
+    if not names:
+        raise DataError("u_before is the level of the inputs, but there are none. Leave it out.")
+    try:
+        named = hasattr(u_before, "keys") and set(names) <= set(u_before.keys())
+        levels = np.array([u_before[name] for name in names] if named else u_before, dtype=float)
+    except (TypeError, ValueError):
+        levels = np.array(np.nan)
+    if levels.shape not in ((), (len(names),)) or not np.isfinite(levels).all():
+        raise DataError(
+            f"u_before is {u_before!r}; expected a finite number, or one for each of the "
+            f"{len(names)} input(s)."
+        )
+    return np.broadcast_to(levels, len(names)).copy()
+
+
 def check_channels(record: Record) -> None:
     """Refuse channels that are empty, constant or copies of one another."""
     size = len(record.output_names) + len(record.input_names)
     low, high = np.full((2, size), np.nan)
+    if record.u_before is not None:
+        low[len(record.output_names) :] = high[len(record.output_names) :] = record.u_before
     for chunk in _chunks(record, size):
         np.fmin(low, np.fmin.reduce(chunk, axis=1), out=low)
         np.fmax(high, np.fmax.reduce(chunk, axis=1), out=high)
@@ -58,7 +80,8 @@ def _check_range(record: Record, channel: int, low: float, high: float) -> None:
             "there is nothing to model. Choose a channel that varies."
             if channel < len(record.output_names)
             else "its effect cannot be told from an offset. Leave it out; for a step test, "
-            "include samples from before the step."
+            "include samples from before the step, or give its earlier level as u_before "
+            "(--u-before)."
         )
     elif size > _LARGEST or high - low < 1 / _LARGEST:
         problem = f"runs from {low:g} to {high:g}, which is too extreme to square. Rescale it."

@@ -1,6 +1,7 @@
 """A checked record: what every estimator starts from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from stablefit._typing import Array
 
@@ -30,3 +31,10 @@ class Record:
     dt: float | None = None
     #: Whether the caller's ``y`` was 1-D, so that simulations should be too.
     flat_output: bool = False
+    #: The inputs' steady level (nu,) before every recording, with the plant at rest there.
+    u_before: Array | None = None
+    #: The unit of each channel that has one, by name, and that of `dt` if it is known.
+    units: Mapping[str, str] = field(default_factory=dict)
+    time_unit: str | None = None
+    #: What was assumed or changed on the way from the caller's data, such as a resampling.
+    notes: tuple[str, ...] = ()
