@@ -12,7 +12,7 @@ import numpy as np
 from stablefit._checks import choice, fraction, whole_number
 from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
-from stablefit._typing import Array, Mask
+from stablefit._typing import Mask
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.bayes.estimate import Estimate, estimate
 from stablefit.bayes.kernels import KERNELS
@@ -23,8 +23,9 @@ from stablefit.dynamics.ensemble import Ensemble
 from stablefit.errors import StabilityWarning, StablefitError, StablefitWarning
 from stablefit.models.model import Model
 from stablefit.records.arrays import make_record
-from stablefit.stability import direct, roots
+from stablefit.stability import direct
 from stablefit.stability.base import DEFAULT_RADIUS, Solution, Stabiliser
+from stablefit.stability.certify import certify
 from stablefit.stability.registry import AUTO, METHODS, stabiliser_of
 
 DEFAULT_KERNEL = "resonant"
@@ -177,27 +178,8 @@ def _widen(
 def _checked(
     found: Estimate, solution: Solution, max_radius: float | None
 ) -> tuple[Ensemble, float, tuple[str, ...]]:
-    """The ensemble in the record's units, its spectral radius, and any last fallback.
-
-    This is the guarantee: whatever a stabiliser claims, the poles of the very coefficients that
-    the user gets are computed here. Clustered poles can fail by rounding alone.
-    """
-    regression, theta = found.regression, solution.theta
-    if not np.isfinite(theta).all():
-        raise StablefitError("The fit broke down numerically. Try a lower order or another kernel.")
-    weights: Array = np.ones(1) if solution.weights is None else solution.weights
-    notes: tuple[str, ...] = ()
-    slack = 1e-8
-    while True:
-        f, g, offset = found.predictor(theta)
-        radius = roots.largest_radius(f)
-        if max_radius is None or radius < max_radius:
-            return Ensemble(f, g, offset, weights, regression.delay), radius, notes
-        inward = roots.contract(regression.feedback(theta), (1 - slack) * max_radius / radius)
-        split = regression.order * regression.inputs
-        theta = np.concatenate([theta[..., :split], regression.columns(inward)], axis=-1)
-        notes = ("The last check found a pole outside the limit, so all poles were scaled inward.",)
-        slack = min(10 * slack, 0.5)
+    f, g, offset, weights, radius, notes = certify(found, solution, max_radius)
+    return Ensemble(f, g, offset, weights, found.regression.delay), radius, notes
 
 
 def _names(found: Estimate, chosen: Mask) -> str:

@@ -1,0 +1,45 @@
+"""The last check of a solution's poles, on the very coefficients that the user gets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stablefit._typing import Array
+from stablefit.bayes.estimate import Estimate
+from stablefit.errors import StablefitError
+from stablefit.stability import roots
+from stablefit.stability.base import Solution
+
+
+class Certified(NamedTuple):
+    """Predictors in the record's units, their spectral radius, and any last fallback."""
+
+    f: Array
+    g: Array
+    offset: Array
+    weights: Array
+    radius: float
+    fallbacks: tuple[str, ...]
+
+
+def certify(found: Estimate, solution: Solution, max_radius: float | None) -> Certified:
+    """This is the guarantee: whatever a stabiliser claims, the poles are computed here.
+
+    Clustered poles can fail by rounding alone.
+    """
+    regression, theta = found.regression, solution.theta
+    if not np.isfinite(theta).all():
+        raise StablefitError("The fit broke down numerically. Try a lower order or another kernel.")
+    weights: Array = np.ones(1) if solution.weights is None else solution.weights
+    notes: tuple[str, ...] = ()
+    slack = 1e-8
+    while True:
+        f, g, offset = found.predictor(theta)
+        radius = roots.largest_radius(f)
+        if max_radius is None or radius < max_radius:
+            return Certified(f, g, offset, weights, radius, notes)
+        inward = roots.contract(regression.feedback(theta), (1 - slack) * max_radius / radius)
+        split = regression.order * regression.inputs
+        theta = np.concatenate([theta[..., :split], regression.columns(inward)], axis=-1)
+        notes = ("The last check found a pole outside the limit, so all poles were scaled inward.",)
+        slack = min(10 * slack, 0.5)
