@@ -30,12 +30,15 @@ class Channels:
         In the unit of the time column; in seconds for dates.
     notes : tuple of str
         What was detected, assumed or left out, in sentences for the user.
+    name : str
+        What to call the recording in a message: the name of its file.
     """
 
     y: pd.DataFrame
     u: pd.DataFrame | None
     dt: float | None
     notes: tuple[str, ...]
+    name: str
 
 
 def load_channels(
@@ -76,6 +79,7 @@ def load_channels(
             to_frame(table, u, grid) if u else None,
             dt or grid.dt or table.dt,
             tuple(notes),
+            Path(path).name,
         )
 
 
