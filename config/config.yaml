@@ -37,3 +37,5 @@ targets:
   sensitivity: config/sensitivity.yaml
   eeg: config/eeg.yaml
   measured: config/measured.yaml
+  plants: config/plants.yaml
+  networks: config/networks.yaml

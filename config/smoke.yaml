@@ -12,3 +12,5 @@ targets:
   sensitivity: config/miniatures/sensitivity.yaml
   eeg: config/miniatures/eeg.yaml
   measured: config/miniatures/measured.yaml
+  plants: config/miniatures/plants.yaml
+  networks: config/miniatures/networks.yaml

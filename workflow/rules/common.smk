@@ -12,6 +12,7 @@ from stablefit_study.config.catalogue import FIGURES, TABLES
 from stablefit_study.config.resolution import load_yaml, merged, portable, resolve
 from stablefit_study.jobs.logs import block_runs
 from stablefit_study.jobs.source_digest import source_digest
+from stablefit_study.suites import load_suite
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 BLOCK = "results/{study}/blocks/{scenario}/{block}"
@@ -111,8 +112,27 @@ def record_file(study, record):
     )
 
 
+def scenario_record(wildcards):
+    record = STUDIES[wildcards.study].record(wildcards.scenario)
+    return record_file(wildcards.study, record) if record else []
+
+
+def suite_settings(wildcards):
+    suite = spec(wildcards)["suite"]
+    try:
+        load_suite(suite)
+    except StablefitError as error:
+        raise WorkflowError(f"Config, at scenarios.{wildcards.scenario}.suite: {error}") from None
+    return {"seed": STUDIES[wildcards.study].config["seed"], "suite": portable(suite)}
+
+
+def suite_digest(wildcards):
+    own = f"stablefit_study.suites.{spec(wildcards)['suite']['name']}"
+    return source_digest("stablefit_study.stages.suite", own, "stablefit.fitting", "stablefit.stability")
+
+
 def record_url(wildcards):
-    records = (r for study in STUDIES.values() for r in study.config["records"].values())
+    records = (r for study in STUDIES.values() for r in study.records)
     return next(record["url"] for record in records if record.get("sha256") == wildcards.sha256)
 
 
@@ -126,9 +146,9 @@ def fit_files(wildcards):
 def block_metrics(study):
     """The scenario and the metrics file of each of a study's blocks."""
     return [
-        (scenario, f"results/{study}/blocks/{scenario}/{block}/metrics.nc")
-        for scenario in STUDIES[study].scenarios
-        for block in STUDIES[study].blocks(scenario)
+        (name, f"results/{study}/{'suites' if 'suite' in own else 'blocks'}/{name}/{at}/metrics.nc")
+        for name, own in STUDIES[study].scenarios.items()
+        for at in STUDIES[study].blocks(name)
     ]
 
 
@@ -154,7 +174,7 @@ def published_folder():
 
 
 def archived_records():
-    records = STUDIES[ACTIVE].config["records"].values() if config["archive_records"] else ()
+    records = STUDIES[ACTIVE].records if config["archive_records"] else ()
     return sorted({record_file(ACTIVE, record) for record in records})
 
 
@@ -174,7 +194,7 @@ def workload(wildcards, per):
     runs, scenario = block_runs(wildcards.block), spec(wildcards)
     if "record" in scenario:
         return len(runs) * COSTS["runs_in_a_channel_group"]
-    size = max(scenario["system"]["samples"] / 400, 1)
+    size = max(scenario["system"]["samples"] / 400, 1) if "system" in scenario else 1
     if per == "run":
         return len(runs) * size
     limit = math.inf if scenario["unselected"] == "all" else scenario["unselected"]

@@ -21,7 +21,7 @@ rule simulate:
 
 rule read_record:
     input:
-        record=lambda w: record_file(w.study, spec(w)["record"]),
+        record=scenario_record,
     output:
         data="results/{study}/blocks/{scenario}/{block}/measured.nc",
     log:

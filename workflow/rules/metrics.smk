@@ -21,6 +21,27 @@ rule metrics:
         "../scripts/metrics.py"
 
 
+rule suite:
+    """A block of a suite, which simulates, fits and scores each run in one step."""
+    input:
+        record=scenario_record,
+    output:
+        metrics="results/{study}/suites/{scenario}/{block}/metrics.nc",
+    log:
+        "results/{study}/logs/{scenario}/{block}/suite.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=need("suite", "memory"),
+        runtime=need("suite", "runtime"),
+    params:
+        settings=suite_settings,
+        code=suite_digest,
+    script:
+        "../scripts/suite.py"
+
+
 rule aggregate:
     input:
         blocks=lambda w: [path for _, path in block_metrics(w.study)],

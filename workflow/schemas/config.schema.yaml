@@ -16,6 +16,10 @@ $defs:
       test_samples: { type: integer, minimum: 10 }
       snr: { type: number, exclusiveMinimum: 0 }
       start: { enum: [rest, stationary] }
+  source: &source
+    path: { type: string, minLength: 1 }
+    url: { type: string, pattern: "^https?://" }
+    sha256: { type: string, pattern: "^[0-9a-f]{64}$" }
   inherited: &inherited
     estimator:
       type: object
@@ -58,7 +62,22 @@ properties:
     additionalProperties:
       type: object
       additionalProperties: false
-      properties: { <<: *inherited, runs: *count, system: *system }
+      properties:
+        <<: *inherited
+        runs: *count
+        system: *system
+        suite:
+          type: object
+          required: [name, kind]
+          properties:
+            name: *name
+            kind: { type: string }
+            record:
+              type: [string, object]
+              additionalProperties: false
+              required: [path]
+              dependentRequired: { url: [sha256] }
+              properties: *source
   records:
     type: object
     propertyNames: *name
@@ -68,10 +87,7 @@ properties:
       required: [path]
       dependentRequired: { url: [sha256], inputs: [outputs] }
       properties:
-        <<: *inherited
-        path: { type: string, minLength: 1 }
-        url: { type: string, pattern: "^https?://" }
-        sha256: { type: string, pattern: "^[0-9a-f]{64}$" }
+        <<: [*inherited, *source]
         outputs: *outputs
         inputs: *columns
         channels:

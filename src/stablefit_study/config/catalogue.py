@@ -10,6 +10,8 @@ FIGURES = {
     "sensitivity": ("choices", "selection_effect"),
     "eeg": ("instability", "stabilising"),
     "measured": ("beside_published",),
+    "plants": ("against_floor",),
+    "networks": ("link_ranking",),
 }
 
 TABLES = {
@@ -20,4 +22,6 @@ TABLES = {
     "sensitivity": ("robustness", "selection"),
     "eeg": ("windows",),
     "measured": ("published",),
+    "plants": ("kinds", "numbers", "warnings"),
+    "networks": ("accuracy", "calibration", "halves"),
 }

@@ -29,7 +29,7 @@ _INHERITED = ("estimator", "methods", "peers", "unselected", "forecast_steps", "
 
 @dataclass(frozen=True)
 class Study:
-    """A checked config. Each scenario has either a `system` and its `runs`, or a `record`."""
+    """A checked config. Each scenario has `runs` of a `system` or a `suite`, or is a `record`."""
 
     config: Config
     scenarios: dict[str, dict[str, Any]]
@@ -57,16 +57,29 @@ class Study:
             "horizons": self.config["horizons"],
             "reports": self.reports,
             "stabilisers": {name: s for name, s in self.stabilisers.items() if name in used},
-            "scenarios": {
-                name: spec | ({"record": portable(spec["record"])} if "record" in spec else {})
-                for name, spec in self.scenarios.items()
-            },
+            "scenarios": portable(self.scenarios),
         }
 
+    def record(self, scenario: str) -> Config | None:
+        """The `path`, and any `url` and `sha256`, of the record that a scenario reads."""
+        spec = self.scenarios[scenario]
+        record = spec.get("suite", spec).get("record")
+        return {"path": record} if isinstance(record, str) else record
 
-def portable(record: Config) -> dict[str, Any]:
-    """A record's settings with its path cut down to the file's name."""
-    return {**record, "path": Path(record["path"]).name}
+    @property
+    def records(self) -> list[Config]:
+        return [record for name in self.scenarios if (record := self.record(name))]
+
+
+def portable(settings: Config) -> dict[str, Any]:
+    """Settings with the path of each record cut down to the file's name."""
+
+    def cut(key: str, value: Any) -> Any:
+        if key in ("path", "record") and isinstance(value, str):
+            return Path(value).name
+        return portable(value) if isinstance(value, Mapping) else value
+
+    return {key: cut(key, value) for key, value in settings.items()}
 
 
 def merged(base: Config, changes: Config) -> dict[str, Any]:
@@ -93,7 +106,10 @@ def resolve(config: Config, schema: Config) -> Study:
     listed: dict[str, Config] = {MAIN: {}} if config["runs"] else {}
     if clash := (listed.keys() | config["scenarios"]) & config["records"].keys():
         raise StablefitError(f"Config: {clash.pop()!r} names both a scenario and a record.")
-    scenarios = {name: merged(simulated, s) for name, s in (listed | config["scenarios"]).items()}
+    scenarios = {
+        name: _suite(name, own, config["runs"]) if "suite" in own else merged(simulated, own)
+        for name, own in (listed | config["scenarios"]).items()
+    }
     for name, record in config["records"].items():
         # A measured record is seldom centred, and its owner wants every window modelled.
         base = merged(shared, {"estimator": {"offset": True}, "unselected": "all"})
@@ -102,7 +118,10 @@ def resolve(config: Config, schema: Config) -> Study:
     if not scenarios:
         raise StablefitError("Config: nothing to do, with no runs, scenarios or records.")
     for name, spec in scenarios.items():
-        _check_scenario(name, spec, stabilisers)
+        if spec.get("runs") == 0:
+            raise StablefitError(f"Config, in scenario {name!r}: It has no runs.")
+        if "suite" not in spec:
+            _check_scenario(name, spec, stabilisers)
     for report in config["reports"]:
         choice("report", report, FIGURES)
     study = Study(config, scenarios, stabilisers)
@@ -140,6 +159,13 @@ def _stabiliser(label: str, settings: Config) -> dict[str, Any]:
     return {"type": name, "max_radius": radius, **asdict(checked)}
 
 
+def _suite(name: str, own: Config, runs: int) -> dict[str, Any]:
+    """The suite itself is checked only when its jobs are planned, since that imports it."""
+    if others := sorted(set(own) - {"suite", "runs"}):
+        raise StablefitError(f"Config, at scenarios.{name}: a suite takes no {others[0]!r}.")
+    return {"runs": runs, **own, "methods": [], "unselected": "all"}
+
+
 def _record(name: str, record: Config) -> dict[str, Any]:
     if ("channels" in record) == ("outputs" in record):
         raise StablefitError(f"Config, at records.{name}: give either outputs or channels.")
@@ -164,8 +190,6 @@ def _check_scenario(name: str, spec: Config, stabilisers: Config) -> None:
         else:
             outputs = FAMILIES[choice("family", spec["system"]["family"], FAMILIES)].outputs
             samples = spec["system"]["samples"]
-            if not spec["runs"]:
-                raise StablefitError("It has no runs.")
         if samples <= 2 * order:
             raise StablefitError(f"{samples} samples are too few for estimator.order {order}.")
         for method in spec["methods"]:

@@ -67,9 +67,8 @@ def archive(
 
 def _portable_config(config: Mapping[str, Any]) -> dict[str, Any]:
     """The config without the paths of this machine. The further targets keep their defaults."""
-    records = {name: portable(record) for name, record in config["records"].items()}
     kept = {key: value for key, value in config.items() if key != "targets"}
-    return kept | {"records": records, "data_dir": "data"}
+    return portable(kept) | {"data_dir": "data"}
 
 
 def _digest(path: Path) -> str:

@@ -3,25 +3,28 @@
 import shutil
 from pathlib import Path
 
+import yaml
+
 from stablefit._atomic import atomic_path
 
 _FILES = ("Snakefile", "Makefile", "README.md", "LICENSE", "CITATION.cff", "pyproject.toml")
+_SETTINGS = (".importlinter", "config/README.md", "config/config.yaml")
 _FOLDERS = ("src/stablefit", "src/stablefit_study", "workflow", "envs", "docs", "tests")
-_CONFIGS = ("config", "smoke", "records", "extended", "sensitivity", "eeg", "measured")
+#: The configs that ship beside those of the default config's targets.
+_CONFIGS = ("config/smoke.yaml", "config/records.yaml")
 
 
 def source_files(root: Path) -> list[Path]:
     """The project's own files, found without git. A user's configs and records are left out."""
-    found = [root / name for name in (*_FILES, "config/README.md")]
-    found += [root / "config" / f"{name}.yaml" for name in _CONFIGS]
+    targets = yaml.safe_load((root / "config/config.yaml").read_text(encoding="utf-8"))["targets"]
+    found = [root / name for name in (*_FILES, *_SETTINGS, *_CONFIGS, *targets.values())]
     for folder in (*_FOLDERS, "benchmarks", "config/miniatures"):
-        found += sorted((root / folder).rglob("*"))
-    return [
-        path
-        for path in found
-        if path.is_file()
-        and not any(p.startswith((".", "__pycache__")) for p in path.relative_to(root).parts)
-    ]
+        found += [
+            path
+            for path in sorted((root / folder).rglob("*"))
+            if not any(p.startswith((".", "__pycache__")) for p in path.relative_to(root).parts)
+        ]
+    return [path for path in found if path.is_file()]
 
 
 def within_study(products: list[Path]) -> dict[Path, Path]:

@@ -25,6 +25,8 @@ TOLERANCES = {
     "forecast_mse": (1e-2, 0),
     "spectrum_error": (1e-2, 0),
     "coverage": (0, 0.05),
+    "true_fit": (0, 1e-6),
+    **dict.fromkeys(("eb_unstable", "status", "order"), (0, 0)),
 }
 #: Empirical Bayes has no such excuse, and gets this share of each tolerance.
 _EB_SHARE = 0.01
@@ -56,20 +58,23 @@ def verify(fresh_file: Path, folder: Path) -> str:
 
 def differences(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
     """Each value that lies outside its tolerance."""
+    if missing := set(map(str, fresh.variables)) ^ set(map(str, published.variables)):
+        yield f"only one of them has {', '.join(sorted(missing))}"
+        return
     for name in ("seed", "method", "horizon"):
-        if not fresh[name].equals(published[name]):
+        if name in fresh.coords and not fresh[name].equals(published[name]):
             yield f"the {name} coordinates are not the same"
             return
     diverged = _diverged(fresh, published)
-    for name in ("eb_unstable", "status", "order"):
-        same = np.isclose(fresh[name], published[name], equal_nan=True)
-        yield from _listed(fresh[name], published[name], fresh[name].copy(data=~same))
     share = xr.where(fresh.method == "eb", _EB_SHARE, 1.0)
-    for name, (relative, absolute) in {**TOLERANCES, "true_fit": (0, 1e-6)}.items():
-        ours, theirs = fresh[name], published[name]
+    for name, variable in fresh.items():
+        # A suite's scores bring their own tolerances, and a method's diagnostics have none.
+        if (tolerance := variable.attrs.get("tolerance", TOLERANCES.get(str(name)))) is None:
+            continue
+        ours, theirs, (relative, absolute) = 1 * variable, 1 * published[name], tolerance
         allowed = relative * abs(theirs).where(np.isfinite(theirs), 0) + absolute
-        if "method" in ours.dims:
-            allowed = (allowed * share).where(~diverged, _by_chance(name, fresh, published))
+        if "method" in ours.dims and (relative or absolute):
+            allowed = (allowed * share).where(~diverged, _by_chance(str(name), fresh, published))
         same = (
             (ours == theirs) | (abs(ours - theirs) <= allowed) | (ours.isnull() & theirs.isnull())
         )
@@ -97,7 +102,8 @@ def _shifts(fresh: xr.Dataset, published: xr.Dataset, diverged: xr.DataArray) ->
     unstable = diverged & ((fresh.spectral_radius >= 1) | (published.spectral_radius >= 1))
     yield from _listed(fresh.spectral_radius, published.spectral_radius, unstable)
     for column, method in enumerate(fresh.method.values):
-        rows = diverged.values[:, column]
+        if not (rows := diverged.values[:, column]).any():
+            continue
         for name in ("error", "prediction_fit", "spectral_radius"):
             ours, theirs = (data[name].values[rows, column] for data in (fresh, published))
             if min(sign_test(ours, theirs)[1], sign_test(theirs, ours)[1]) < _SIGNIFICANCE:

@@ -1,9 +1,7 @@
 """What a method made of a run, whether ours or a peer's, and how a block of them is stored."""
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -12,6 +10,7 @@ import xarray as xr
 from stablefit._typing import Array
 from stablefit.dynamics.ensemble import Ensemble
 from stablefit_study.runs.netcdf import described, padded
+from stablefit_study.runs.outcomes import caught, cause
 from stablefit_study.runs.run_data import pack_systems, unpack_systems
 from stablefit_study.systems.innovation_form import System
 
@@ -20,13 +19,6 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 _DIAGNOSTIC = "diagnostic_"
-
-
-class Status(IntEnum):
-    NOT_RUN = 0
-    FITTED = 1
-    FALLBACK = 2
-    FAILED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +39,9 @@ def as_fit(model: "Model") -> Fit:
 
 
 def attempt(work: Callable[[], Result], run: int) -> Result | Fit:
-    """The work's result, or its failure as a `Fit`: one bad run must not lose its block."""
-    try:
-        return work()
-    except (MemoryError, OSError, ImportError):
-        raise  # the machine's fault, not the run's: fail the job, so that it can be retried
-    except Exception as error:
-        logging.getLogger(__name__).exception("Run %d failed", run)
-        return Fit(None, f"{type(error).__name__}: {error}")
+    """The work's result, or its failure as a `Fit`."""
+    found = caught(work, run)
+    return Fit(None, cause(found)) if isinstance(found, Exception) else found
 
 
 def pack_fits(fits: Mapping[int, Fit], inverted: bool = False) -> xr.Dataset:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stablefit_study.runs.method_results import Status
+from stablefit.errors import StablefitError
 from stablefit_study.runs.netcdf import described
+from stablefit_study.runs.outcomes import EVERY_METHOD, Note, Status, pack_notes, unpack_notes
 from stablefit_study.runs.selection import is_unselected
 
 
@@ -20,9 +21,10 @@ def aggregate(blocks: Iterable[tuple[str, xr.Dataset]], scenarios: Mapping[str, 
     for scenario, block in blocks:
         runs = block.seed.values
         shift, count = count - runs[0], count + len(runs)
-        notes.append(_part(block, "note_").assign(note_seed=block.note_seed + shift))
+        notes += [(run + shift, method, text) for run, method, text in unpack_notes(block)]
         if "example_seed" in block:
-            example = _part(block, "example_").assign(example_seed=block.example_seed + shift)
+            example = block[[name for name in block if str(name).startswith("example_")]]
+            example = example.assign(example_seed=block.example_seed + shift)
             examples.append((not block.eb_unstable.any(), example))
         unselected = is_unselected(runs, scenarios[scenario]["unselected"])
         table = block[[name for name in block if "seed" in block[name].dims]].assign(
@@ -35,16 +37,35 @@ def aggregate(blocks: Iterable[tuple[str, xr.Dataset]], scenarios: Mapping[str, 
     methods = list(dict.fromkeys(method for table in tables for method in table.method.values))
     fill = {"status": np.int8(Status.NOT_RUN)}
     whole = xr.concat(
-        [table.reindex({"method": methods}, fill_value=fill) for table in tables], "seed"
+        [table.reindex({"method": methods}, fill_value=fill) for table in tables],
+        "seed",
+        combine_attrs="override",
     )
-    whole = whole[sorted(map(str, whole))].assign(xr.concat(notes, "note"))
+    for name, variable in whole.items():  # a score that the first block lacks has lost these
+        variable.attrs = next(table[name].attrs for table in tables if name in table)
+    whole = whole.assign_coords(scenario_name=list(scenarios), method=np.array(methods, str))
+    if EVERY_METHOD in methods:
+        whole, notes = _spread_failures(whole, notes)
+    whole = whole[sorted(map(str, whole))].assign(pack_notes(notes))
     if examples:
-        whole = whole.assign(
-            min(examples, key=lambda pair: pair[0])[1].reindex({"method": methods})
-        )
+        example = min(examples, key=lambda pair: pair[0])[1]
+        whole = whole.assign(example.reindex({"method": whole.method.values}))
     whole["scenario"].attrs["description"] = "the run's scenario, as a position in scenario_name"
-    return whole.assign_coords(scenario_name=list(scenarios), method=np.array(methods, str))
+    return whole.assign_coords(scenario_name=list(scenarios))
 
 
-def _part(block: xr.Dataset, prefix: str) -> xr.Dataset:
-    return block[[name for name in block if str(name).startswith(prefix)]]
+def _spread_failures(whole: xr.Dataset, notes: list[Note]) -> tuple[xr.Dataset, list[Note]]:
+    """A run that failed as a whole is a failure of each method that its scenario has."""
+    whole, spread = whole.drop_sel({"method": EVERY_METHOD}), []
+    status, scenario = whole.status.values, whole.scenario.values
+    for seed, method, text in notes:
+        if method != EVERY_METHOD:
+            spread.append((seed, method, text))
+            continue
+        ran = (status[scenario == scenario[seed]] != Status.NOT_RUN).any(0)
+        if not ran.any():
+            name = whole.scenario_name.values[scenario[seed]]
+            raise StablefitError(f"Every run of the scenario '{name}' failed. The first: {text}")
+        status[seed, ran] = Status.FAILED
+        spread += [(seed, each, text) for each in whole.method.values[ran]]
+    return whole, spread

@@ -9,8 +9,9 @@ import xarray as xr
 
 from stablefit.dynamics.ensemble import Ensemble
 from stablefit.dynamics.inversion import recover_predictor
-from stablefit_study.runs.method_results import Fit, Status, unpack_fits
+from stablefit_study.runs.method_results import Fit, unpack_fits
 from stablefit_study.runs.netcdf import described
+from stablefit_study.runs.outcomes import Note, Status, pack_outcomes
 from stablefit_study.runs.run_data import Trial, unpack_trials
 from stablefit_study.scoring import scores
 from stablefit_study.scoring.root_check import independent_radius
@@ -39,7 +40,7 @@ def measure(
     shape = (len(trials), len(fits))
     table = {name: np.full(shape, np.nan) for name in SCORES}
     by_horizon, status = np.full((*shape, len(horizons)), np.nan), np.zeros(shape, np.int8)
-    notes: list[tuple[int, str, str]] = []
+    notes: list[Note] = []
     for row, trial in enumerate(trials):
         truth = trial.truth.impulse(max(horizons)) if trial.truth else None
         for column, (method, by_run) in enumerate(fits.items()):
@@ -62,10 +63,8 @@ def measure(
     }
     variables |= {
         "error_by_horizon": described("seed method horizon", by_horizon, "`error` at each horizon"),
-        "status": described("seed method", status, "0 not run, 1 fitted, 2 fallback, 3 failed"),
-        "eb_unstable": described("seed", unstable, "whether empirical Bayes is unstable"),
         "true_fit": data.true_fit.variable,
-        **_notes(notes),
+        **pack_outcomes(status, unstable, notes),
         **_example(trials[unstable.argmax()], fits, horizons[0]),
     }
     return xr.Dataset(variables, {"seed": data.seed, "method": list(fits), "horizon": horizons})
@@ -98,15 +97,6 @@ def _score(
     if settings["coverage"] and isinstance(model, Ensemble) and len(model) > 1:
         values.setdefault("coverage", scores.coverage(model, truth[0]))  # `auto` brings its own
     return values, [scores.relative_error(found[0], truth, lags) for lags in horizons], note
-
-
-def _notes(notes: list[tuple[int, str, str]]) -> dict[str, xr.Variable]:
-    seeds, methods, texts = zip(*notes, strict=True) if notes else ((), (), ())
-    return {
-        "note_seed": described("note", np.array(seeds, int), "the run that a note is about"),
-        "note_method": described("note", np.array(methods, str), "the method that it is about"),
-        "note_text": described("note", np.array(texts, str), "the fallback, or why it failed"),
-    }
 
 
 def _example(

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from stablefit_study.runs import netcdf
-from stablefit_study.runs.method_results import Status
+from stablefit_study.runs.outcomes import Status
 
 PAPER_METHODS = ("lmi", "ml_pf", "mcmc_map", "mcmc_mean")
 #: What a failure counts as, so that it stays in every median.
@@ -47,7 +47,7 @@ class Results:
         return self._where(self.data.scenario == (names.index(name) if name in names else -1))
 
     def scenarios(self, kind: str) -> list[tuple[str, dict[str, Any], "Results"]]:
-        """The name, settings and runs of the scenarios that have a "system", or a "record"."""
+        """The name, settings and runs of each scenario with a "system", "record" or "suite"."""
         listed = self.settings["scenarios"].items()
         return [(name, spec, self.scenario(name)) for name, spec in listed if kind in spec]
 
@@ -72,7 +72,8 @@ class Results:
         if horizon is not None:
             name = f"{name}_by_horizon"
         variable = self.data[name] if horizon is None else self.data[name].sel(horizon=horizon)
-        variable = variable.where(self.data.status != Status.FAILED, _WORST.get(name, np.nan))
+        worst = _WORST.get(name, variable.attrs.get("worst", np.nan))
+        variable = variable.where(self.data.status != Status.FAILED, worst)
         return pd.DataFrame(variable.values, self.data.seed.values, self.data.method.values)
 
     def median(self, name: str, method: str, horizon: int | None = None) -> float:

@@ -2,16 +2,13 @@
 
 from collections import Counter
 
-from stablefit_study.runs.method_results import Status
+from stablefit_study.runs.outcomes import Status, unpack_notes
 from stablefit_study.summaries.results import Results
 from stablefit_study.tables.formats import Table
 
 
 def fallbacks(results: Results) -> Table:
-    data, rows = results.data, []
-    notes = list(
-        zip(data.note_seed.values, data.note_method.values, data.note_text.values, strict=True)
-    )
+    notes, rows = unpack_notes(results.data), []
     for name in results.settings["scenarios"]:
         part = results.scenario(name)
         seeds = set(part.data.seed.values)
@@ -29,6 +26,6 @@ def fallbacks(results: Results) -> Table:
                 }
             )
     caption = "Unstable models, fallbacks and failures. A failure ranks worst in every median."
-    if not len(results.unstable):
+    if "eb" in results.methods and not len(results.unstable):
         caption += " No run was unstable."
     return Table(caption, rows)
