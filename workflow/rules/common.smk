@@ -128,7 +128,9 @@ def suite_settings(wildcards):
 
 def suite_digest(wildcards):
     own = f"stablefit_study.suites.{spec(wildcards)['suite']['name']}"
-    return source_digest("stablefit_study.stages.suite", own, "stablefit.fitting", "stablefit.stability")
+    return source_digest(
+        "stablefit_study.stages.suite", own, "stablefit.fitting", "stablefit.stability"
+    )
 
 
 def record_url(wildcards):

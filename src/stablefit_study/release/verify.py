@@ -61,9 +61,9 @@ def differences(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
     if missing := set(map(str, fresh.variables)) ^ set(map(str, published.variables)):
         yield f"only one of them has {', '.join(sorted(missing))}"
         return
-    for name in ("seed", "method", "horizon"):
-        if name in fresh.coords and not fresh[name].equals(published[name]):
-            yield f"the {name} coordinates are not the same"
+    for axis in ("seed", "method", "horizon"):
+        if axis in fresh.coords and not fresh[axis].equals(published[axis]):
+            yield f"the {axis} coordinates are not the same"
             return
     diverged = _diverged(fresh, published)
     share = xr.where(fresh.method == "eb", _EB_SHARE, 1.0)
