@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from stablefit._typing import Array
     from stablefit.models.signals import SignalModel
     from stablefit.records.record import Segment
+    from stablefit.records.selection import Channels
 
 _model_file = click.argument("model_file", metavar="MODEL", type=options.SOURCE)
-_data_file = click.argument("file", type=options.SOURCE)
+_data_files = click.argument("files", nargs=-1, required=True, type=options.SOURCE)
 _outputs = options.channels("output", "The outputs' columns, if not named as in the model.")
 _inputs = options.channels("input", "The inputs' columns, if not named as in the model.")
 _save = click.option("--save", type=options.DESTINATION, help="Write the CSV here, not to stdout.")
@@ -42,7 +43,7 @@ class _Result:
 
 @click.command()
 @_model_file
-@_data_file
+@_data_files
 @click.option(
     "--past",
     type=click.IntRange(min=0),
@@ -57,7 +58,7 @@ class _Result:
 @options.reading
 def simulate(
     model_file: Path,
-    file: Path,
+    files: tuple[Path, ...],
     past: int,
     outputs: tuple[str, ...],
     inputs: tuple[str, ...],
@@ -68,26 +69,27 @@ def simulate(
     """Run a saved model freely on the inputs in a file."""
     if outputs and not past:
         raise click.UsageError("A free run reads outputs only with --past, so --output needs it.")
-    destinations.check({"--save": save}, [model_file, file])
+    sources.check_one_recording(files, reading)
+    destinations.check({"--save": save}, [model_file, *files])
     model = stablefit.load(model_file)
     if not model.input_names:
         raise StablefitError("This model has no input. To look ahead, use predict with --steps.")
     history: tuple[Array, ...] = ()
     if past:
-        data = _read(model, file, outputs, inputs, reading)
+        data = _read(model, files, outputs, inputs, reading)
         if past >= len(data.u):
-            raise DataError(f"--past {past} leaves none of the {len(data.u)} rows in {file}.")
+            raise DataError(f"--past {past} leaves none of the {len(data.u)} rows in {files[0]}.")
         u, history = data.u, (data.y[:past], data.u[:past])
     else:
-        u = _read_inputs(model, file, inputs, reading)
-    _require_complete(u, past, file)
+        u = _read_inputs(model, files, inputs, reading)
+    _require_complete(u, past, files[0])
     values = model.simulate(u[past:], *history)
     _deliver(model, _Result("free-run", past, {"values": values}), save, as_json)
 
 
 @click.command()
 @_model_file
-@_data_file
+@_data_files
 @click.option("--horizon", type=int, help="Predict each row from this far back.  [default: 1]")
 @click.option("--steps", type=int, help="Instead, forecast this many rows past the end.")
 @click.option("--future", type=options.SOURCE, help="A file with the inputs during the forecast.")
@@ -99,7 +101,7 @@ def simulate(
 @options.reading
 def predict(
     model_file: Path,
-    file: Path,
+    files: tuple[Path, ...],
     horizon: int | None,
     steps: int | None,
     future: Path | None,
@@ -116,13 +118,14 @@ def predict(
         raise click.UsageError("Give --horizon to predict, or --steps or --future to forecast.")
     if level is not None and not forecasting:
         raise click.UsageError("--level belongs to a forecast. Add --steps.")
-    destinations.check({"--save": save}, [model_file, file, future])
+    sources.check_one_recording(files, reading)
+    destinations.check({"--save": save}, [model_file, *files, future])
     model = stablefit.load(model_file)
-    data = _read(model, file, outputs, inputs, reading)
+    data = _read(model, files, outputs, inputs, reading)
     if forecasting:
         u_future = None
         if future and model.input_names:
-            u_future = _read_inputs(model, future, inputs, reading)[:steps]
+            u_future = _read_inputs(model, [future], inputs, reading)[:steps]
             _require_complete(u_future, 0, future)
         elif future:
             raise StablefitError("This model has no input. Give --steps in place of --future.")
@@ -155,23 +158,25 @@ def _forecast(
 
 def _read(
     model: SignalModel,
-    path: Path,
+    paths: Sequence[Path],
     outputs: Sequence[str],
     inputs: Sequence[str],
     reading: Mapping[str, Any],
 ) -> Segment:
     y_columns = _columns(outputs, model.output_names, "output")
-    recording = sources.load(path, y_columns, _columns(inputs, model.input_names, "input"), reading)
-    _check_dt(model, recording.dt, path)
+    u_columns = _columns(inputs, model.input_names, "input")
+    recording = sources.load(paths, y_columns, u_columns, reading, model.dt)
+    _check_dt(model, recording)
     return sources.as_segment(recording)
 
 
 def _read_inputs(
-    model: SignalModel, path: Path, inputs: Sequence[str], reading: Mapping[str, Any]
+    model: SignalModel, paths: Sequence[Path], inputs: Sequence[str], reading: Mapping[str, Any]
 ) -> Array:
-    recording = sources.load(path, _columns(inputs, model.input_names, "input"), (), reading)
-    _check_dt(model, recording.dt, path)
-    return sources.as_segment(recording).y
+    u_columns = _columns(inputs, model.input_names, "input")
+    recording = sources.load(paths, (), u_columns, reading, model.dt)
+    _check_dt(model, recording)
+    return sources.as_segment(recording).u
 
 
 def _columns(given: Sequence[str], stored: Sequence[str], role: str) -> Sequence[str]:
@@ -183,14 +188,24 @@ def _columns(given: Sequence[str], stored: Sequence[str], role: str) -> Sequence
     return chosen
 
 
-def _check_dt(model: SignalModel, dt: float | None, path: Path) -> None:
-    from stablefit.records.arrays import SAME_RATE
+def _check_dt(model: SignalModel, recording: Channels) -> None:
+    from stablefit.records.resampling import SAME_RATE
 
-    if dt and model.dt and not math.isclose(dt, model.dt, rel_tol=SAME_RATE):
-        raise DataError(
-            f"{path} is sampled every {dt:g}, but the model every {model.dt:g}. Resample the "
-            "file or, if only the unit of time differs, pass --time none."
+    dt = recording.dt
+    if not dt or not model.dt or math.isclose(dt, model.dt, rel_tol=SAME_RATE):
+        return
+    # A model with no unit of time may count in the file's own, as those of version 1 all do.
+    in_own_unit = math.isclose(dt / recording.time_scale, model.dt, rel_tol=SAME_RATE)
+    if in_own_unit and getattr(model.summary, "time_unit", None) is None:
+        console.tell(
+            f"The model's sample time, {model.dt:g}, has no unit, and was taken to be in that of "
+            f"the time in {recording.name}."
         )
+        return
+    raise DataError(
+        f"{recording.name} is sampled every {dt:g}, but the model every {model.dt:g}. Pass "
+        "--resample to take the model's rate or, if only the unit of time differs, --time none."
+    )
 
 
 def _require_complete(u: Array, start: int, path: Path) -> None:

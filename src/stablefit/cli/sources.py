@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import click
+
 from stablefit.cli import console
 from stablefit.errors import DataError
 
@@ -38,28 +40,51 @@ def columns(arguments: Sequence[str]) -> list[str]:
     return found
 
 
-def load(
-    path: Path, outputs: Sequence[str], inputs: Sequence[str], reading: Mapping[str, Any]
-) -> Channels:
-    """Read one file, and pass on what the reader has to say about it."""
-    from stablefit.records.selection import load_channels
+def check_one_recording(paths: Sequence[Path], reading: Mapping[str, Any]) -> None:
+    """Refuse several files for a command that takes a single recording."""
+    if len(paths) > 1 and not reading.get("join"):
+        raise click.UsageError("This takes one file, or several with --join.")
 
-    recording = load_channels(path, outputs or None, inputs, **reading)
-    notes = tuple(f"{path.name}: {note}" for note in recording.notes)
-    for note in notes:
-        console.tell(note)
-    return replace(recording, notes=notes)
+
+def reader_options(reading: Mapping[str, Any], usual_dt: float | None = None) -> dict[str, Any]:
+    """The reading flags as the keywords of `load_channels`."""
+    if reading.get("resample") and not (reading.get("dt") or usual_dt):
+        raise click.UsageError("--resample needs the new sample time: give --dt.")
+    return {name: value for name, value in reading.items() if name != "join"}
+
+
+def load(
+    paths: Sequence[Path],
+    outputs: Sequence[str] | None,
+    inputs: Sequence[str],
+    reading: Mapping[str, Any],
+    usual_dt: float | None = None,
+) -> Channels:
+    """Read one recording, and pass on what the reader has to say about it."""
+    return _told(_load(paths, outputs, inputs, reading, usual_dt))
 
 
 def load_all(
     paths: Sequence[Path], outputs: Sequence[str], inputs: Sequence[str], reading: Mapping[str, Any]
 ) -> list[Channels]:
     """Read separate recordings, each with its channels in the order of the first."""
-    first, *others = (load(path, columns(outputs), columns(inputs), reading) for path in paths)
+    groups = [paths] if reading.get("join") else [[path] for path in paths]
+    chosen = (columns(outputs) or None, columns(inputs), reading)
+    loaded = [_load(group, *chosen) for group in groups]
+    # Uneven recordings take the grid of the even ones, or else the coarsest of their own.
+    even = shared_dt([each for each in loaded if not each.is_resampled])
+    grid = even or max((each.dt or 0 for each in loaded), default=None)
+    first, *others = (
+        _told(_load(group, *chosen, grid) if each.is_resampled and each.dt != grid else each)
+        for group, each in zip(groups, loaded, strict=True)
+    )
     recordings = [first]
-    for path, other in zip(paths[1:], others, strict=True):
+    for other in others:
         if not outputs and set(other.y) != set(first.y):
-            raise DataError(f"{path} and {paths[0]} have different columns. Choose with --output.")
+            raise DataError(
+                f"{other.name} and {first.name} have different columns. Choose with --output, or "
+                "give --join if they are channels of one recording."
+            )
         recordings.append(replace(other, y=_like(other.y, first.y), u=_like(other.u, first.u)))
     return recordings
 
@@ -78,10 +103,36 @@ def as_segment(recording: Channels) -> Segment:
     return Segment(y, y[:, :0] if recording.u is None else recording.u.to_numpy(float))
 
 
+def _load(
+    paths: Sequence[Path],
+    outputs: Sequence[str] | None,
+    inputs: Sequence[str],
+    reading: Mapping[str, Any],
+    usual_dt: float | None = None,
+) -> Channels:
+    from stablefit.records.selection import load_channels
+
+    options = reader_options(reading, usual_dt)
+    return load_channels(paths, outputs, inputs, usual_dt=usual_dt, **options)
+
+
+def _told(recording: Channels) -> Channels:
+    notes = tuple(f"{recording.name}: {note}" for note in recording.notes)
+    for note in notes:
+        console.tell(note)
+    return replace(recording, notes=notes)
+
+
 def _like(frame: Any, first: Any) -> Any:
     """Match by name where the names agree. Otherwise the user's choice of columns pairs them."""
     if frame is None:
         return None
     if set(frame) == set(first):
         return frame[first.columns]
-    return frame.set_axis(first.columns, axis="columns")
+    renamed, names = (
+        frame.set_axis(first.columns, axis="columns"),
+        dict(zip(frame, first, strict=True)),
+    )
+    units = {names[name]: unit for name, unit in frame.attrs["units"].items()}
+    renamed.attrs = frame.attrs | {"units": units}
+    return renamed

@@ -1,6 +1,7 @@
 """The caller's arrays, lists, pandas and xarray objects as a checked record."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -8,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.errors import DataError
-from stablefit.records.blocks import Block, index_grid, to_block
+from stablefit.errors import DataError, StablefitWarning
+from stablefit.records import electrophysiology
+from stablefit.records.blocks import Block, to_block
 from stablefit.records.checks import check_channels, check_finite, checked_before
+from stablefit.records.indexes import Timed, read_index
 from stablefit.records.limits import check_size
 from stablefit.records.names import listing
 from stablefit.records.record import Record, Segment
-
-#: Sample times this close are the same one, measured with jitter.
-SAME_RATE = 0.02
+from stablefit.records.resampling import SAME_RATE
 
 
 def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = None) -> Record:
@@ -24,14 +25,17 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
 
     Parameters
     ----------
-    y, u : array_like, pandas or xarray object, or a list of them
+    y, u : array_like, pandas, xarray or MNE object, or a list of them
         (samples,) or (samples, channels), with NaN for a missing sample. A list of arrays or
-        frames holds separate recordings. Gaps in a time index become NaN rows.
+        frames holds separate recordings. Gaps in a time index become NaN rows, and an uneven
+        one is resampled.
     dt : float, optional
-        The sample time. By default that of the index (seconds, for dates), if there is one.
+        The sample time, or the grid for an uneven index. By default that of the index, if there
+        is one, in seconds if its unit is known.
     u_before : float, or one for each input, optional
         The inputs' steady level before the first sample.
     """
+    is_duration = isinstance(dt, np.timedelta64) or hasattr(dt, "total_seconds")
     dt = checked_dt(dt)
     outputs, inputs = recordings_of(y), recordings_of(u)
     if u is None:
@@ -51,31 +55,45 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
     else:
         input_blocks, input_names = _blocks(inputs, "u")
 
-    segments, rates = [], []
+    recordings = []
     for number, pair in enumerate(zip(output_blocks, input_blocks, strict=True)):
         suffix = f"[{number}]" if len(outputs) > 1 else ""
-        grid = index_grid(_shared_index(*pair, suffix), f"y{suffix}")
-        segments.append(Segment(*(grid.spread(block.values) for block in pair)))
-        if grid.dt is not None:
-            rates.append(grid.dt)
+        labelled = _labelled(*pair, suffix)
+        recordings.append(read_index(labelled, pair[0].values, pair[1].values, f"y{suffix}"))
+    grid = dt or _common_step(recordings)
+    recordings = [each.on_grid(grid if each.is_uneven else dt) for each in recordings]
+    segments = [Segment(recording.y, recording.u) for recording in recordings]
     samples = sum(len(segment.y) for segment in segments)
     check_size(samples, len(output_names + input_names), "The record")
     if samples < 2:
         raise DataError(f"y has too few rows ({samples}) to fit a model.")
-    rate = shared_rate(rates)
-    flat = all(block.flat for block in output_blocks)
-    before = checked_before(u_before, input_names)
-    record = Record(tuple(segments), output_names, input_names, dt or rate, flat, before)
+    rate = shared_rate([recording.dt for recording in recordings if recording.dt is not None])
+    blocks, step = output_blocks + input_blocks, dt or rate
+    notes = [note for block in blocks for note in block.attrs.get("left_out", ())]
+    notes += [note for recording in recordings for note in recording.notes]
+    units = _units(output_blocks, output_names, notes) | _units(input_blocks, input_names, notes)
+    record = Record(
+        tuple(segments),
+        output_names,
+        input_names,
+        step,
+        all(block.flat for block in output_blocks),
+        checked_before(u_before, input_names),
+        units,
+        "s" if is_duration or all(recording.in_seconds(step) for recording in recordings) else None,
+        tuple(dict.fromkeys(notes)),
+    )
     check_channels(record)
     return record
 
 
-def as_channels(data: Any, names: Sequence[str], role: str) -> Array:
+def as_channels(data: Any, names: Sequence[str], role: str, dt: float | None = None) -> Array:
     """One recording of a model's channels, as a (samples, len(names)) array.
 
     Labelled data are matched by name, and may hold other channels too. Data that carry none of
     the names are matched by position. NaN is kept, and gaps in a time index become NaN rows.
-    Errors call the data `role`.
+    An uneven index is resampled to `dt`, with a warning. The `role` is "y" for outputs, or "u"
+    for inputs, which are held.
     """
     names = tuple(names)
     block = to_block(data, role, names)
@@ -91,7 +109,14 @@ def as_channels(data: Any, names: Sequence[str], role: str) -> Array:
             + (" It looks transposed: time must run down the first axis." if transposed else "")
         )
     check_finite(values, role, names)
-    return index_grid(block.index, role).spread(values)
+    is_input = role.startswith("u")
+    pair = (values[:, :0], values) if is_input else (values, values[:, :0])
+    timed = read_index(block, *pair, role)
+    is_changed = timed.is_uneven or (timed.line is not None and timed.line.is_repaired)
+    timed = timed.on_grid(dt)
+    if is_changed:
+        warnings.warn(" ".join(timed.notes), StablefitWarning, stacklevel=2)
+    return timed.u if is_input else timed.y
 
 
 def checked_dt(dt: Any) -> float | None:
@@ -109,9 +134,13 @@ def checked_dt(dt: Any) -> float | None:
 
 def recordings_of(data: Any) -> list[Any]:
     """Tell a list of recordings from a list of numbers or of rows."""
+    if electrophysiology.is_mne(data):
+        return electrophysiology.recordings_of(data)
     if not isinstance(data, list | tuple) or not data:
         return [data]
     first = data[0]
+    if electrophysiology.is_mne(first):
+        return [recording for item in data for recording in recordings_of(item)]
     if getattr(first, "ndim", 0) or hasattr(first, "data_vars"):
         return list(data)
     if isinstance(first, list | tuple) and all(isinstance(item, list | tuple) for item in data):
@@ -156,8 +185,29 @@ def _default_names(role: str, count: int) -> tuple[str, ...]:
     return (role,) if count == 1 else tuple(f"{role}{k + 1}" for k in range(count))
 
 
-def _shared_index(y: Block, u: Block, suffix: str) -> Any:
-    """The index of one recording, on which its outputs and inputs must agree."""
+def _units(blocks: list[Block], names: tuple[str, ...], notes: list[str]) -> dict[str, str]:
+    """The unit of each channel that has one. Adds a note where the recordings disagree."""
+    units = {}
+    for name in names:
+        found = sorted({unit for block in blocks if (unit := block.unit(name))})
+        if len(found) > 1:
+            notes.append(f"The recordings give {name!r} in {listing(found)}. None was converted.")
+        elif found:
+            units[name] = found[0]
+    return units
+
+
+def _common_step(recordings: list[Timed]) -> float | None:
+    """The grid for uneven recordings: that of the even ones, or else the coarsest of their own."""
+    even = [recording.dt for recording in recordings if recording.dt is not None]
+    if even or len(recordings) == 1:
+        return shared_rate(even)
+    steps = [recording.on_grid(None).dt for recording in recordings if recording.is_uneven]
+    return max(filter(None, steps), default=None)
+
+
+def _labelled(y: Block, u: Block, suffix: str) -> Block:
+    """The block with the index of one recording, on which its outputs and inputs must agree."""
     if len(y.values) != len(u.values):
         raise DataError(
             f"y{suffix} has {len(y.values)} samples and u{suffix} has {len(u.values)}; their "
@@ -168,7 +218,7 @@ def _shared_index(y: Block, u: Block, suffix: str) -> Any:
             f"y{suffix} and u{suffix} have different indexes, so their rows may not be the same "
             "instants. Align them, or pass plain arrays to pair the rows by position."
         )
-    return u.index if y.index is None else y.index
+    return u if y.index is None else y
 
 
 def shared_rate(rates: list[float]) -> float | None:

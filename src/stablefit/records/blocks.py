@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.errors import DataError
+from stablefit.records import electrophysiology
 from stablefit.records.limits import check_size
 from stablefit.records.names import is_time_name
-from stablefit.records.timing import Grid, elapsed, find_grid
+from stablefit.records.units import unit_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,24 @@ class Block:
         Whether the data were 1-D.
     names : tuple of str, or None
     index : pandas.Index or None
+    attrs : mapping
+        As `stablefit.read` sets them. "left_out" says what was left out of an MNE object.
     """
 
     values: Array
     flat: bool
     names: tuple[str, ...] | None = None
     index: Any = None
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    def unit(self, name: str) -> str | None:
+        """The unit of a channel or of the index, from the attrs or else from the name."""
+        units = self.attrs.get("units")
+        if isinstance(units, Mapping):
+            units = units.get(name)
+        elif self.index is not None and name == self.index.name:  # a plain unit is the values'
+            units = None
+        return units if isinstance(units, str) and units else unit_in(name)
 
 
 def to_block(data: Any, what: str, wanted: Sequence[str] = ()) -> Block:
@@ -41,42 +54,22 @@ def to_block(data: Any, what: str, wanted: Sequence[str] = ()) -> Block:
 
     Labelled data that have all the `wanted` channels are reduced to those, in that order.
     """
+    if electrophysiology.is_mne(data):
+        data = electrophysiology.to_frame(data, what, wanted)
     if _is(data, "xarray", "DataArray") or _is(data, "xarray", "Dataset"):
+        units = _xarray_units(data)
         data = _from_xarray(data, what, wanted)
+        if isinstance(unit := units.pop(None, None), str):  # one for all the channels of an array
+            labels = [data.name or what] if data.ndim == 1 else data.columns
+            units |= dict.fromkeys(map(_text, labels), unit)
+        data.attrs = {"units": units}
     if _is(data, "pandas", "Series"):
         names = _names([data.name], what)
-        return Block(_from_series(data, what)[:, None], True, names, data.index)
+        return Block(_from_series(data, what)[:, None], True, names, data.index, data.attrs)
     if _is(data, "pandas", "DataFrame"):
         return _from_frame(data, what, wanted)
     values = _from_array(data, what)
     return Block(values[:, None] if values.ndim == 1 else values, values.ndim == 1)
-
-
-def index_grid(index: Any, what: str) -> Grid:
-    """The sample time and gaps that a pandas index implies.
-
-    Dates, durations and floats are times. Rising integers are row numbers, unless the index is
-    named as a time: they show gaps, such as those that ``dropna`` leaves, but give no `dt`.
-    """
-    if index is None:
-        return Grid()
-    if _is(index, "pandas", "PeriodIndex"):
-        index = index.to_timestamp()
-    kind = index.dtype.kind
-    is_time = kind in "mMf" or (kind in "iu" and is_time_name(str(index.name)))
-    if not is_time and (
-        kind not in "iu"
-        or _is(index, "pandas", "RangeIndex")
-        or not (index.is_monotonic_increasing and index.is_unique)
-    ):
-        return Grid()
-    grid = find_grid(
-        elapsed(np.asarray(index.values)),
-        f"The index of {what}",
-        lambda row: f"row {row} ({index[row]})",
-        "pass plain arrays to take the rows as evenly spaced",
-    )
-    return grid if is_time else Grid(None, grid.positions)
 
 
 def _is(data: Any, module: str, name: str) -> bool:
@@ -98,6 +91,13 @@ def _names(labels: Iterable[Any], what: str) -> tuple[str, ...] | None:
 
 def _text(label: Any) -> str:
     return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def _xarray_units(data: Any) -> dict[str | None, Any]:
+    """The units of the coordinates and variables by name, and under None that of an array."""
+    variables = {**data.coords, **getattr(data, "data_vars", {})}
+    units: dict[str | None, Any] = {str(k): v.attrs.get("units") for k, v in variables.items()}
+    return units | {None: None if hasattr(data, "data_vars") else data.attrs.get("units")}
 
 
 def _from_xarray(data: Any, what: str, wanted: Sequence[str]) -> Any:
@@ -126,9 +126,9 @@ def _from_frame(frame: Any, what: str, wanted: Sequence[str]) -> Block:
     _check_shape(frame.shape, what)
     names = _names(frame.columns, what)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in frame.dtypes):
-        return Block(frame.to_numpy(dtype=float), False, names, frame.index)
+        return Block(frame.to_numpy(dtype=float), False, names, frame.index, frame.attrs)
     columns = [_from_series(column, f"{what}[{label!r}]") for label, column in frame.items()]
-    return Block(np.column_stack(columns), False, names, frame.index)
+    return Block(np.column_stack(columns), False, names, frame.index, frame.attrs)
 
 
 def _from_series(series: Any, what: str) -> Array:

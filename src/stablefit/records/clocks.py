@@ -1,5 +1,7 @@
-"""Which column of a file is its time, and what that column says about the rows."""
+"""Which column of a file is its time, and in what unit."""
 
+import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -9,11 +11,15 @@ import numpy as np
 from stablefit.errors import DataError
 from stablefit.records.names import is_time_name
 from stablefit.records.table import Column, Table
-from stablefit.records.timing import Grid, elapsed, find_grid
+from stablefit.records.timing import elapsed
+from stablefit.records.units import seconds_in_name, seconds_per, unit_in
 
 _DAY = np.timedelta64(1, "D")
 # An unmarked column must be this long before its regularity means anything.
 _ROWS_TO_JUDGE = 8
+# Where 1970 falls in the counts of days that spreadsheets and MATLAB keep.
+_DAY_COUNTS = (25569, 719529)
+_LOGGING_PERIODS = np.outer([0.1, 1, 60, 3600], [1, 2, 3, 4, 5, 10, 15, 20, 30])
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,63 +31,164 @@ class Clock:
     column : Column
     stamps : (rows,) array
         Floats, dates or durations: the column's values, completed by a date column beside it.
+    time_unit : "s" or None
+        The unit of the stamps, if it is known.
+    scale : float
+        The stamps' units in one of the column's own, such as 0.001 for milliseconds.
     is_counter : bool
         Whether the column only numbers the rows, which shows gaps but gives no sample time.
+    is_guess : bool
+        Whether nothing marks the column as the time, but that it rises.
+    notes : tuple of str
     """
 
     column: Column
     stamps: np.ndarray
+    time_unit: str | None = None
+    scale: float = 1.0
     is_counter: bool = False
-
-    def grid(self, table: Table) -> Grid:
-        """The sample time and the gaps."""
-        grid = find_grid(
-            elapsed(self.stamps),
-            f"the time in column {self.column.name!r}",
-            table.place,
-            "use --time none to take the rows as evenly spaced",
-        )
-        return replace(grid, dt=None) if self.is_counter else grid
+    is_guess: bool = False
+    notes: tuple[str, ...] = ()
 
 
-def find_clock(
-    table: Table, time: str | int | None, channels: Collection[Column], *, unmarked: bool
-) -> Clock | None:
+def is_no_time(time: str | int | None) -> bool:
+    """Whether the caller asks for the rows to be taken as evenly spaced."""
+    return time is not None and str(time).lower() == "none"
+
+
+def find_clock(table: Table, time: str | int | None, channels: Collection[Column]) -> Clock | None:
     """The column that `time` names, none for "none", or else the one that looks the part.
 
-    That is a column of dates or one named as a time; with `unmarked`, also a first column that
-    rises in even steps. A column among the chosen `channels` is never detected.
+    That is a column of dates, one named as a time, or else a first column that rises. A column
+    among the chosen `channels` is never detected.
     """
-    if str(time).lower() == "none" and time is not None:
+    if is_no_time(time):
         return None
     if time is not None:
-        return _clock(table, table.find(time))
-    free = [column for column in table.columns if column not in channels]
-    marked = [column for column in free if _is_marked(column)]
+        return clock_of(table, table.find(time))
+    shared = [column for column in table.columns if column.stamps is None]
+    free = [column for column in shared if column not in channels]
+    first = next((column for column in shared if column.is_numeric), None)
+    marked = [column for column in free if is_marked(column)]
+    if not marked and first in free and first and _seconds_per(first) and _rises(first):
+        marked = [first]
+    # Each structure of a file may have a time of its own.
+    homes = {_home(column) for column in channels}
+    marked = [column for column in marked if _home(column) in homes] or marked
     for column in marked:  # of several, such as a date and a time of day, the one that ticks
         if not column.problem and (np.diff(elapsed(_stamps(table, column))) > 0).all():
-            return _clock(table, column)
+            return clock_of(table, column)
     if marked:
-        return _clock(table, max(marked, key=lambda c: np.count_nonzero(_steps(c))))
-    first = next((column for column in table.columns if column.is_numeric), None)
-    if unmarked and table.dt is None and first and first in free and _rises_evenly(first):
-        stamps = first.checked()
-        whole = np.array_equal(stamps, np.rint(stamps))
-        return Clock(first, stamps, is_counter=whole and np.median(np.diff(stamps)) == 1)
-    return None
+        return clock_of(table, max(marked, key=lambda c: np.count_nonzero(_steps(c))))
+    return _guess(table, free if table.has_variables else [c for c in free if c is first])
 
 
-def is_bookkeeping(column: Column) -> bool:
-    """Whether a column is a time or counts the rows, and so is no measurement."""
-    return _is_marked(column) or (_rises_evenly(column) and bool((_steps(column) == 1).all()))
-
-
-def _clock(table: Table, column: Column) -> Clock:
+def clock_of(table: Table, column: Column) -> Clock:
+    """The clock that a column keeps, in seconds if anything in the file gives its unit."""
     try:
         column.checked()
     except DataError as error:
         raise DataError(f"{error} To ignore this time column, use --time none.") from None
-    return Clock(column, _stamps(table, column))
+    stamps = _stamps(table, column)
+    if column.is_temporal:
+        return Clock(column, stamps, "s")
+    if scale := _seconds_per(column):
+        return Clock(column, stamps * scale, "s", scale)
+    step = _usual_step(column)
+    if (dates := _as_dates(column, step)) is not None:
+        note = f"Column {column.name!r} was read as dates, counted in days as a spreadsheet does."
+        return Clock(column, dates, "s", 86400.0, notes=(note,))
+    if not table.dt or not step:
+        return Clock(column, stamps)
+    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+        if math.isclose(step * scale, table.dt, rel_tol=0.05):
+            return Clock(column, stamps * scale, table.time_unit, scale)
+    note = f"The file states a sample time of {table.dt:g}, but column {column.name!r} was trusted."
+    return Clock(column, stamps, notes=(f"{note} To use the other, give --time none.",))
+
+
+def is_marked(column: Column) -> bool:
+    """Whether a column holds dates, or is named as a time and runs one way."""
+    has_time_word = any(map(is_time_name, re.findall(r"[^\W_]{4,}", column.name)[:1]))
+    is_named = is_time_name(column.name) or (has_time_word and _seconds_per(column))
+    if not (column.is_temporal or is_named):
+        return False
+    steps = _steps(column)
+    steps = steps[steps != 0]
+    # "t" may be a temperature and "time" a response time, but those go both up and down.
+    return len(steps) > 0 and (column.is_temporal or abs(np.sign(steps).mean()) > 0.6)
+
+
+def is_bookkeeping(column: Column) -> bool:
+    """Whether a column is a time or counts the rows, and so is no measurement."""
+    return is_marked(column) or (_rises_evenly(column) and bool((_steps(column) == 1).all()))
+
+
+def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
+    """A note on a column that may be the time, for a table in which none was found."""
+    for column in table.columns:
+        if column in channels or column.stamps is not None:
+            continue
+        if column.values is None and column.cells is not None:
+            cell = column.cells.iloc[len(column.cells) // 2]
+            if is_time_name(column.name) or re.search(r"\d:\d\d|\d[-/.]\d\d[-/.]\d", cell):
+                return [
+                    f"Column {column.name!r} looks like a time, but {cell!r:.60} was not "
+                    "understood, so the rows were taken as evenly spaced. Try --date-format."
+                ]
+        is_named = is_time_name(column.name) and len(column.name) > 1
+        is_free = column.is_numeric and not (table.dt or is_bookkeeping(column))
+        if is_free and (is_named or _rises(column)):
+            return [
+                f"Column {column.name!r} may be the time, but the rows were taken as evenly "
+                "spaced. To use it, name it with --time."
+            ]
+    return []
+
+
+def _guess(table: Table, candidates: list[Column]) -> Clock | None:
+    """A column that rises evenly, or that opens a table without names and rises throughout."""
+    clocks = []
+    for column in candidates:
+        is_first = re.fullmatch(r"\d+|.*_1", column.name) and len(table.columns) > 1
+        if not column.is_numeric or not (_rises_evenly(column) or (is_first and _rises(column))):
+            continue
+        stamps = column.checked()
+        if np.array_equal(stamps, np.rint(stamps)) and np.median(np.diff(stamps)) == 1:
+            clock = Clock(column, stamps, is_counter=True)
+        else:
+            clock = clock_of(table, column)
+        # A variable that disagrees with the stated sample time is some other ramp.
+        if not (table.has_variables and table.dt and (clock.is_counter or clock.notes)):
+            clocks.append(replace(clock, is_guess=True))
+    return min(clocks, key=lambda clock: clock.is_counter, default=None)
+
+
+def _home(column: Column) -> str:
+    return column.name.rpartition(".")[0]
+
+
+def _seconds_per(column: Column) -> float | None:
+    if column.unit:
+        return seconds_per(column.unit)
+    return seconds_per(unit_in(column.name)) or seconds_in_name(column.name)
+
+
+def _as_dates(column: Column, step: float) -> np.ndarray | None:
+    """Counts of days as dates, if both their size and their step say that they are."""
+    days = column.checked()
+    if not np.isfinite(days).all():
+        return None
+    # A minute is 0.000694… days: round in seconds, and not as it is written.
+    is_round = np.abs(86400 * step / _LOGGING_PERIODS - 1).min() < 0.005
+    is_decimal = math.isclose(step, float(f"{step:.2g}"), rel_tol=1e-4)
+    if not (re.search("(?i)dat[eu]", column.name) or (is_round and not is_decimal)):
+        return None
+    for epoch in _DAY_COUNTS:
+        if epoch <= days.min() and days.max() < epoch + 130 * 365:
+            milliseconds = np.rint((days - epoch) * 86400e3).astype("timedelta64[ms]")
+            return np.datetime64("1970-01-01", "us") + milliseconds
+    return None
 
 
 def _stamps(table: Table, column: Column) -> np.ndarray:
@@ -93,7 +200,7 @@ def _stamps(table: Table, column: Column) -> np.ndarray:
         for day in pair if column in pair else ():
             if day is not column and _holds_days(day):
                 return day.checked() + stamps
-    past_midnight = (np.diff(stamps) < -np.timedelta64(12, "h")) & (stamps[:-1] < _DAY)
+    past_midnight = (np.diff(stamps) < -np.timedelta64(12, "h")) & (stamps[:-1] <= _DAY)
     return stamps + np.concatenate([[0], np.cumsum(past_midnight)]) * _DAY
 
 
@@ -108,20 +215,23 @@ def _steps(column: Column) -> np.ndarray:
     return np.diff(elapsed(values[np.isfinite(values)]))
 
 
-def _is_marked(column: Column) -> bool:
-    if not (column.is_temporal or is_time_name(column.name)):
-        return False
+def _usual_step(column: Column) -> float:
+    steps = np.abs(_steps(column))
+    if not steps.any():
+        return 0.0
+    middle = np.quantile(steps[steps > 0], 0.5, method="lower")
+    return float(steps[np.abs(steps - middle) < middle / 2].mean())
+
+
+def _rises(column: Column) -> bool:
     steps = _steps(column)
-    steps = steps[steps != 0]
-    # "t" may be a temperature and "time" a response time, but those go both up and down.
-    return len(steps) > 0 and (column.is_temporal or abs(np.sign(steps).mean()) > 0.6)
+    return bool(len(steps) >= _ROWS_TO_JUDGE and steps.min() >= 0 and np.mean(steps > 0) > 0.8)
 
 
 def _rises_evenly(column: Column) -> bool:
     steps = _steps(column)
-    if len(steps) < _ROWS_TO_JUDGE:
+    # A sawtooth rises evenly too, but it falls back again and again.
+    if len(steps) < _ROWS_TO_JUDGE or (steps < 0).sum() > 2:
         return False
     typical = np.median(steps)
-    even = np.abs(steps - typical) < 0.3 * typical
-    # A sawtooth rises evenly too, but it falls back again and again.
-    return bool(even.mean() >= 0.8 and (steps < 0).sum() <= 2)
+    return bool(np.mean(np.abs(steps - typical) < 0.3 * typical) >= 0.8)

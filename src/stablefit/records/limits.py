@@ -8,7 +8,7 @@ MAX_CHANNELS = 1024
 MAX_VALUES = 500_000_000
 #: The bytes of one file, after any decompression.
 MAX_FILE_BYTES = 2_000_000_000
-#: Spreadsheet cells are read one by one, as Python objects.
+#: Of a spreadsheet, a JSON file or a log of named values, which are read one by one.
 MAX_CELLS = 20_000_000
 
 
@@ -29,3 +29,9 @@ def check_bytes(count: int) -> None:
         raise DataError(
             f"the contents are larger than the limit of {MAX_FILE_BYTES:,} bytes. Split the file."
         )
+
+
+def check_cells(count: int, what: str) -> None:
+    """Refuse too many values of the kind that is read one by one."""
+    if count > MAX_CELLS:
+        raise DataError(f"{what} has more cells than the limit of {MAX_CELLS:,}. Save it as CSV.")

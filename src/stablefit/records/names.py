@@ -10,18 +10,19 @@ from stablefit.errors import DataError
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
 _TIME = re.compile(
     r"(t|(elapsed|sample|test|unix|epoch|date|log|rel|relative)?time(stamps?|s)?|date|elapsed"
-    r"|epoch|zeit|zeitstempel|uhrzeit|datum|temps|tiempo|tijd|时间|時間|время)"
+    r"|stamp|tout|epoch|zeit|zeitstempel|uhrzeit|datum|temps|tiempo|tijd|时间|時間|время)"
     r"(in)?(s|secs?|seconds|ms|msec|us|μs|ns|min|minutes|h|hours|days|utc)?"
-    r"|secs|seconds|millis|milliseconds|minutes|hours"
+    r"|secs|seconds|millis|milliseconds|micros|microseconds|minutes|hours"
 )
 
 
 def is_time_name(name: str) -> bool:
-    """Whether a name such as ``Time (s)``, ``t`` or ``timestamp_ms`` marks a clock."""
+    """Whether a name such as ``Time (s)``, ``run.t`` or ``timestamp_ms`` marks a clock."""
+    name = re.sub(r"^(?:\w+\.)+(?=\w)", "", name)
     key = _letters(_UNIT.sub("", name))
-    if key.startswith("t") and len(key) < 5 and key not in ("time", "tijd"):
+    if key.startswith("t") and len(key) < 5 and key not in ("time", "tijd", "tout"):
         # T, Ts and Tmin are usually temperatures.
-        seconds = r"(s|sec|ms|min|h)"
+        seconds = r"(s|sec|ms|us|min|h)"
         pattern = rf"t|t[ _/]+{seconds}|[tT]\s*[(\[]{seconds}[)\]]"
         return re.fullmatch(pattern, name.strip()) is not None
     return _TIME.fullmatch(key) is not None

@@ -1,25 +1,31 @@
 """Any supported file as a DataFrame of numeric channels."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from os import PathLike
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from stablefit.errors import DataError, StablefitWarning
-from stablefit.records.clocks import Clock, find_clock
-from stablefit.records.formats.detection import read_table
+from stablefit.errors import StablefitWarning
+from stablefit.records.changes import is_log_of_changes
+from stablefit.records.clocks import Clock, find_clock, unused_time_notes
+from stablefit.records.names import listing
+from stablefit.records.opening import (
+    Choice,
+    Source,
+    choose,
+    default_channels,
+    name_of,
+    naming,
+    open_table,
+)
+from stablefit.records.sampling import Pace, sample
 from stablefit.records.table import Column, ReaderOptions, Table
-from stablefit.records.timing import Grid, elapsed
-
-Choice = str | int
+from stablefit.records.timing import elapsed, find_grid
 
 
 def read(
-    path: str | PathLike[str],
+    path: Source,
     *,
     columns: Choice | Sequence[Choice] | None = None,
     time: Choice | None = None,
@@ -28,15 +34,19 @@ def read(
     encoding: str | None = None,
     sheet: Choice | None = None,
     date_format: str | None = None,
+    header_row: int | None = None,
+    skip_rows: int | None = None,
+    long: Choice | None = None,
 ) -> pd.DataFrame:
-    """Read a text, XLSX, MAT, EDF, netCDF, NPY or NPZ file.
+    """Read a file of measurements: text, a workbook, MAT, TDMS, EDF, netCDF and more.
 
     The format and layout are found from the contents. The options are needed only where a file
     is ambiguous, and the error then names the one to set.
 
     Parameters
     ----------
-    path : str or path
+    path : str or path, or a list of them
+        The channels of several files are joined by their time.
     columns : list of names or of numbers from 1, optional
         The channels to read. By default every numeric column, a numeric time included.
     time : name, number from 1, or "none", optional
@@ -49,81 +59,78 @@ def read(
         The sheet of a workbook. In a file whose variables differ in length, one of those to read.
     date_format : str, optional
         A `strftime` pattern, such as ``"%d/%m/%Y %H:%M"``.
+    header_row : int, optional
+        The line with the names, counted from 1; 0 if there is none.
+    skip_rows : int, optional
+        The number of lines at the top that hold no data.
+    long : name or number from 1, optional
+        In a table with one row for each channel and time, the column that names the channel.
 
     Returns
     -------
     pandas.DataFrame
         Floats, with NaN for missing samples and NaN rows in the gaps of the time column. The
         index is the time, if known, so that `stablefit.fit` finds `dt` in any of the columns.
+        Uneven rows are kept as they are, and `fit` resamples them. ``attrs["units"]`` has the
+        channels' units by name, and ``attrs["time_unit"]`` is "s", or None if it is unknown.
 
     Warns
     -----
     StablefitWarning
         For each thing that was assumed or dropped.
     """
+    options = ReaderOptions(
+        separator, decimal, encoding, sheet, date_format, header_row, skip_rows, long
+    )
+    table, time = open_table(path, time, options)
     with naming(path):
-        options = ReaderOptions(separator, decimal, encoding, sheet, date_format)
-        table = read_table(Path(path).expanduser(), options)
-        chosen = choose(table, columns) or [c for c in table.columns if c.is_numeric]
-        clock = find_clock(table, time, (), unmarked=False)
-        grid = clock.grid(table) if clock else Grid(table.dt)
-        frame = to_frame(table, chosen, grid)
-    if clock:
-        frame.index = _time_index(clock, grid)
-    elif table.dt:
-        frame.index = pd.Index(np.arange(len(frame)) * table.dt)
-    for note in (*table.notes, *gap_notes(table, grid)):
-        warnings.warn(f"{Path(path).name}: {note}", StablefitWarning, stacklevel=2)
+        notes = list(table.notes)
+        chosen = choose(table, columns, notes) or default_channels(table.columns, notes)
+        clock = _find_clock(table, time, notes)
+        held = _switched(chosen)
+        sampled = sample(table, chosen, held, clock, Pace(never=True))
+    frame = sampled.frame(chosen)
+    if sampled.stamps is not None:
+        frame.index = pd.Index(sampled.stamps)
+    elif sampled.dt:
+        frame.index = pd.Index(np.arange(len(frame)) * sampled.dt)
+    notes += sampled.notes
+    if sampled.is_resampled and any(held):
+        inputs = [column.name for column, is_held in zip(chosen, held, strict=True) if is_held]
+        notes.append(f"{listing(inputs)} change seldom, and were taken as the inputs.")
+    elif sampled.stamps is not None and sampled.dt is None and len(frame) > 1:
+        notes.append("The rows are as they were logged. Given the index, fit resamples them.")
+    for note in notes:
+        warnings.warn(f"{name_of(path)}: {note}", StablefitWarning, stacklevel=2)
     return frame
 
 
-@contextmanager
-def naming(path: str | PathLike[str]) -> Iterator[None]:
-    """Begin every error with the name of the file."""
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from error.__cause__
+def _find_clock(table: Table, time: Choice | None, notes: list[str]) -> Clock | None:
+    """The clock. Any column may be a channel here, so a guess must matter to be made."""
+    clock = find_clock(table, time, ())
+    if clock is None:
+        notes += unused_time_notes(table, ()) if time is None else []
+        return None
+    if clock.is_guess:
+        times = elapsed(clock.stamps)
+        steps = np.diff(times)
+        if clock.is_counter or not (steps >= 0).all():
+            return None
+        grid = find_grid(times) if steps.all() else None
+        if grid and grid.positions is None and not (table.has_variables or table.dt):
+            return None
+        notes.append(f"Column {clock.column.name!r} rises throughout, and was taken as the time.")
+    notes += clock.notes
+    return clock
 
 
-def choose(table: Table, choices: Choice | Sequence[Choice] | None) -> list[Column]:
-    """The columns with these names or numbers, each at most once."""
-    if choices is None:
-        return []
-    listed = [choices] if isinstance(choices, str | int) else choices
-    columns = [table.find(choice) for choice in listed]
-    for k, column in enumerate(columns):
-        if column in columns[:k]:
-            raise DataError(f"column {column.name!r} is chosen twice. Leave out the duplicate.")
-    return columns
-
-
-def to_frame(table: Table, columns: list[Column], grid: Grid) -> pd.DataFrame:
-    """Checked channels, side by side on the grid."""
-    if not columns:
-        reasons = [f"Column {c.name!r} {c.problem}" for c in table.columns if c.problem]
-        raise DataError(" ".join(["there is no column of measurements to read.", *reasons[:2]]))
-    values = np.stack([table.channel(column) for column in columns]).T
-    return pd.DataFrame(grid.spread(values), columns=[c.name for c in columns], copy=False)
-
-
-def gap_notes(table: Table, grid: Grid) -> list[str]:
-    """A note of the gaps, if there are any."""
-    if grid.positions is None:
-        return []
-    missing = np.diff(grid.positions) - 1
+def _switched(columns: Sequence[Column]) -> list[bool]:
+    """Which channels to hold, when nothing says which are inputs: the rare logs of changes."""
+    busiest = max((np.size(column.values) for column in columns), default=0)  # type: ignore[arg-type]
     return [
-        f"The time has {np.count_nonzero(missing)} gap(s), the first before "
-        f"{table.place(int(np.argmax(missing > 0)) + 1)}; {missing.sum()} sample(s) are missing."
+        column.stamps is not None
+        and column.is_numeric
+        and len(column.stamps) < busiest / 2
+        and is_log_of_changes(elapsed(column.stamps), column.checked())
+        for column in columns
     ]
-
-
-def _time_index(clock: Clock, grid: Grid) -> pd.Index:
-    """The time stamps, with evenly spaced ones in the gaps."""
-    stamps = clock.stamps
-    if grid.positions is None:
-        return pd.Index(stamps)
-    times = np.interp(np.arange(grid.positions[-1] + 1), grid.positions, elapsed(stamps))
-    if stamps.dtype.kind == "f":
-        return pd.Index(times)
-    return pd.Index(stamps[0] + np.rint(times * 1e6).astype("timedelta64[us]"))

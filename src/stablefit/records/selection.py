@@ -1,21 +1,30 @@
 """The outputs and inputs that a person chose from a file, on a regular time grid."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from stablefit.errors import DataError
 from stablefit.records.arrays import checked_dt
-from stablefit.records.clocks import Clock, find_clock, is_bookkeeping
-from stablefit.records.formats.detection import read_table
+from stablefit.records.clocks import Clock, find_clock, is_bookkeeping, unused_time_notes
 from stablefit.records.names import listing
-from stablefit.records.reading import Choice, choose, gap_notes, naming, to_frame
+from stablefit.records.opening import (
+    Choice,
+    Source,
+    choose,
+    default_channels,
+    name_of,
+    naming,
+    open_table,
+)
+from stablefit.records.resampling import SAME_RATE
+from stablefit.records.sampling import Pace, Sampled, sample
 from stablefit.records.table import Column, ReaderOptions, Table
-from stablefit.records.timing import Grid
+
+Choices = Choice | Sequence[Choice] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +35,17 @@ class Channels:
     ----------
     y : DataFrame
     u : DataFrame or None
+        Both have the attrs "units" and "time_unit", as from `stablefit.read`.
     dt : float or None
-        In the unit of the time column; in seconds for dates.
+        In seconds if the file gives the unit of its time.
     notes : tuple of str
         What was detected, assumed or left out, in sentences for the user.
     name : str
         What to call the recording in a message: the name of its file.
+    time_column : str or None
+    time_scale : float
+        The units of `dt` in one of the time column's own, such as 0.001 for milliseconds.
+    is_resampled : bool
     """
 
     y: pd.DataFrame
@@ -39,65 +53,103 @@ class Channels:
     dt: float | None
     notes: tuple[str, ...]
     name: str
+    time_column: str | None = None
+    time_scale: float = 1.0
+    is_resampled: bool = False
 
 
 def load_channels(
-    path: str | PathLike[str],
-    outputs: Choice | Sequence[Choice] | None = None,
-    inputs: Choice | Sequence[Choice] | None = (),
+    path: Source,
+    outputs: Choices = None,
+    inputs: Choices = (),
     *,
     time: Choice | None = None,
     dt: float | None = None,
+    resample: bool = False,
+    usual_dt: float | None = None,
     **reader_options: Any,
 ) -> Channels:
-    """Read the chosen columns of a file. The others may hold anything.
+    """Read the chosen columns of a file, or of several joined. The others may hold anything.
 
     Parameters
     ----------
-    path : str or path
+    path : str or path, or a list of them
     outputs, inputs : names, or numbers that count all the file's columns from 1
-        With no outputs given, every numeric column that is neither a time nor an input is one.
+        With None for the outputs, every numeric column that is no time and no input is one.
     time : name, number or "none", optional
-        By default a column of dates, one named as a time, or a first column that rises evenly.
+        By default a column of dates, one named as a time, or a first column that rises.
     dt : float, optional
-        Replaces the file's sample time. Gaps are still taken from the time column.
+        The grid for uneven rows. For even ones, it replaces the file's sample time.
+    resample : bool
+        Whether even rows are resampled to `dt` too.
+    usual_dt : float, optional
+        The grid for uneven rows if `dt` is not given, such as that of other recordings.
     **reader_options
-        `separator`, `decimal`, `encoding`, `sheet` and `date_format`, as for `stablefit.read`.
+        The other options of `stablefit.read`.
     """
-    dt = checked_dt(dt)
+    table, time = open_table(path, time, ReaderOptions(**reader_options))
+    return select(table, path, outputs, inputs, time, checked_dt(dt), resample, usual_dt)
+
+
+def select(
+    table: Table,
+    path: Source,
+    outputs: Choices,
+    inputs: Choices,
+    time: Choice | None,
+    dt: float | None,
+    resample: bool,
+    usual_dt: float | None = None,
+) -> Channels:
+    """The work of `load_channels`, on the table that was opened from `path`."""
     with naming(path):
-        table = read_table(Path(path).expanduser(), ReaderOptions(**reader_options))
-        y, u = choose(table, outputs), choose(table, inputs)
+        notes = list(table.notes)
+        y, u = choose(table, outputs, notes), choose(table, inputs, notes)
         if both := [column.name for column in y if column in u]:
             raise DataError(f"column {both[0]!r} is chosen as both an output and an input.")
-        clock = find_clock(table, time, y + u, unmarked=True)
-        grid = clock.grid(table) if clock else Grid()
-        notes = [*table.notes, *_clock_notes(clock, grid, dt), *gap_notes(table, grid)]
-        y = y or _remaining(table, [*u, clock.column] if clock else u, notes)
-        return Channels(
-            to_frame(table, y, grid),
-            to_frame(table, u, grid) if u else None,
-            dt or grid.dt or table.dt,
-            tuple(notes),
-            Path(path).name,
+        clock = find_clock(table, time, y + u)
+        if clock is None and time is None:
+            notes += unused_time_notes(table, y + u)
+        if outputs is None or not (y or u):
+            y = _remaining(table, [*u, clock.column] if clock else u, notes)
+            u = u if y else []  # so that the lack of an output is reported
+        held = [False] * len(y) + [True] * len(u)
+        sampled = sample(table, y + u, held, clock, Pace(dt or usual_dt, always=resample))
+    notes += [*_clock_notes(clock, sampled), *sampled.notes]
+    scale = clock.scale if clock else 1.0
+    if dt and not sampled.is_resampled:
+        is_same = sampled.dt and math.isclose(dt, sampled.dt, rel_tol=SAME_RATE)
+        if sampled.dt and not is_same:
+            notes.append(
+                f"dt = {dt:g} replaces the file's {sampled.dt:.6g}, and the rows stay as they "
+                "are. To change the rate instead, add --resample."
+            )
+        sampled, scale = (
+            replace(sampled, dt=dt, time_unit=sampled.time_unit if is_same else None),
+            1,
         )
+    frames = sampled.frame(y), sampled.frame(u, len(y)) if u else None
+    column = clock.column.name if clock else None
+    return Channels(
+        *frames, sampled.dt, tuple(notes), name_of(path), column, scale, sampled.is_resampled
+    )
 
 
 def _remaining(table: Table, taken: list[Column], notes: list[str]) -> list[Column]:
     """The numeric columns that are not taken. Adds a note that names the others."""
     free = [column for column in table.columns if column not in taken]
-    channels = [column for column in free if column.is_numeric and not is_bookkeeping(column)]
-    if others := [column.name for column in free if column not in channels]:
+    channels = [column for column in default_channels(free, notes) if not is_bookkeeping(column)]
+    if others := [c.name for c in free if not c.is_numeric or is_bookkeeping(c)]:
         notes.append(f"Left out {listing(others)}: text, times, row numbers or nothing.")
     return channels
 
 
-def _clock_notes(clock: Clock | None, grid: Grid, dt: float | None) -> list[str]:
-    if clock is None:
-        return []
-    name = clock.column.name
-    if grid.dt is None:
-        return [f"Column {name!r} numbers the rows."]
-    note = f"Column {name!r} is the time, in steps of {grid.dt:.6g}"
-    note += " s" if clock.column.is_temporal else ""
-    return [f"{note}; dt = {dt:g} is used, as given." if dt else f"{note}."]
+def _clock_notes(clock: Clock | None, sampled: Sampled) -> list[str]:
+    steps = ""
+    if sampled.dt and not sampled.is_resampled:
+        steps = f", in steps of {sampled.dt:.6g}" + (" s" if sampled.time_unit else "")
+    unknown = "" if sampled.time_unit else "; its unit is unknown"
+    if clock and not clock.is_counter:
+        return [f"Column {clock.column.name!r} is the time{steps}{unknown}.", *clock.notes]
+    notes = [f"Column {clock.column.name!r} numbers the rows."] if clock else []
+    return [*notes, f"The file states its time{steps}{unknown}."] if steps else notes

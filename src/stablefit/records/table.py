@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,9 @@ class ReaderOptions:
     encoding: str | None = None
     sheet: str | int | None = None
     date_format: str | None = None
+    header_row: int | None = None
+    skip_rows: int | None = None
+    long: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.separator is not None:
@@ -33,6 +38,10 @@ class ReaderOptions:
             object.__setattr__(self, "separator", mark)
         if self.decimal not in (None, ".", ","):
             raise DataError(f"the decimal mark is {self.decimal!r}; expected '.' or ','.")
+        for name in ("header_row", "skip_rows"):
+            count = getattr(self, name)
+            if count is not None and (type(count) is not int or count < 0):
+                raise DataError(f"{name} is {count!r}; expected a whole number, 0 or more.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +55,23 @@ class Column:
         Floats, dates or durations. None for text and for an empty column.
     problem : str or None
         Why the column cannot be used. It becomes an error only if somebody needs the column.
+    unit : str or None
+        As the file states it, apart from the name.
+    alias : str or None
+        A second name, such as the label of a variable.
+    cells : pandas.Series of str, or None
+        The cells as they were written, if some are text.
+    stamps : array or None
+        The time of each value, for a channel that does not share the table's rows.
     """
 
     name: str
     values: np.ndarray | None
     problem: str | None = None
+    unit: str | None = None
+    alias: str | None = None
+    cells: Any = None
+    stamps: np.ndarray | None = None
 
     @property
     def is_numeric(self) -> bool:
@@ -74,7 +95,7 @@ def sample_number(row: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The columns of a file, in its order and of one length.
+    """The columns of a file, in its order. Those without stamps of their own share the rows.
 
     Attributes
     ----------
@@ -85,19 +106,33 @@ class Table:
         The sample time, if the file states it.
     notes : tuple of str
         What was assumed or left out.
+    time_unit : "s" or None
+        The unit of `dt` and of the columns' own stamps, if it is known.
+    has_variables : bool
+        Whether the columns are separate variables, so that their order means nothing.
     """
 
     columns: tuple[Column, ...]
     place: Callable[[int], str] = sample_number
     dt: float | None = None
     notes: tuple[str, ...] = ()
+    time_unit: str | None = None
+    has_variables: bool = False
 
     def find(self, choice: str | int) -> Column:
-        """The column with this name or number."""
+        """The column with this name, number or alias."""
         try:
             return self.columns[find_column(choice, [column.name for column in self.columns])]
-        except DataError as error:  # the notes often explain a name that is not there
+        except DataError as error:
+            aliases = [column.alias or column.name for column in self.columns]
+            with suppress(DataError):
+                return self.columns[find_column(choice, aliases)]
+            # The notes often explain a name that is not there.
             raise DataError(" ".join([str(error), *self.notes])) from None
+
+    def noting(self, *notes: str) -> "Table":
+        """The same table with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
 
     def channel(self, column: Column) -> np.ndarray:
         """The values of a column that must hold measurements."""
@@ -105,9 +140,10 @@ class Table:
             raise DataError(f"column {column.name!r} holds times, not measurements.")
         values = column.checked()
         if np.isinf(values).any():
+            place = self.place if column.stamps is None else sample_number
             raise DataError(
                 f"column {column.name!r} has an infinite value at "
-                f"{self.place(int(np.argmax(np.isinf(values))))}. Correct it, or mark it as "
+                f"{place(int(np.argmax(np.isinf(values))))}. Correct it, or mark it as "
                 "missing with NaN."
             )
         return values

@@ -1,21 +1,20 @@
 """From time stamps to a regular grid: jitter is accepted, and gaps stay open."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stablefit._typing import Array
-from stablefit.errors import DataError
 from stablefit.records.limits import check_size
 
-# Jitter cancels or stays small, whereas a change of rate adds up: over any _WINDOW steps the
-# clock may gain or lose _MAX_DRIFT sample times against the grid.
-_WINDOW = 10
-_MAX_DRIFT = 1.75
-# Gaps may make a record this many times longer. Beyond that a stamp is more likely to be wrong.
-_MAX_GROWTH = 1000
+# Jitter cancels or stays small, whereas a change of rate adds up: over any so many steps, the
+# clock may gain or lose so many sample times against the grid.
+_MAX_DRIFT = {10: 1.75, 50: 5.0}
+# A pause is so many times longer than this percentile of its neighbours. The median is for
+# records that come in bursts, where pauses are common.
+_PAUSES = {88: 1.8, 50: 12.0}
+_NEIGHBOURS = 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,12 @@ class Grid:
 
     dt: float | None = None
     positions: NDArray[np.int64] | None = None
+
+    @classmethod
+    def of_counts(cls, dt: float, counts: NDArray[np.int64]) -> "Grid":
+        """The grid on which each step advances by its count of samples."""
+        positions = np.concatenate([[0], np.cumsum(counts)]) if counts.max() > 1 else None
+        return cls(tidy_step(dt), positions)
 
     def spread(self, values: Array) -> Array:
         """Lay (rows, channels) values on the grid, with NaN rows in the gaps."""
@@ -53,49 +58,45 @@ def elapsed(stamps: np.ndarray) -> Array:
     return np.asarray(stamps, dtype=float)
 
 
-def find_grid(times: Array, what: str, place: Callable[[int], str], advice: str) -> Grid:
-    """Find the sample time and the gaps of (rows,) time stamps.
+def find_grid(times: Array) -> Grid | None:
+    """The sample time and the gaps of rising (rows,) times, or None if they keep to no grid.
 
     A step of more than one and a half sample times is a gap, unless a short step beside it
-    makes up for it. Errors call the stamps `what`, locate row i by ``place(i)``, and end with
-    `advice`.
+    makes up for it.
     """
-
-    def refuse(problem: str, row: int | np.integer, remedy: str) -> DataError:
-        return DataError(f"{what} {problem} at {place(int(row))}. {remedy}, or {advice}.")
-
-    if not np.isfinite(times).all():
-        raise refuse("has no value", np.argmin(np.isfinite(times)), "Fill in or remove that row")
     if len(times) < 2:
         return Grid()
     steps = np.diff(times)
-    shortest, longest = steps.min(), steps.max()
-    if shortest < 0:
-        remedy = "Sort the rows by time, or split separate recordings"
-        raise refuse("runs backwards", np.argmax(steps < 0) + 1, remedy)
-    if shortest == 0:
-        remedy = "Remove repeated rows, or save the time with more digits"
-        raise refuse("repeats a value", np.argmin(steps) + 1, remedy)
-    if longest < 1.01 * shortest:
-        return Grid(_tidy((times[-1] - times[0]) / len(steps)))
+    if steps.max() < 1.01 * steps.min():
+        return Grid(tidy_step((times[-1] - times[0]) / len(steps)))
 
     typical = np.quantile(steps, 0.5, method="lower")
     typical = steps[np.abs(steps / typical - 1) < 0.55].mean()
     steps /= typical
-    if steps.sum() > _MAX_GROWTH * len(times):
-        row = np.argmax(steps)
-        problem = f"jumps by {steps[row]:.3g} sample times"
-        raise refuse(problem, row + 1, "Correct that stamp, or split separate recordings")
     counts = _count_samples(steps)
     drift = np.cumsum(np.concatenate([[0], steps - counts]))
-    window = min(_WINDOW, len(steps))
-    uneven = np.abs(drift[window:] - drift[:-window]) > _MAX_DRIFT
-    if uneven.any():
-        first = np.argmax(uneven)
-        row = first + 1 + np.argmax(np.abs(steps - counts)[first : first + window])
-        raise refuse("is not evenly spaced", row, "Resample the record at one rate")
-    dt = _tidy(typical * steps[counts == 1].mean())
-    return Grid(dt, np.concatenate([[0], np.cumsum(counts)]) if counts.max() > 1 else None)
+    for window, allowed in _MAX_DRIFT.items():
+        window = min(window, len(steps))
+        if np.abs(drift[window:] - drift[:-window]).max() > allowed:
+            return None
+    return Grid.of_counts(typical * steps[counts == 1].mean(), counts)
+
+
+def find_gaps(times: Array) -> NDArray[np.bool_]:
+    """Which steps between uneven times are pauses: far longer than those before and after."""
+    from scipy.ndimage import percentile_filter
+
+    steps = np.diff(times)
+    if len(steps) < 3:
+        return np.zeros(len(steps), dtype=bool)
+    gaps = np.zeros(len(steps), dtype=bool)
+    for percentile, factor in _PAUSES.items():
+        # A window on each side, so that the first steps at a slower rate are no pause.
+        padded = np.pad(steps, _NEIGHBOURS, mode="median", stat_length=_NEIGHBOURS)
+        usual = percentile_filter(padded, percentile, _NEIGHBOURS)[_NEIGHBOURS // 2 :]
+        before, after = usual[: len(steps)], usual[_NEIGHBOURS + 1 :][: len(steps)]
+        gaps |= steps > factor * np.maximum(before, after)
+    return gaps & (steps > min(_PAUSES.values()) * np.median(steps))
 
 
 def _count_samples(steps: Array) -> NDArray[np.int64]:
@@ -109,6 +110,6 @@ def _count_samples(steps: Array) -> NDArray[np.int64]:
     return counts
 
 
-def _tidy(dt: float) -> float:
+def tidy_step(dt: float) -> float:
     """Drop the rounding error of the subtraction, so that 0.1 stays 0.1."""
     return float(f"{dt:.10g}")

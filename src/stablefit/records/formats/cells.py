@@ -83,7 +83,7 @@ def parse_column(
         return Column(name, None, "is empty.")
     if dates := parse_dates(name, present, len(cells), place, date_format):
         return dates
-    text = _without_unit(present)
+    text, unit = _without_unit(present)
     decimal = find_decimal(text) or decimal
     values = np.full(len(cells), np.nan)
     values[text.index] = numbers = _to_numbers(text, decimal or ".")
@@ -91,12 +91,14 @@ def parse_column(
     if len(stray):
         found = f"{stray.iloc[0]!r:.60} at {place(stray.index[0])}"
         if len(stray) > len(present) / 2:
-            return Column(name, None, f"holds text, not numbers: {found}.")
+            return Column(name, None, f"holds text, not numbers: {found}.", cells=cells)
         return Column(
             name,
             values,
             f"has the text {found}; expected a number. Correct it, or leave the cell empty for "
             "a missing sample.",
+            unit,
+            cells=cells,
         )
     if decimal is None and len(unclear := text[text.str.contains("[.,]")]):
         return Column(
@@ -105,18 +107,18 @@ def parse_column(
             f"is ambiguous: the mark in {unclear.iloc[0]!r} at {place(unclear.index[0])} may be "
             "a decimal mark or separate thousands. Say which is the decimal mark with --decimal.",
         )
-    return Column(name, values)
+    return Column(name, values, unit=unit)
 
 
-def _without_unit(cells: pd.Series) -> pd.Series:
-    """Drop a unit that follows most of the numbers, and read a switch as 0 and 1."""
+def _without_unit(cells: pd.Series) -> tuple[pd.Series, str | None]:
+    """Take off a unit that follows most of the numbers, and read a switch as 0 and 1."""
     head = cells.iloc[:50]
     if head.str.lower().isin(_SWITCH).mean() > 0.5:
-        return cells.str.lower().replace(_SWITCH)
+        return cells.str.lower().replace(_SWITCH), None
     quantity = _QUANTITY.fullmatch(head.iloc[0])
     if quantity and head.str.endswith(quantity[2]).mean() > 0.5:
-        return cells.str.removesuffix(quantity[2])
-    return cells
+        return cells.str.removesuffix(quantity[2]), quantity[2].strip()
+    return cells, None
 
 
 def _to_numbers(cells: pd.Series, decimal: str) -> np.ndarray:
