@@ -54,4 +54,5 @@ def _through_silences(times: Array, values: Array, dead_band: float) -> Signal:
         np.insert(gaps, silent, False),
         step,
         is_held=False,
+        lasts=True,
     )

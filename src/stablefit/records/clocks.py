@@ -110,7 +110,11 @@ def clock_of(table: Table, column: Column) -> Clock:
 def is_marked(column: Column) -> bool:
     """Whether a column holds dates, or is named as a time and runs one way."""
     has_time_word = any(map(is_time_name, re.findall(r"[^\W_]{4,}", column.name)[:1]))
-    is_named = is_time_name(column.name) or (has_time_word and _seconds_per(column))
+    is_named = (
+        is_time_name(column.name)
+        or column.alias == "time"
+        or (has_time_word and _seconds_per(column))
+    )
     if not (column.is_temporal or is_named):
         return False
     steps = _steps(column)

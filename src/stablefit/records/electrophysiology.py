@@ -35,7 +35,7 @@ def recordings_of(data: Any) -> list[Any]:
         return [data]
     check_size(len(data.events) * len(data.times), len(data.ch_names), "The Epochs object")
     epochs = data if data.preload else data.copy()  # loading drops the rejected ones, in place
-    values = epochs.get_data(picks="all", copy=True, verbose="error")
+    values = epochs.get_data(picks=np.arange(len(epochs.ch_names)), copy=True, verbose="error")
     if not len(values):
         raise DataError("The Epochs object is empty: every epoch was dropped.")
     for each, marks in zip(values, epochs.get_annotations_per_epoch(), strict=True):

@@ -3,14 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from stablefit._typing import Array
 from stablefit.records.blocks import Block
 from stablefit.records.names import is_time_name
 from stablefit.records.resampling import SAME_RATE, needs_resampling, resample_rows
 from stablefit.records.timeline import Timeline, counted_grid, find_timeline
-from stablefit.records.timing import elapsed
+from stablefit.records.timing import elapsed, plain_stamps
 from stablefit.records.units import seconds_in_name, seconds_per
 
 _ADVICE = "pass plain arrays to take the rows as evenly spaced"
@@ -86,10 +84,10 @@ def read_index(block: Block, y: Array, u: Array, what: str) -> Timed:
         is_range = hasattr(index, "step")
         if kind not in "iu" or is_range or not (index.is_monotonic_increasing and index.is_unique):
             return plain
-        grid = counted_grid(elapsed(np.asarray(index.values)), *describe)
+        grid = counted_grid(elapsed(plain_stamps(index)), *describe)
         return replace(plain, y=grid.spread(y), u=grid.spread(u))
 
-    times = elapsed(np.asarray(index.values))
+    times = elapsed(plain_stamps(index))
     if kind in "mM":
         unit = "s"
     elif scale:

@@ -44,7 +44,7 @@ class Signal:
     is_held : bool
         Whether it is an input.
     lasts : bool
-        Whether its last value stays valid, as in a log of changes.
+        Whether a value stays valid until the next, however late, as in a log of changes.
     """
 
     times: Array
@@ -107,7 +107,7 @@ def resample(
     outputs = [signal for signal in signals if not signal.is_held]
     pace = max(outputs, key=_step) if outputs else min(signals, key=_step)
     dt = dt or pace.step
-    if not pace.lasts and dt < pace.step / _FINEST:
+    if not (pace.lasts and pace.is_held) and dt < pace.step / _FINEST:
         raise DataError(
             f"dt = {dt:g} is far below the steps of the time, about {pace.step:g}. Give it in the "
             "same unit, which is seconds if the data state one."
@@ -118,6 +118,7 @@ def resample(
         raise DataError(f"dt = {dt:g} is longer than the whole record, {end - start:g}.")
     check_size(count, len(signals), "resampled, the record")
 
+    signals = [_with_slow_steps_open(signal, dt) for signal in signals]
     factor = max(_oversampling(signal.times, dt) for signal in outputs or [pace])
     edges = start + np.arange(count * factor + 1) * (dt / factor)
     values = np.empty((count, len(signals)))
@@ -127,7 +128,9 @@ def resample(
             fine = _low_pass(fine, factor, signal.is_held)
         column[:] = fine.reshape(count, factor).mean(1) if signal.is_held else fine[::factor]
 
-    actions = ["outputs interpolated"] * bool(outputs) + ["inputs held"] * (outputs != signals)
+    actions = ["outputs interpolated"] * bool(outputs) + ["inputs held"] * (
+        len(outputs) < len(signals)
+    )
     actions += ["all low-pass filtered first"] * (factor > 1)
     notes = [f"Resampled to {count} rows in steps of {dt:.6g}: {', '.join(actions)}."]
     if gaps := max(np.count_nonzero(signal.gaps) for signal in signals):
@@ -138,6 +141,13 @@ def resample(
 
 def _step(signal: Signal) -> float:
     return signal.step
+
+
+def _with_slow_steps_open(signal: Signal, dt: float) -> Signal:
+    """An output that slows far below its usual rate has, for this grid, gaps."""
+    if signal.is_held or signal.lasts:
+        return signal
+    return replace(signal, gaps=signal.gaps | (np.diff(signal.times) > 4 * max(signal.step, dt)))
 
 
 def _uneven_signal(times: Array, values: Array, is_held: bool) -> Signal:
@@ -154,7 +164,7 @@ def _uneven_signal(times: Array, values: Array, is_held: bool) -> Signal:
 
 def _shared_span(signals: Sequence[Signal], pace: Signal, dt: float) -> tuple[float, float]:
     start = max(signal.times[0] for signal in signals)
-    ends = [signal.times[-1] for signal in signals if not signal.lasts]
+    ends = [signal.times[-1] for signal in signals if not (signal.lasts and signal.is_held)]
     end = min(ends) if ends else max(signal.times[-1] for signal in signals)
     # Begin on a sample of the signal that sets the pace, which then needs no interpolation.
     later = pace.times[pace.times >= start - _ON_GRID * dt]
@@ -195,17 +205,21 @@ def _interpolated(signal: Signal, edges: Array) -> Array:
 
 def _held(signal: Signal, edges: Array) -> Array:
     """The mean of the held signal between each edge and the next."""
-    last, since = _before(signal.times, edges)
-    unknown = np.isnan(signal.values) | np.append(signal.gaps, False)
-    level = signal.values[np.argmin(unknown)]  # sums about a level keep their digits
+    # The value before a gap lasts for one usual step.
+    gaps = np.flatnonzero(signal.gaps & (np.diff(signal.times) > signal.step))
+    times = np.insert(signal.times, gaps + 1, signal.times[gaps] + signal.step)
+    values = np.insert(signal.values, gaps + 1, np.nan)
+    last, since = _before(times, edges)
+    unknown = np.isnan(values)
+    level = values[np.argmin(unknown)]  # sums about a level keep their digits
 
     def mean(levels: Array) -> Array:
-        area = np.append(0, np.cumsum(levels[:-1] * np.diff(signal.times)))
+        area = np.append(0, np.cumsum(levels[:-1] * np.diff(times)))
         return np.diff(area[last] + levels[last] * since) / np.diff(edges)
 
-    means = level + mean(np.where(unknown, 0, signal.values - level))
+    means = level + mean(np.where(unknown, 0, values - level))
     is_steady = last[1:] - (since[1:] == 0) <= last[:-1]
-    means = np.where(is_steady, signal.values[last[:-1]], means)
+    means = np.where(is_steady, values[last[:-1]], means)
     return np.where((mean(unknown.astype(float)) > 0.01) | (since[:-1] < 0), np.nan, means)
 
 

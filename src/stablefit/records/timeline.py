@@ -170,8 +170,10 @@ def _unround(times: Array, channels: Sequence[Array]) -> Grid | None:
         moves = max((np.nan_to_num(np.abs(np.diff(c))) for c in channels), key=np.count_nonzero)
         if moves[long].mean() > 1.3 * moves[short].mean():
             return None
-    dt = steps[short | long].mean()
-    return Grid.of_counts(dt, np.where(ticks <= 2, 1, np.rint(steps / dt)).astype(np.int64))
+    counts = np.where(ticks <= 2, 1, np.rint(steps / steps[short | long].mean())).astype(np.int64)
+    # A line through all the stamps averages their rounding away.
+    slope = np.polyfit(np.append(0, np.cumsum(counts)), times - times[0], 1)[0]
+    return Grid.of_counts(float(f"{slope:.4g}"), counts)
 
 
 def _jitter_notes(times: Array, grid: Grid) -> list[str]:

@@ -1,6 +1,7 @@
 """From time stamps to a regular grid: jitter is accepted, and gaps stay open."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,11 @@ from stablefit.records.limits import check_size
 # Jitter cancels or stays small, whereas a change of rate adds up: over any so many steps, the
 # clock may gain or lose so many sample times against the grid.
 _MAX_DRIFT = {10: 1.75, 50: 5.0}
-# A pause is so many times longer than this percentile of its neighbours. The median is for
-# records that come in bursts, where pauses are common.
-_PAUSES = {88: 1.8, 50: 12.0}
-_NEIGHBOURS = 21
+# So many gaps in a row are a slower rate.
+_SLOWER = 10
+# A pause is _PAUSE times longer than this percentile of so many neighbours on either side, or
+# _SUDDEN times longer than the two steps next to it.
+_PAUSE, _PERCENTILE, _NEIGHBOURS, _SUDDEN = 1.8, 88, 21, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,11 @@ class Grid:
         return filled
 
 
+def plain_stamps(labelled: Any) -> np.ndarray:
+    """A pandas index or series as an array. Dates with a time zone become UTC."""
+    return labelled.to_numpy("datetime64[ns]" if hasattr(labelled.dtype, "tz") else None)
+
+
 def elapsed(stamps: np.ndarray) -> Array:
     """Time stamps as floats. Dates and durations become seconds since the first one."""
     if stamps.dtype.kind in "mM":
@@ -74,6 +81,8 @@ def find_grid(times: Array) -> Grid | None:
     typical = steps[np.abs(steps / typical - 1) < 0.55].mean()
     steps /= typical
     counts = _count_samples(steps)
+    if np.diff(np.flatnonzero(np.concatenate([[True], counts == 1, [True]]))).max() > _SLOWER:
+        return None
     drift = np.cumsum(np.concatenate([[0], steps - counts]))
     for window, allowed in _MAX_DRIFT.items():
         window = min(window, len(steps))
@@ -89,14 +98,21 @@ def find_gaps(times: Array) -> NDArray[np.bool_]:
     steps = np.diff(times)
     if len(steps) < 3:
         return np.zeros(len(steps), dtype=bool)
-    gaps = np.zeros(len(steps), dtype=bool)
-    for percentile, factor in _PAUSES.items():
-        # A window on each side, so that the first steps at a slower rate are no pause.
-        padded = np.pad(steps, _NEIGHBOURS, mode="median", stat_length=_NEIGHBOURS)
-        usual = percentile_filter(padded, percentile, _NEIGHBOURS)[_NEIGHBOURS // 2 :]
-        before, after = usual[: len(steps)], usual[_NEIGHBOURS + 1 :][: len(steps)]
-        gaps |= steps > factor * np.maximum(before, after)
-    return gaps & (steps > min(_PAUSES.values()) * np.median(steps))
+    padded = np.pad(steps, _NEIGHBOURS, mode="median", stat_length=_NEIGHBOURS)
+
+    def shifted(values: Array, by: int) -> Array:
+        return values[_NEIGHBOURS + by :][: len(steps)]
+
+    # A window on each side, so that the first steps at a slower rate are no pause.
+    side = _NEIGHBOURS // 2 + 1
+    usual, middle = (percentile_filter(padded, share, _NEIGHBOURS) for share in (_PERCENTILE, 50))
+    around = np.maximum(shifted(usual, -side), shifted(usual, side))
+    earlier, before, after = (shifted(padded, by) for by in (-2, -1, 1))
+    # A solver works its way up to a long step. And between bursts, pauses are the usual thing.
+    has_grown = (steps < 6 * before) & (np.minimum(earlier, before) > 2 * shifted(middle, -side))
+    is_sudden = steps > _SUDDEN * np.maximum(before, after)
+    stands_out = ((steps > _PAUSE * around) & ~has_grown) | is_sudden
+    return stands_out & (steps > _PAUSE * np.median(steps))
 
 
 def _count_samples(steps: Array) -> NDArray[np.int64]:

@@ -8,7 +8,7 @@ _SYMBOL = (
     r"|(?i:(?:m?sec|(?:milli|micro|nano)?second|min|minute|hr|hour|day|volt|amp|watt|metre|meter"
     r"|count|newton)s?|rpm|kelvin|celsius|percent|pct)"
 )
-_UNIT = re.compile(rf"\S*[°%/^²³℃]\S*|deg ?\S*|\*[CF]|a\.?u\.?|(?:{_SYMBOL})[23]?")
+_UNIT = re.compile(rf"\S*[°%/^²³℃]\S*|[dD]eg ?\S*|\*[CF]|a\.?u\.?|(?:{_SYMBOL})[23]?")
 _IN_NAME = re.compile(r"\[([^\[\]]+)\]|\(([^()]+)\)|(?: / ?| in )(\S+)$")
 _SECONDS = {
     spelling: seconds

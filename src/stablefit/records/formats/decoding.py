@@ -14,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _HEAD = 1 << 16
+# A serial port may deliver this many bytes of noise while the device starts.
+_NOISE = 512
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 
 
@@ -36,10 +38,12 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "if they look wrong, set --encoding."
         )
     data = data.rstrip(b"\0\x1a")  # what loggers and DOS leave at the end
+    if b"\0" in data[:_NOISE] and len(data) > 4 * _NOISE and data.find(b"\0", _NOISE) < 0:
+        data = data.replace(b"\0", "\ufffd".encode())
     if b"\0" in data:
         raise DataError(
-            "this is neither text nor an XLSX, MAT, EDF, netCDF, NPY or NPZ file: it has zero "
-            "bytes in it. It may be damaged."
+            "this is not text, since it has zero bytes in it, and no binary format that stablefit "
+            "knows. Export the data as CSV."
         )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

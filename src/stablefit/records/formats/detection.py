@@ -2,32 +2,42 @@
 
 import gzip
 import io
+import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
 from stablefit.errors import DataError
-from stablefit.records.formats import edf, matlab, netcdf, numpy_files, text, workbook
+from stablefit.records.formats import (
+    edf,
+    json_files,
+    labview,
+    matlab,
+    netcdf,
+    numpy_files,
+    parquet,
+    tdms,
+    text,
+    wav,
+    workbook,
+)
+from stablefit.records.formats.refusals import refuse_known
 from stablefit.records.limits import check_bytes
 from stablefit.records.table import ReaderOptions, Table
 
 Reader = Callable[[bytes, ReaderOptions], Table]
 
+#: How a file opens, as a pattern, with its kind and its reader.
 _SIGNATURES: dict[bytes, tuple[str, Reader]] = {
-    b"\x93NUMPY": ("NPY", numpy_files.read_npy),
-    b"MATLAB 5.0 MAT": ("MAT", matlab.read_mat),
-    b"MATLAB 7.3 MAT": ("MAT", matlab.read_mat),
-    b"\x89HDF": ("netCDF", netcdf.read_netcdf),
-    b"CDF\x01": ("netCDF", netcdf.read_netcdf),
-    b"CDF\x02": ("netCDF", netcdf.read_netcdf),
-    b"CDF\x05": ("netCDF", netcdf.read_netcdf),
-}
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"PAR1": "a Parquet file",
-    b"%PDF": "a PDF document",
-    b"\x80\x04\x95": "a pickle, which could run code when loaded",
-    b"\x80\x05\x95": "a pickle, which could run code when loaded",
+    rb"\x93NUMPY": ("NPY", numpy_files.read_npy),
+    rb"MATLAB \d\.\d MAT|[ -~]{4}.{120}(\x00[\x01\x02]IM|\x01\x00MI)": ("MAT", matlab.read_mat),
+    rb"\x89HDF": ("HDF5 or netCDF", netcdf.read_netcdf),
+    rb"CDF[\x01\x02\x05]": ("netCDF", netcdf.read_netcdf),
+    rb"TDSm": ("TDMS", tdms.read_tdms),
+    rb"(\xef\xbb\xbf)?LabVIEW Measurement": ("LVM", labview.read_lvm),
+    rb"PAR1[\x00-\x08\x0e-\x1f]": ("Parquet", parquet.read_parquet),
+    rb"(RIF[FX]|RF64)....WAVE": ("WAV", wav.read_wav),
+    rb"\xd0\xcf\x11\xe0": ("XLS", workbook.read_xls_or_ods),
 }
 _BLOCK = 1 << 22
 
@@ -40,16 +50,18 @@ def read_table(path: Path, options: ReaderOptions) -> Table:
             data = _read_all(stream)
     except OSError as error:
         raise DataError(f"cannot open the file: {error.strerror}.") from None
-    kind = "compressed"
+    kind = "archive"
     try:
         data = _unpack(data)
         kind, reader = _choose(data, [suffix.lower() for suffix in path.suffixes])
         return reader(data, options)
     except (DataError, MemoryError, ImportError):
         raise
-    except Exception as error:  # each library has its own, undocumented, errors for bad bytes
+    except Exception as error:  # each library has its own, undocumented, errors
         raise DataError(
-            f"this {kind} file is damaged or incomplete ({error!s:.200}). Save it again."
+            f"the {kind} reader stopped with {type(error).__name__}: {error!s:.200}. Either it "
+            "lacks a feature that the file uses, or the file was cut short. Export the data again, "
+            "as CSV if possible."
         ) from error
 
 
@@ -87,20 +99,24 @@ def _members(data: bytes) -> list[str]:
 
 
 def _choose(data: bytes, suffixes: list[str]) -> tuple[str, Reader]:
+    if data.startswith(b"\xd0\xcf\x11\xe0") and "EncryptedPackage".encode("utf-16-le") in data:
+        raise DataError("this workbook is protected by a password. Save it without one.")
     for signature, choice in _SIGNATURES.items():
-        if data.startswith(signature):
+        if re.match(signature, data, re.DOTALL):
             return choice
-    for signature, description in _UNSUPPORTED.items():
-        if data.startswith(signature):
-            raise DataError(f"this is {description}. Save the data as CSV or XLSX.")
-    if members := _members(data):
-        if any(name.startswith("xl/") for name in members):
-            return "XLSX", workbook.read_workbook
-        if all(name.endswith(".npy") for name in members):
-            return "NPZ", numpy_files.read_npz
-        raise DataError("this archive is neither XLSX nor NPZ. Unpack it, or save it as CSV.")
     if edf.is_edf(data):
         return "EDF", edf.read_edf
+    refuse_known(data, suffixes)
+    if members := _members(data):
+        if any(name.startswith("xl/") for name in members):
+            return "XLSX", workbook.read_xlsx
+        if "content.xml" in members:
+            return "ODS", workbook.read_xls_or_ods
+        if all(name.endswith(".npy") for name in members):
+            return "NPZ", numpy_files.read_npz
+        raise DataError("this archive holds several files. Unpack it, and name the one to read.")
     if ".mat" in suffixes and b"\0" in data[:4]:  # version 4 has no signature
         return "MAT", matlab.read_mat
+    if ".json" in suffixes or json_files.is_json(data):
+        return "JSON", json_files.read_json
     return "text", text.read_text

@@ -1,21 +1,61 @@
-"""Tell the titles, the header and the units at the top of a table from its data."""
+"""Find the block of data in a text table: below its titles and settings, or beside them."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 
 from stablefit.errors import DataError
 from stablefit.records.formats.cells import MISSING, is_number, is_value
+from stablefit.records.formats.dates import DATE
+from stablefit.records.formats.headers import Header, find_header, given_header
 from stablefit.records.formats.separators import COMMENT, split
 from stablefit.records.names import is_time_name
 
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[°%/^²³℃].*|deg.*|-*|units?|a\.?u\.?|[yY]{2,4}-.*|hh:.*"
-    r"|[nuµμmchkMG]?(s|V|A|W|Wh|J|N|Nm|Pa|bar|Hz|g|m|l|L|K|Ohm|Ω|mol|rad)|[CFh]|psi|pp[mb]|dB"
-    r"|(?i:(sec|second|min|minute|hour|day|volt|amp|watt|metre|meter|count)s?"
-    r"|rpm|kelvin|celsius|percent|pct)"
-)
+WAY_OUT = "To say where the table is, give --header-row, --skip-rows or --separator."
+# So few rows of the data's form, with another header after them, are settings.
+_SETTINGS_ROWS = 3
+
+Rows = dict[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a row of data looks like.
+
+    Attributes
+    ----------
+    width : int
+        The usual number of cells.
+    valued, dated : list of int
+        The columns that hold numbers or dates, and those of them that hold dates.
+    """
+
+    width: int
+    valued: list[int]
+    dated: list[int]
+
+    def tally(self, row: list[str]) -> tuple[int, int]:
+        """How many of a row's cells, in the columns of values, are values and are text."""
+        cells = [row[k] for k in self.valued if k < len(row)]
+        values = sum(map(is_value, cells))
+        return values, sum(cell not in MISSING for cell in cells) - values
+
+    def reaches(self, row: list[str]) -> bool:
+        """Whether a row has a cell for every column of values."""
+        return len(row) > self.valued[-1]
+
+    def is_heading(self, row: list[str]) -> bool:
+        values, texts = self.tally(row)
+        return not values and texts > len(self.valued) / 2
+
+    def is_data(self, row: list[str]) -> bool:
+        values, texts = self.tally(row)
+        return values > texts and self.reaches(row) and not is_time_name(row[0])
+
+    def is_labelled(self, row: list[str]) -> bool:
+        """Whether a word stands where the first value should, as in ``Gain,2,5``."""
+        is_word = re.match(r"[^\W\d]", row[0]) and not (is_value(row[0]) or row[0] in MISSING)
+        return self.valued[0] == 0 and bool(is_word)
 
 
 @dataclass(frozen=True)
@@ -26,56 +66,66 @@ class Layout:
     ----------
     start : int
         The number of lines before the data.
-    labels : list of str
+    labels, units : list of str
         One for each column, blank where the file gives none.
-    valued : list of int
-        The columns that hold numbers or dates.
+    form : Form
     rows : list of list of str
         The cells of the first lines of data.
+    beside : list of int
+        The columns that hold settings, beside the first rows of data.
     notes : list of str
     """
 
     start: int
     labels: list[str]
-    valued: list[int]
+    units: list[str]
+    form: Form
     rows: list[list[str]]
+    beside: list[int]
     notes: list[str]
 
 
-def find_layout(lines: list[str], separator: str) -> Layout:
+def find_layout(lines: list[str], separator: str, header_row: int | None = None) -> Layout:
     """Find where the data start, and what their columns are called."""
     lines = _join_quoted(lines)
     rows = {
         number: cells
         for number, line in enumerate(lines)
-        if not re.match(COMMENT, line) and any(cells := split(line, separator))
+        if number >= (header_row or 0)
+        and not re.match(COMMENT, line)
+        and any(cells := split(line, separator))
     }
-    body = [row for row in rows.values() if any(map(is_value, row))]
+    body = _typical_rows(rows, is_at_top=bool(header_row))
     if not body:
         raise DataError(
-            f"there is no row of numbers in the first {len(lines)} lines. If there should be, "
-            "check --separator and --encoding."
+            f"there is no row of numbers in the first {len(lines)} lines. {WAY_OUT} If the text "
+            "looks wrong, check --encoding."
         )
-    body = body[len(body) // 2 :][-60:]
-    counts = Counter(k for row in body for k, cell in enumerate(row) if is_value(cell))
-    valued = sorted(k for k, count in counts.items() if count >= max(counts.values()) / 3)
-    width = Counter(map(len, body)).most_common(1)[0][0]
+    form = _form_of(body)
+    start = _first_data_line(rows, form, has_header=bool(header_row))
+    header: Header | None = Header([], [])
+    if header_row:
+        header = given_header(lines[header_row - 1 : start], separator, form.valued, lines[start])
+    elif header_row is None:
+        header = find_header(lines[:start], separator, form.valued, lines[start])
 
-    start = _first_data_line(rows, valued)
-    notes = []
-    labels = _find_header(lines[:start], separator, valued, rows[start])
-    if labels is None and _is_numbered_header(rows, start):
+    above = [number for number in rows if number < start]
+    notes = _skipped_notes([k for k in above if not (header and rows[k] == header.names)], rows)
+    if header is None and _is_numbered_header(rows, start):
         notes.append(f"Line {start + 1} only numbers the columns, and was skipped.")
         start += 1
-    elif labels is None and (above := [number for number in rows if number < start]):
-        _check_decimal_commas(rows[above[-1]], body, separator, width)
+    elif header is None and above:
+        _check_decimal_commas(rows[above[-1]], body, separator, form.width)
         notes.append(
             f"Line {above[-1] + 1} does not have one name for each column, so it was taken as a "
-            "title and the columns are numbered."
+            "title and the columns are numbered. To take names from a line, give --header-row."
         )
-    labels = labels or []
-    labels += [""] * (max(width, valued[-1] + 1) - len(labels))
-    return Layout(start, labels, valued, [row for k, row in rows.items() if k >= start], notes)
+    header = header or Header([], [])
+    width = max(form.width, form.valued[-1] + 1, len(header.names))
+    labels, units = ((cells + [""] * width)[:width] for cells in (header.names, header.units))
+    first_rows = [row for number, row in rows.items() if number >= start]
+    beside = _settings_beside(first_rows[0], body, labels) if first_rows else []
+    return Layout(start, labels, units, form, first_rows, beside, notes)
 
 
 def _join_quoted(lines: list[str]) -> list[str]:
@@ -90,96 +140,86 @@ def _join_quoted(lines: list[str]) -> list[str]:
     return lines
 
 
-def _first_data_line(rows: dict[int, list[str]], valued: list[int]) -> int:
-    def tally(number: int) -> tuple[int, int]:
-        """How many of a line's cells, in the columns of values, are values and are text."""
-        cells = [rows[number][k] for k in valued if k < len(rows[number])]
-        values = sum(map(is_value, cells))
-        return values, sum(cell not in MISSING for cell in cells) - values
+def _typical_rows(rows: Rows, is_at_top: bool) -> list[list[str]]:
+    """Some rows of the shape that holds most of the values, from well inside their block."""
+    valued = [(row, count) for row in rows.values() if (count := sum(map(is_value, row)))]
+    families: dict[tuple[int, bool], list[list[str]]] = {}
+    weights: Counter[tuple[int, bool]] = Counter()
+    for row, count in valued[: 120 if is_at_top else None]:
+        opens_with_word = row[0][:1].isalpha() and not is_value(row[0]) and row[0] not in MISSING
+        families.setdefault(shape := (len(row), opens_with_word), []).append(row)
+        weights[shape] += count if opens_with_word else 8 * count  # settings open with their name
+    if not families:
+        return []
+    family = families[max(reversed(weights), key=weights.__getitem__)]
+    return family[len(family) // 2 :][-60:]
 
-    def is_heading(number: int) -> bool:
-        values, texts = tally(number)
-        return not values and texts > len(valued) / 2
 
-    def is_data(number: int) -> bool:
-        values, texts = tally(number)
-        row = rows[number]
-        return values > texts and len(row) > valued[-1] and not is_time_name(row[0])
+def _form_of(body: list[list[str]]) -> Form:
+    counts = Counter(k for row in body for k, cell in enumerate(row) if is_value(cell))
+    valued = sorted(k for k, count in counts.items() if count >= max(counts.values()) / 3)
+    return Form(len(body[-1]), valued, [k for k in valued if DATE.fullmatch(body[-1][k])])
 
-    numbers = list(rows)
-    first = next((k for k, number in enumerate(numbers) if is_data(number)), None)
-    if first is None:
-        raise DataError("no line is mostly numbers. Check --separator.")
-    # A date or a setting among the titles can pass for data, but the header is still to come.
-    if len(valued) > 1 and not any(map(is_heading, numbers[:first])):
-        header = next((k for k in range(first, len(numbers))[:30] if is_heading(numbers[k])), 0)
-        if header and sum(map(is_data, numbers[:header])) <= 3:
-            first = next((k for k in range(header, len(numbers)) if is_data(numbers[k])), first)
+
+def _first_data_line(rows: Rows, form: Form, has_header: bool) -> int:
+    numbers, cells = list(rows), list(rows.values())
+    starts = [k for k, row in enumerate(cells) if form.is_data(row) and not form.is_labelled(row)]
+    if not starts:
+        raise DataError(f"no line is mostly numbers. {WAY_OUT}")
+    first = starts[0]
+    # Settings can pass for data, but then the header is still to come.
+    passing = 0
+    for k in range(first, starts[-1] if len(form.valued) > 1 and not has_header else 0):
+        row = cells[k]
+        passing += len(row) == form.width and form.is_data(row) and not form.is_labelled(row)
+        if passing > _SETTINGS_ROWS:
+            break
+        is_new = form.reaches(row) and len(set(row)) > 1 and row not in cells[:k]
+        is_set_off = (
+            not passing or numbers[k] - numbers[k - 1] > 1 or not form.is_data(cells[k - 1])
+        )
+        is_first = not any(map(form.is_heading, cells[:first]))
+        if form.is_heading(row) and is_new and (is_first or is_set_off):
+            first, passing = next(start for start in starts if start > k), 0
+
     # Faulty or missing first samples are data too, to be reported rather than skipped.
     while first:
-        above = numbers[first - 1]
-        values, texts = tally(above)
-        under_header = first > 1 and is_heading(numbers[first - 2])
-        whole = len(rows[above]) > valued[-1] and is_number(rows[above][0])
-        all_missing = not values and not texts and "nan" in map(str.lower, rows[above])
-        if not (all_missing or (values and (under_header or whole))):
-            break
-        if is_time_name(rows[above][0]):
+        row = cells[first - 1]
+        values, texts = form.tally(row)
+        under_header = form.is_heading(cells[first - 2]) if first > 1 else has_header
+        is_placed = form.reaches(row) and (
+            is_number(row[0]) or any(DATE.fullmatch(row[k]) for k in form.dated)
+        )
+        all_missing = not values and not texts and "nan" in map(str.lower, row)
+        is_fault = values and (is_placed or (under_header and form.reaches(row)))
+        if not (all_missing or is_fault) or is_time_name(row[0]):
             break
         first -= 1
     return numbers[first]
 
 
-def _find_header(
-    lines: list[str], separator: str, valued: list[int], first_row: list[str]
-) -> list[str] | None:
-    """The names among the lines above the data."""
-    headings: list[list[str]] = []  # from the data upwards
-    for line in reversed(lines):
-        comment = re.match(COMMENT + "[#%]*", line)
-        if comment and not line[comment.end() :].startswith(tuple(",;\t|")):
-            line = line[comment.end() :]
-        cells = _header_cells(line, separator, first_row)
-        if not any(re.search(r"\w|[%°]", cell) for cell in cells):
-            continue
-        filled = sum(bool(cells[k]) for k in valued if k < len(cells))
-        fits = len(cells) > valued[-1] and (filled > len(valued) / 2 or _is_units(cells))
-        if comment and not (fits and len(cells) <= len(first_row)):
-            continue
-        if not fits or (comment and headings and not _is_units(headings[-1])):
-            break
-        headings.append(cells)
-    # The names are just above the units, if there are units; else they are nearest to the data.
-    for below, cells in pairwise(headings[:3]):
-        if _is_units(below) and not _is_units(cells):
-            return cells
-    return headings[0] if headings else None
+def _skipped_notes(above: list[int], rows: Rows) -> list[str]:
+    """A note if lines above the block could be data themselves."""
+    numeric = [k for k in above if 2 * sum(map(is_number, rows[k])) > sum(map(bool, rows[k]))]
+    if sum(sum(map(is_number, rows[k])) for k in numeric) < 4:
+        return []
+    return [
+        f"Skipped {len(numeric)} line(s) of numbers above the table, from line {numeric[0] + 1} "
+        "on, as settings. If they are data, give --header-row."
+    ]
 
 
-def _header_cells(line: str, separator: str, first_row: list[str]) -> list[str]:
-    cells = split(line, separator)
-    if separator == " " and len(cells) != len(first_row):
-        # Names with spaces in them are set further apart, or end in a unit in brackets.
-        for gap in (r"\s{2,}|\t", r"\s+(?![(\[])", r"(?<=[)\]])\s+"):
-            if len(names := re.split(gap, line.strip())) == len(first_row):
-                return names
-        if len(cells) == len(first_row) - 1 and ":" in first_row[1]:
-            return ["", *cells]  # one name for a date and its time of day
-        if len(cells) > len(first_row) and all(map(is_value, first_row)):
-            return []
-    if len(cells) == len(first_row) - 1 and first_row[0] == "1" and line.startswith('"'):
-        return ["", *cells]  # R leaves out the name of its row numbers
-    return cells
+def _settings_beside(first: list[str], body: list[list[str]], labels: list[str]) -> list[int]:
+    """Unnamed columns that open with a word and soon end, with the blank ones after them."""
+    beside: list[int] = []
+    for k, cell in enumerate(first[: len(body[0])]):
+        is_blank = not labels[k] and not any(row[k] for row in body)
+        if is_blank and (k - 1 in beside or (cell[:1].isalpha() and not is_value(cell))):
+            beside.append(k)
+    return beside
 
 
-def _is_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    # "Temperature (°C)" is a name, for all that it has a degree sign.
-    units = [cell for cell in filled if _UNIT.fullmatch(cell) and not re.match(r".+[(\[]", cell)]
-    return len(units) >= len(filled) / 2 and not any(map(is_time_name, filled))
-
-
-def _is_numbered_header(rows: dict[int, list[str]], start: int) -> bool:
+def _is_numbered_header(rows: Rows, start: int) -> bool:
     """Whether the first row is the 0, 1, 2 that pandas writes above unnamed columns."""
     first, following = rows[start], rows.get(start + 1, [])
     offset = int(first[0] == "")

@@ -1,37 +1,77 @@
-"""MAT files of versions 4 to 7."""
+"""MAT files. SciPy reads versions 4 to 7, and mat-io their objects and version 7.3."""
 
 import io
 import struct
+import tempfile
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from stablefit.errors import DataError
+from stablefit.records.formats.extras import INSTALL, require
+from stablefit.records.formats.signal_forms import Instance
+from stablefit.records.formats.structures import flatten
 from stablefit.records.formats.variables import tabulate
 from stablefit.records.limits import check_bytes
 from stablefit.records.table import ReaderOptions, Table
 
 _HEADER = 128
 _COMPRESSED = 15
+# Objects can refer to one another in a circle. No signal lies this deep.
+_DEEPEST = 24
 
 
 def read_mat(data: bytes, options: ReaderOptions) -> Table:
-    """Read numeric variables, and the fields of structures as ``name.field``."""
+    """Read numeric variables, the fields of structures as ``name.field``, and logged signals."""
+    notes: list[str] = []
+    with warnings.catch_warnings(action="ignore"):  # about the objects, which get a note
+        contents = _load_hdf5(data) if data.startswith(b"\x89HDF", 512) else _load(data, notes)
+    seen: set[int] = set()
+    tree = {k: _plain(v, 0, seen) for k, v in contents.items() if not k.startswith("__")}
+    return tabulate(flatten(tree, notes), options, notes)
+
+
+def _load(data: bytes, notes: list[str]) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    if data.startswith(b"MATLAB 7.3"):
-        raise DataError("MAT files of version 7.3 cannot be read. Save it again with '-v7'.")
-    if data.startswith(b"MATLAB"):
+    has_objects = False
+    if b"\0" not in data[:4]:  # from version 5 on
         check_bytes(sum(_expanded_sizes(data)))
-    with warnings.catch_warnings(action="ignore"):  # about MATLAB objects, which are left out
-        contents = loadmat(io.BytesIO(data), simplify_cells=True)
-    variables = {name: value for name, value in contents.items() if not name.startswith("__")}
-    if len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
-        variables = only
-    return tabulate(dict(_flatten(variables)), options.sheet)
+        has_objects = bool(data[116:124].strip(b"\0 "))  # where their properties are stored
+    if has_objects and find_spec("matio") is None:
+        notes.append(f"Left out MATLAB objects, such as timeseries. To read them, {INSTALL}.")
+    elif has_objects:
+        try:
+            return _load_with_objects(data)
+        except Exception as error:  # the plain variables are still to be had
+            notes.append(f"Left out MATLAB objects, on which mat-io failed ({error!r:.100}).")
+    return loadmat(io.BytesIO(data))
+
+
+def _load_hdf5(data: bytes) -> dict[str, Any]:
+    h5py, sizes = require("h5py", "a MAT file of version 7.3"), []
+
+    def measure(_: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            sizes.append((item.size or 0) * max(item.dtype.itemsize, 8))
+
+    with h5py.File(io.BytesIO(data)) as file:
+        file.visititems(measure)
+    check_bytes(sum(sizes))
+    return _load_with_objects(data)
+
+
+def _load_with_objects(data: bytes) -> dict[str, Any]:
+    matio = require("matio", "a MAT file of version 7.3")
+    with tempfile.TemporaryDirectory() as folder:  # it takes only paths
+        path = Path(folder) / "record.mat"
+        path.write_bytes(data)
+        return matio.load_from_mat(str(path), add_table_attrs=True)
 
 
 def _expanded_sizes(data: bytes) -> Iterator[int]:
@@ -49,9 +89,29 @@ def _expanded_sizes(data: bytes) -> Iterator[int]:
         position += size
 
 
-def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
-    for name, value in variables.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray | float | int):
-            yield prefix + name, np.asarray(value)
+def _plain(value: Any, depth: int, seen: set[int]) -> Any:
+    """What either library returns, as a tree for `flatten`."""
+    if depth > _DEEPEST:
+        return None
+    if isinstance(value, pd.DataFrame | str) or value is None:
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, depth + 1, seen) for key, item in value.items()}
+    if isinstance(value, np.generic | int | float):
+        value = np.asarray(value)
+    if not isinstance(value, np.ndarray):  # an object, or a sparse matrix
+        properties = getattr(value, "properties", None)
+        is_open = isinstance(properties, Mapping) and id(value) not in seen
+        fields = _plain(properties, depth + 1, seen | {id(value)}) if is_open else {}
+        return Instance(getattr(value, "classname", type(value).__name__), fields)
+    if value.dtype.kind in "UT":
+        return "" if not value.size else str(value.item()) if value.size == 1 else np.ravel(value)
+    if value.dtype.kind not in "OV" or not value.size:
+        return np.asarray(value) if value.size else np.empty(0)
+
+    elements, names = np.asarray(value).ravel(order="F"), value.dtype.names
+    items = [{name: each[name] for name in names} if names else each for each in elements]
+    items = [_plain(item, depth + 1, seen) for item in items]
+    if names and (class_name := getattr(value, "classname", None)):
+        items = [Instance(class_name, item) for item in items]
+    return items[0] if len(items) == 1 else items

@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 
 from stablefit.errors import DataError
-from stablefit.records.formats.variables import tabulate
+from stablefit.records.formats.variables import Variable, tabulate
 from stablefit.records.table import ReaderOptions, Table
 
 
@@ -17,18 +17,21 @@ def read_npy(data: bytes, options: ReaderOptions) -> Table:
     if array is None:
         raise DataError("the array holds pickled Python objects. Save it as an array of floats.")
     if array.ndim == 1 and not array.dtype.names:
-        return tabulate({"1": array}, None)
-    return tabulate(_fields("array", array), options.sheet)
+        return tabulate({"1": Variable(array)}, ReaderOptions())
+    return tabulate(_fields("array", array), options)
 
 
 def read_npz(data: bytes, options: ReaderOptions) -> Table:
     """Read the arrays of an archive, except those that are pickled."""
-    variables: dict[str, np.ndarray] = {}
+    variables: dict[str, Variable] = {}
+    notes = []
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.namelist():
             if (array := _load(archive.read(member))) is not None:
                 variables |= _fields(member.removesuffix(".npy"), array)
-    return tabulate(variables, options.sheet)
+            else:
+                notes.append(f"Left out {member!r}, which holds pickled Python objects.")
+    return tabulate(variables, options, notes)
 
 
 def _load(data: bytes) -> np.ndarray | None:
@@ -44,5 +47,6 @@ def _load(data: bytes) -> np.ndarray | None:
     return np.load(io.BytesIO(data), allow_pickle=False)
 
 
-def _fields(name: str, array: np.ndarray) -> dict[str, np.ndarray]:
-    return {field: array[field] for field in array.dtype.names or ()} or {name: array}
+def _fields(name: str, array: np.ndarray) -> dict[str, Variable]:
+    fields = {field: Variable(array[field]) for field in array.dtype.names or ()}
+    return fields or {name: Variable(array)}

@@ -10,17 +10,22 @@ import numpy as np
 import pandas as pd
 
 from stablefit.errors import DataError
+from stablefit.records.formats import serial
+from stablefit.records.formats.annotations import annotate
 from stablefit.records.formats.cells import MISSING, find_decimal, is_value, parse_column, tidy
 from stablefit.records.formats.decoding import to_utf8
-from stablefit.records.formats.layout import Layout, find_layout
+from stablefit.records.formats.layout import WAY_OUT, Layout, find_layout
 from stablefit.records.formats.separators import COMMENT, find_separator, split
+from stablefit.records.formats.strays import find_strays
 from stablefit.records.limits import check_size
 from stablefit.records.table import Column, ReaderOptions, Table, distinct_names
 
 _HEAD_LINES = 1000
 _HEAD_BYTES = 1 << 21
 _FOOTER_LINES = 20
-_SKIPPED = re.compile(rf"\n(?:[ \t,;|]*|(?:\"\"[,;\t])+\"\"|{COMMENT}[^\n]*)(?=\n)".encode())
+_SKIPPED = re.compile(
+    rf"\n(?:[ \t,;|]*|(?:\"\"[,;\t])+\"\"|[-=*_.]{{4,}}|{COMMENT}[^\n]*)(?=\n)".encode()
+)
 _REMARK = re.compile(rb" +# [^\n\",;\t]*(?=\n)")
 _SUMMARY = re.compile(r"(totals?|sum|summe|mean|average|avg|min|max|std|count)\b", re.IGNORECASE)
 
@@ -65,34 +70,74 @@ class _Body:
     def ragged(self, row: int, comparison: str) -> DataError:
         return DataError(
             f"{self.place(row)} has {comparison} cells than the others, so its columns cannot be "
-            "told apart. Correct it, with NaN for a missing sample."
+            f"told apart. Correct it, with NaN for a missing sample. {WAY_OUT}"
         )
 
 
 def read_text(data: bytes, options: ReaderOptions, line_word: str = "line") -> Table:
     """Read a table of delimited text."""
     data, notes = to_utf8(data, options.encoding)
-    head = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:_HEAD_LINES]
+    data, skipped = _without_top(data, options)
+    head = _head(data, len(skipped))
     if not any(line.strip() for line in head):
-        raise DataError("the file is empty.")
+        raise DataError(
+            "there is nothing after the skipped lines." if skipped else "the file is empty."
+        )
+    if options.header_row is None and serial.has_pairs(head):
+        return serial.read_pairs(data, options).noting(*notes)
+    if stamped := serial.with_stamps_as_cells(data, head, options.separator):
+        data, head = stamped, _head(stamped, len(skipped))
     separator = options.separator or find_separator(head, options.decimal)
     check_size(0, max(len(split(line, separator)) for line in head[-3:]), "the table")
-    layout = find_layout(head, separator)
+    layout = find_layout(head, separator, options.header_row)
     body, body_notes = _find_body(data, layout, separator, line_word)
     del data
     columns = _parse_columns(body, layout, options)
-    return Table(columns, body.place, notes=(*notes, *layout.notes, *body_notes))
+    table = Table(columns, body.place, notes=(*notes, *layout.notes, *body_notes))
+    return annotate(table, layout, skipped + head[len(skipped) : layout.start], separator)
+
+
+def _without_top(data: bytes, options: ReaderOptions) -> tuple[bytes, list[str]]:
+    """Empty the lines that the caller rules out, but for the header, and return them too."""
+    header = options.header_row or 0
+    count = max(header, options.skip_rows or 0)
+    if not count:
+        return data, []
+    *top, rest = data.split(b"\n", min(count, len(data)))
+    if len(top) < count:
+        raise DataError(
+            f"there is no line after line {count}; the file has {len(top) + bool(rest)}."
+        )
+    kept = [line if number == header else b"" for number, line in enumerate(top, 1)]
+    return b"\n".join([*kept, rest]), [line.decode() for line in top]
+
+
+def _head(data: bytes, skipped: int) -> list[str]:
+    return (
+        data[: skipped + _HEAD_BYTES].decode(errors="ignore").split("\n")[: skipped + _HEAD_LINES]
+    )
 
 
 def _find_body(
     data: bytes, layout: Layout, separator: str, line_word: str
 ) -> tuple[_Body, list[str]]:
-    """Cut off the header and any footer, and take out empty lines and comments."""
+    """Cut off the header and any footer, and take out empty lines, comments and messages."""
     begin = 0
     for _ in range(layout.start):
         begin = data.index(b"\n", begin) + 1
     end, notes = _find_end(data, begin, layout, separator)
-    data = b"".join([b"\n", memoryview(data)[begin:end], b"\n"])
+    strays = find_strays(b"".join([memoryview(data)[begin:end], b"\n"]), layout, separator)
+    data = b"\n" + strays.data
+    for number, line in list(strays.lines.items())[:1]:
+        place = f"{line_word} {layout.start + number + 1}"
+        notes.append(serial.stray_note(len(strays.lines), line, place))
+    if strays.next_table is not None:
+        number = layout.start + strays.next_table + 1
+        notes.append(
+            f"Another table begins at {line_word} {number}, and was left out. To read it instead, "
+            f"give --header-row {number}."
+        )
+    del strays
 
     skipped: list[int] = []
     lines = position = empty = 0
@@ -118,11 +163,11 @@ def _find_end(data: bytes, begin: int, layout: Layout, separator: str) -> tuple[
         line = data[start + 1 : end].decode()
         cells = split(line, separator)
         if any(cells) and not re.match(COMMENT, line):
-            valued = [cells[k] for k in layout.valued if k < len(cells)]
+            valued = [cells[k] for k in layout.form.valued if k < len(cells)]
             label = next(filter(None, cells))
             short = len(cells) < len(layout.rows[0]) or separator == " "
             is_remark = re.search(r"[^\W\d]", label) and not (is_value(label) or label in MISSING)
-            replaces_value = cells.index(label) in layout.valued
+            replaces_value = cells.index(label) in layout.form.valued
             has_values = any(map(is_value, valued))
             if not is_remark or (
                 has_values and not (replaces_value and (short or _SUMMARY.match(label)))
@@ -190,10 +235,10 @@ def _check_widths(
     """Refuse lines whose numbers may have slid into the wrong column."""
     for k in frame.columns[len(layout.labels) :]:
         extra = cells[k].map(is_value) if k in cells else frame[k].notna()
-        ends_in_text = body.separator == " " and layout.valued[-1] < len(layout.labels) - 1
+        ends_in_text = body.separator == " " and layout.form.valued[-1] < len(layout.labels) - 1
         if extra.any() and not ends_in_text:
             raise body.ragged(int(extra.argmax()), "more")
-    last = layout.valued[-1]
+    last = layout.form.valued[-1]
     if body.separator == " " and frame[last].isna().any():
         lines = body.data.split(b"\n")
         for row in np.flatnonzero(frame[last].isna()):

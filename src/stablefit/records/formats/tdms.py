@@ -1,0 +1,57 @@
+"""TDMS, the binary format of LabVIEW and NI's loggers."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stablefit.records.formats.extras import require
+from stablefit.records.formats.settings import Stated
+from stablefit.records.formats.variables import Variable, tabulate
+from stablefit.records.limits import check_size
+from stablefit.records.table import ReaderOptions, Table
+from stablefit.records.units import seconds_per
+
+
+def read_tdms(data: bytes, options: ReaderOptions) -> Table:
+    """Read the channels, scaled. With several groups they are named ``group.channel``."""
+    nptdms = require("nptdms", "a TDMS file")
+    with nptdms.TdmsFile.open(io.BytesIO(data)) as file:
+        channels = [each for group in file.groups() for each in group.channels() if len(each)]
+        check_size(max(map(len, channels), default=0), len(channels), "the file")
+        found = list(map(_variable, channels))
+        is_cut = file.file_status.incomplete_final_segment
+    steps = {variable.step for variable in found if variable.step}
+    if len(steps) > 1:  # tasks at several rates, which can still be fitted together
+        found = [_with_stamps(v, _start(c, channels)) for c, v in zip(channels, found, strict=True)]
+    has_groups = len({channel.group_name for channel in channels}) > 1
+    names = [f"{c.group_name}.{c.name}" if has_groups else c.name for c in channels]
+    notes = ["The last segment was never finished; what it holds was read."] * is_cut
+    return tabulate(dict(zip(names, found, strict=True)), options, notes)
+
+
+def _with_stamps(variable: Variable, start: float) -> Variable:
+    if variable.step is None:
+        return variable
+    stamps = start + variable.step.dt * np.arange(len(variable.values))
+    return replace(variable, stamps=stamps, step=None)
+
+
+def _variable(channel: Any) -> Variable:
+    properties = channel.properties
+    step, unit = properties.get("wf_increment"), properties.get("wf_xunit_string") or "s"
+    scale = seconds_per(unit)  # the axis of a spectrum is in hertz
+    stated = Stated(step * scale, "s") if step and step > 0 and scale else None
+    return Variable(channel[:], properties.get("unit_string") or None, channel.name, None, stated)
+
+
+def _start(channel: Any, channels: list[Any]) -> float:
+    """Seconds from the start of the first channel that has a date."""
+    dates = (each.properties.get("wf_start_time") for each in channels)
+    origin, own = (
+        next((date for date in dates if date is not None), None),
+        channel.properties.get("wf_start_time"),
+    )
+    late = 0.0 if own is None or origin is None else (own - origin) / np.timedelta64(1, "s")
+    return float(late + channel.properties.get("wf_start_offset", 0))
