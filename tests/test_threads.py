@@ -1,0 +1,76 @@
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from oscillators import chain, record_of
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import stablefit
+from stablefit import _threads
+from stablefit._threads import LARGE, allowed_cores, one_thread, side_by_side
+
+
+def blas_threads():
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    return {pool["num_threads"] for pool in pools if pool.get("threading_layer") != "disabled"}
+
+
+@pytest.fixture
+def four_cores(monkeypatch):
+    for name in _threads._VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
+    with threadpool_limits(4, "blas"):
+        yield
+
+
+def test_blocks_that_overlap_in_threads_keep_the_limit_and_then_lift_it(four_cores, monkeypatch):
+    monkeypatch.setattr(_threads, "_PATIENCE", 0.01)
+    first, second = one_thread(), one_thread()
+    with ThreadPoolExecutor(1) as a, ThreadPoolExecutor(1) as b:
+        a.submit(first.__enter__).result()
+        b.submit(second.__enter__).result()
+        a.submit(first.__exit__, None, None, None).result()
+        assert b.submit(blas_threads).result() == {1}
+        b.submit(second.__exit__, None, None, None).result()
+        assert blas_threads() == {4}
+
+
+@pytest.mark.parametrize(("value", "cores"), [("3", 3), ("2,1", 2), ("64", 4), ("0", 4), ("x", 4)])
+def test_the_usual_variables_limit_the_cores(four_cores, monkeypatch, value, cores):
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    assert allowed_cores() == cores
+
+
+def test_so_do_the_affinity_mask_and_a_limit_on_blas(four_cores, monkeypatch):
+    with threadpool_limits(2, "blas"), one_thread():
+        assert allowed_cores() == 2
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5})
+    assert allowed_cores() == 1
+    assert (
+        side_by_side(lambda _: threading.get_ident(), [0, 1], LARGE, "")[0] == threading.get_ident()
+    )
+
+
+def test_tasks_run_together_and_an_error_gets_out(four_cores):
+    meeting = threading.Barrier(4, timeout=30)
+    assert sorted(side_by_side(lambda _: meeting.wait(), range(4), LARGE, "")) == [0, 1, 2, 3]
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(lambda item: 1 / item, range(9), LARGE, "")
+    assert blas_threads() == {4}
+
+
+def test_a_fit_has_the_same_bits_on_any_cores_and_beside_another(four_cores, monkeypatch):
+    y = record_of(chain(12), 500)
+    monkeypatch.setattr(_threads, "_PATIENCE", 0.01)
+
+    def coefficients(_=None):
+        return stablefit.fit(y, order=LARGE // 12, options={"draws": 8}).ensemble.f
+
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(coefficients, range(2)))
+    assert blas_threads() == {4}
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    np.testing.assert_array_equal(together, [coefficients()] * 2)
