@@ -11,6 +11,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
 from stablefit.errors import StablefitError
+from stablefit.stability.roots import RadiusBounds
 
 DEFAULT_RADIUS = 0.9999
 
@@ -29,6 +30,8 @@ class Solution:
         Given with a sample: the share of the unconstrained posterior that is stable.
     fallbacks, warnings : tuple of str
         Where the method left its usual course, and what the user should know.
+    bounds : tuple of RadiusBounds
+        For each member, any bounds on its poles that the last check can go on from.
     """
 
     theta: Array
@@ -37,6 +40,7 @@ class Solution:
     fallbacks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    bounds: tuple[RadiusBounds, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """The last check of a solution's poles, on the very coefficients that the user gets."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
 from stablefit.errors import StablefitError
@@ -22,6 +24,7 @@ class Certified(NamedTuple):
     fallbacks: tuple[str, ...]
 
 
+@one_thread()
 def certify(found: Estimate, solution: Solution, max_radius: float | None) -> Certified:
     """This is the guarantee: whatever a stabiliser claims, the poles are computed here.
 
@@ -32,10 +35,10 @@ def certify(found: Estimate, solution: Solution, max_radius: float | None) -> Ce
         raise StablefitError("The fit broke down numerically. Try a lower order or another kernel.")
     weights: Array = np.ones(1) if solution.weights is None else solution.weights
     notes: tuple[str, ...] = ()
-    slack = 1e-8
+    slack, spread = 1e-8, regression.scaling.spread[regression.inputs :]
     while True:
         f, g, offset = found.predictor(theta)
-        radius = roots.largest_radius(f)
+        f, radius = _with_radius(f, solution.bounds, spread)
         if max_radius is None or radius < max_radius:
             return Certified(f, g, offset, weights, radius, notes)
         inward = roots.contract(regression.feedback(theta), (1 - slack) * max_radius / radius)
@@ -43,3 +46,18 @@ def certify(found: Estimate, solution: Solution, max_radius: float | None) -> Ce
         theta = np.concatenate([theta[..., :split], regression.columns(inward)], axis=-1)
         notes = ("The last check found a pole outside the limit, so all poles were scaled inward.",)
         slack = min(10 * slack, 0.5)
+
+
+def _with_radius(
+    f: Array, bounds: Sequence[roots.RadiusBounds], spread: Array
+) -> tuple[Array, float]:
+    """The coefficients for the user, and their spectral radius.
+
+    Where `bounds` were proven on these predictors but for rounding, the user gets the very
+    coefficients that they were proven on, and no work is done twice.
+    """
+    if len(bounds) == len(f):
+        tested = np.array([one.f for one in bounds])
+        if (np.abs(tested - f) <= 1e-12 * spread[:, None] / spread).all():
+            return tested, roots.largest_of(bounds)
+    return f, roots.largest_radius(f)

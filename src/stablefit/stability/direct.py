@@ -1,17 +1,18 @@
 """The stable posterior mean with no Markov chain: independent draws, of which the stable count."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from stablefit._typing import Array
+from stablefit._typing import Array, Mask
 from stablefit.bayes.estimate import Estimate
 from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Regression
 from stablefit.stability.base import Settings, Solution
 from stablefit.stability.interior import find_interior
-from stablefit.stability.roots import within
+from stablefit.stability.roots import RadiusBounds, sift, within
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,14 @@ class DirectSettings(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Stable draws of the feedback coefficients, as z (count, ny, order · ny)."""
+    """Stable draws of the feedback coefficients, as z (count, ny, order · ny).
+
+    With several outputs, `bounds` holds what the sieve proved about each, in the record's units.
+    """
 
     z: Array
     stability_probability: float
+    bounds: tuple[RadiusBounds, ...] = ()
     fallbacks: tuple[str, ...] = ()
 
 
@@ -45,6 +50,7 @@ def stabilise(
         draws.stability_probability,
         draws.fallbacks,
         diagnostics={"draws": count},
+        bounds=draws.bounds,
     )
     return (solution,)
 
@@ -63,9 +69,9 @@ def stable_draws(
     sieve = _Sieve(marginal, regression, radius, rng)
     # A Schur-Cohn test costs a hundredth of the eigenvalues that several outputs need.
     rounds = 64 if regression.outputs == 1 else 6
-    z, probability = sieve.collect(lambda normal: normal, wanted, rounds)
-    if len(z) >= wanted / 4:
-        return Draws(z, probability)
+    plain = sieve.collect(lambda normal: normal, wanted, rounds)
+    if len(plain.z) >= wanted / 4:
+        return plain
 
     interior = find_interior(marginal, regression, radius)
     fallback = (
@@ -77,14 +83,15 @@ def stable_draws(
         def place(normal: Array, spread: float = spread) -> Array:
             return interior.centre + spread * interior.narrow(normal)
 
-        z, _ = sieve.collect(place, wanted, rounds // 3)
-        if len(z) >= wanted / 4:
+        draws = sieve.collect(place, wanted, rounds // 3)
+        if len(draws.z) >= wanted / 4:
             break
     else:
-        z, spread = np.stack([interior.centre] * 2), 0.0
+        draws, spread = Draws(np.stack([interior.centre] * 2), 0.0), 0.0
     if spread < 1:
         fallback += f", at {spread:.0%} of its spread: the credible bands are too narrow"
-    return Draws(z, probability, (fallback + ".",))
+    probability = plain.stability_probability
+    return replace(draws, stability_probability=probability, fallbacks=(fallback + ".",))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +101,7 @@ class _Sieve:
     radius: float
     rng: np.random.Generator
 
-    def collect(
-        self, place: Callable[[Array], Array], wanted: int, rounds: int
-    ) -> tuple[Array, float]:
+    def collect(self, place: Callable[[Array], Array], wanted: int, rounds: int) -> Draws:
         """The draws inside the radius, and the share of all tried that are inside the unit circle.
 
         Tries at most `rounds` × `wanted`, and gives up early where that will clearly not do.
@@ -104,16 +109,29 @@ class _Sieve:
         cheap = self.regression.outputs == 1
         budget, batch = rounds * wanted, 4 * wanted if cheap else wanted
         kept, found, stable, tried = [], 0, 0, 0
+        proven: list[RadiusBounds] = []
         while True:
             z = place(_mirrored_normal(self.rng, batch, self.marginal.mean.shape))
-            f = self.regression.feedback(self.marginal.colour(z))
-            inside, in_circle = within(f, (self.radius, 1.0))
+            inside, in_circle, bounds = self._test(z)
             kept.append(z[inside])
+            proven += compress(bounds, inside)
             found, stable, tried = found + inside.sum(), stable + in_circle.sum(), tried + batch
             hopeless = (found + 1) * budget / tried < wanted / 4
             if found >= wanted or tried >= budget or hopeless:
-                return np.concatenate(kept)[:wanted], float(stable / tried)
+                z = np.concatenate(kept)[:wanted]
+                return Draws(z, float(stable / tried), tuple(proven[:wanted]))
             batch = int(min(1.2 * (wanted - found) * tried / (found + 1) + 2, budget - tried))
+
+    def _test(self, z: Array) -> tuple[Mask, Mask, list[RadiusBounds]]:
+        regression, radii = self.regression, (self.radius, 1.0)
+        f = regression.feedback(self.marginal.colour(z))
+        if regression.outputs == 1:
+            inside, in_circle = within(f, radii)
+            return inside, in_circle, []
+        spread = regression.scaling.spread[regression.inputs :]
+        bounds = [RadiusBounds(one * (spread[:, None] / spread), spread) for one in f]
+        inside, in_circle = sift(bounds, radii)
+        return inside, in_circle, bounds
 
 
 def _mirrored_normal(rng: np.random.Generator, count: int, shape: tuple[int, ...]) -> Array:

@@ -1,16 +1,18 @@
 """The poles of a predictor: the roots of det(I − Σ f[k] z^−(k+1))."""
 
+import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
 
-from stablefit._progress import track
+from stablefit._threads import one_thread, side_by_side
 from stablefit._typing import Array, Complex, Mask
 
 _BATCH = 2048  # keeps the Schur-Cohn table in the processor's cache
-_SQUARINGS = 15
+_HIGHEST_POWER = 2**24
+_WORTH_UNFOLDING = 100_000
 _WORST_CANCELLATION = 1e-4
 
 
@@ -45,7 +47,7 @@ def is_stable(f: Array, radius: float = 1.0) -> Mask:
 def within(f: Array, radii: tuple[float, ...]) -> Mask:
     """`is_stable` for several radii in rising order at once: (radii, count)."""
     if f.shape[2] > 1:
-        return np.array([_within_one(one, radii) for one in track(f, "Testing the poles")]).T
+        return sift([RadiusBounds(one) for one in f], radii)
     inside = np.ones((len(radii), len(f)), dtype=bool)
     doubtful = np.arange(len(f))
     for row, radius in zip(inside, radii, strict=True):
@@ -76,30 +78,80 @@ def _schur_cohn(f: Array, radius: float) -> Array:
     return least
 
 
-def _within_one(f: Array, radii: tuple[float, ...]) -> list[bool]:
-    for lower, upper in _radius_bounds(f):
-        if all(not lower < radius <= upper for radius in radii):
-            return [upper < radius for radius in radii]
-    found = spectral_radius(f)
-    return [found < radius for radius in radii]
+class RadiusBounds:
+    """Bounds on the spectral radius of one predictor f, which can be tightened on demand.
 
-
-def _radius_bounds(f: Array) -> Iterator[tuple[float, float]]:
-    """Ever closer bounds |tr Cᵐ| / n ≤ ρᵐ ≤ |Cᵐ|, from squaring the companion matrix C.
-
-    All the squarings together cost a fifth of the eigenvalues. They stop as soon as one cancels
-    so many digits that its bounds could not be trusted.
+    They are |tr Cᵐ| / n ≤ ρᵐ ≤ |Cᵐ|, from squaring the companion matrix C. The eigenvalues take
+    over once the squarings run out, or one cancels so many digits that it could not be trusted.
+    The outputs' `spread` only balances C, by powers of two, which changes no digit of any pole.
     """
-    power, log_size, exponent = companion(f), 0.0, 1
-    for _ in range(_SQUARINGS):
+
+    def __init__(self, f: Array, spread: Array | None = None) -> None:
+        self.f, self.lower, self.upper, self.exact = f, 0.0, math.inf, False
+        powers = 0 if spread is None else np.frexp(spread)[1]
+        self._top = np.ldexp(f, -np.subtract.outer(powers, powers)).transpose(1, 0, 2)
+        self._top = self._top.reshape(f.shape[1], -1)
+        outputs, states = self._top.shape
+        # Each block row of Cᵐ is the one below it times C, so a large power is held by its last.
+        # That of the power `order` is the top one of C.
+        if states**2 * outputs > _WORTH_UNFOLDING:
+            self._rows, self._exponent = self._top, len(f)
+        else:
+            self._rows = np.vstack([self._top, np.eye(states - outputs, states)])
+            self._exponent = 1
+        self._log_size = 0.0
+
+    def tighten(self) -> None:
+        power = self._unfolded()
         size = math.sqrt(np.vdot(power, power))
-        if not _WORST_CANCELLATION < size < math.inf:
+        if self._exponent > _HIGHEST_POWER or not _WORST_CANCELLATION < size < math.inf:
+            self.lower = self.upper = spectral_radius(self.f)
+            self.exact = True
             return
-        power /= size
-        log_size += math.log(size)
-        upper = math.exp(log_size / exponent)
-        yield upper * (abs(power.trace()) / len(power)) ** (1 / exponent), upper
-        power, log_size, exponent = power @ power, 2 * log_size, 2 * exponent
+        self._log_size += math.log(size)
+        upper = math.exp(self._log_size / self._exponent)
+        self.lower = upper * (abs(power.trace()) / size / len(power)) ** (1 / self._exponent)
+        self.upper = upper
+        self._rows = (self._rows / size**2) @ power
+        self._log_size, self._exponent = 2 * self._log_size, 2 * self._exponent
+
+    def _unfolded(self) -> Array:
+        held, states = self._rows.shape
+        if held == states:
+            return self._rows
+        power = np.empty((states // held, held, states))
+        power[-1] = self._rows
+        for above, below in zip(power[-2::-1], power[::-1], strict=False):
+            np.matmul(below[:, :held], self._top, out=above)
+            above[:, :-held] += below[:, held:]
+        return power.reshape(states, states)
+
+    def within(self, radius: float) -> bool:
+        """Whether every pole is inside `radius`."""
+        while self.lower < radius <= self.upper:
+            self.tighten()
+        return self.upper < radius
+
+
+def sift(bounds: Sequence[RadiusBounds], radii: tuple[float, ...]) -> Mask:
+    """Which of the predictors have every pole inside each radius: (radii, count)."""
+
+    def test(one: RadiusBounds) -> list[bool]:
+        return [one.within(radius) for radius in radii]
+
+    order, outputs, _ = bounds[0].f.shape
+    return np.array(side_by_side(test, bounds, order * outputs, "Testing the poles")).T
+
+
+@one_thread()
+def largest_of(bounds: Sequence[RadiusBounds]) -> float:
+    """The largest pole modulus, from eigenvalues. Only the highest bound is ever tightened."""
+    queue = [(-one.upper, place) for place, one in enumerate(bounds)]
+    heapq.heapify(queue)
+    while not (highest := bounds[place := queue[0][1]]).exact:
+        highest.tighten()
+        heapq.heapreplace(queue, (-highest.upper, place))
+    return highest.upper
 
 
 def largest_radius(f: Array) -> float:
@@ -107,12 +159,9 @@ def largest_radius(f: Array) -> float:
 
     It comes from eigenvalues, but only of the predictors that the cheaper tests cannot rule out.
     """
+    if f.shape[2] > 1 and len(f) > 1:
+        return largest_of([RadiusBounds(one) for one in f])
     largest = 0.0
-    if f.shape[2] > 1:
-        for one in track(f, "Checking the poles"):
-            if not (largest and any(upper < largest for _, upper in _radius_bounds(one))):
-                largest = max(largest, spectral_radius(one))
-        return largest
     while len(f) > 4:
         room = np.nan_to_num(_schur_cohn(f[:, :, 0, 0], largest or 1.0), nan=-1.0)
         order = np.argsort(room)
