@@ -1,23 +1,31 @@
 """Empirical Bayes from end to end: a record in, an estimate with its posterior out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from stablefit._progress import track
+from stablefit._threads import one_thread, side_by_side
 from stablefit._typing import Array
+from stablefit.bayes._cached import cached
+from stablefit.bayes.dependence import find_ties
 from stablefit.bayes.drift import final_drift
 from stablefit.bayes.kernels import KERNELS, Rate
-from stablefit.bayes.likelihood import Equation, Likelihood
+from stablefit.bayes.likelihood import MOST_SEPARATE_OUTPUTS, Equation, Likelihood
 from stablefit.bayes.order import LONGEST, choose_order
 from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Offset, Regression, Scaling, regress
 from stablefit.bayes.search import search
+from stablefit.bayes.sparsity import Links, LinkSearch
 from stablefit.records.record import Record
 
 #: The cautious prior, in logits: a memory e times as long, and a correlation of at most 0.88.
 _SLOWER_DECAY, _MOST_CORRELATION = 1.0, 2.0
+#: Above twice this many outputs, so many of them, evenly spaced, choose the prior for all.
+_JURY = 8
+#: Where more than this share of the pairs is linked, the sparse prior must lead by so many nats for
+#: each output. Less comes from its freer fit of an output's own past, and brings no accuracy.
+_DENSE, _LEAD_IF_DENSE = 0.75, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,8 @@ class Estimate:
         What is added to each offset, in the record's units, to bring it to the record's end.
     log_likelihood : float
         Of the standardised outputs.
+    links : Links, optional
+        Given under the sparse prior, where it takes the kernel's place for the other outputs.
     """
 
     regression: Regression
@@ -46,10 +56,24 @@ class Estimate:
     input_names: tuple[str, ...]
     dt: float | None
     flat_output: bool
+    links: Links | None = None
 
     @property
     def order(self) -> int:
         return self.regression.order
+
+    @property
+    def sparse(self) -> bool:
+        return self.links is not None
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        """Where the estimate left its usual course."""
+        outputs, ties = self.regression.outputs, len(self.regression.ties)
+        return (
+            f"The {outputs} outputs span only {outputs - ties} dimension(s), as after an average "
+            "reference, so the model keeps them within those.",
+        ) * bool(ties)
 
     def predictor(self, theta: Array) -> tuple[Array, Array, Array]:
         """f, g and the offset in the record's units, from θ (..., ny, regressors)."""
@@ -74,17 +98,36 @@ class Estimate:
         spread = self.regression.scaling.spread[self.regression.inputs :]
         return np.exp(self.hyperparameters[:, -1]) * spread**2
 
-    @cached_property
+    @cached
     def noise_correlation(self) -> Array:
         """Of the residuals, nudged to full rank for channels that sum to zero."""
         identity = np.eye(self.regression.outputs)
-        residuals = self.regression.triangle @ np.vstack([self.mean.T, -identity])
+        residuals = self.regression.triangle @ np.vstack(
+            [self.regression.tied(self.mean).T, -identity]
+        )
         residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-100)
         return np.where(identity == 1, 1.0, (1 - 1e-8) * (residuals.T @ residuals))
 
     def likelihood(self, output: int) -> Likelihood:
         """One output's likelihood at its maximum. Rebuilt, since 64 of them fill a gigabyte."""
-        return _likelihood(self.regression, self.kernel, output, self.hyperparameters[output])
+        values = self.hyperparameters[output]
+        variances = None if self.links is None else self.links.variances[output]
+        return _likelihood(self.regression, self.kernel, output, values, variances)
+
+    @cached
+    def link_probability(self) -> Array:
+        """That each source's past acts on each target: (ny, ny), with NaN on the diagonal.
+
+        It always comes from the sparse prior's search, which is made here if the fit did without.
+        """
+        outputs = self.regression.outputs
+        probability = np.full((outputs, outputs), np.nan)
+        if outputs > 1:
+            with one_thread():
+                search = LinkSearch(self.regression, KERNELS[self.kernel])
+                links = self.links or search.run(range(outputs))
+            probability[~np.eye(outputs, dtype=bool)] = links.probability.ravel()
+        return probability
 
     def cautious(self) -> "Estimate":
         """The estimate under a prior that decays more slowly and is less sure of smoothness.
@@ -105,11 +148,15 @@ class Estimate:
     def posterior(self) -> Gaussian:
         """Of the standardised θ, with no regard to stability."""
         root = np.empty((*self.mean.shape, self.regression.regressors))
-        for output in range(len(root)):
+
+        def fill(output: int) -> None:
             root[output] = self.likelihood(output).root()
+
+        side_by_side(fill, range(len(root)), self.regression.regressors, "Forming the posterior")
         return Gaussian(self.mean, root, np.linalg.cholesky(self.noise_correlation))
 
 
+@one_thread()
 def estimate(
     record: Record,
     *,
@@ -119,32 +166,29 @@ def estimate(
     offset: Offset = True,
     hyperparameters: Array | None = None,
     longest: int = LONGEST,
+    sparse: bool | None = False,
 ) -> Estimate:
     """Fit a predictor. An earlier estimate's `hyperparameters` rebuild it without a search.
 
-    An order that is chosen from the record is at most `longest`.
+    An order that is chosen from the record is at most `longest`. With `sparse` None, the sparse
+    prior is taken where the other outputs would share a scale and the evidence favours it.
+    Unless it is False, outputs that are tied by a linear relation stay so in the predictor.
     """
     scaling = Scaling.of(record, bool(offset))
     if order is None:
         order = min(choose_order(record, scaling, delay, offset), max(longest, 1))
     regression = regress(record, scaling, order, delay, offset)
-    found, means, log_likelihood = [], [], 0.0
-    for output in track(range(regression.outputs), "Fitting the outputs"):
-        if hyperparameters is None:
-            best = search(Equation.of(regression, KERNELS[kernel], output))
-            found.append(np.append(best.at, np.log(best.equation.noise_variance)))
-        else:
-            best = _likelihood(regression, kernel, output, hyperparameters[output])
-            found.append(hyperparameters[output])
-        means.append(best.mean)
-        log_likelihood -= best.value
-    mean, drift = np.array(means), np.zeros(regression.outputs)
+    if sparse is not False and regression.outputs > 1:
+        ties = find_ties(regression.triangle, regression.outputs, regression.free_rows)
+        regression = replace(regression, ties=ties)
+    found, mean, log_likelihood, links = _fit(regression, kernel, hyperparameters, sparse)
+    drift = np.zeros(regression.outputs)
     if offset is True:
-        drift = final_drift(regression, mean) * scaling.spread[regression.inputs :]
+        drift = regression.tied(final_drift(regression, mean)) * scaling.spread[regression.inputs :]
     return Estimate(
         regression,
         kernel,
-        np.array(found),
+        found,
         mean,
         drift,
         log_likelihood,
@@ -152,9 +196,48 @@ def estimate(
         record.input_names,
         record.dt,
         record.flat_output,
+        links,
     )
 
 
-def _likelihood(regression: Regression, kernel: str, output: int, values: Array) -> Likelihood:
+def _fit(
+    regression: Regression, kernel: str, known: Array | None, sparse: bool | None
+) -> tuple[Array, Array, float, Links | None]:
+    """The hyperparameters, the mean and the log likelihood, with the links of a sparse prior."""
+    outputs = regression.outputs
+    done: dict[int, tuple[Array, Array, float]] = {}
+
+    def fit_output(output: int) -> tuple[Array, Array, float]:
+        if known is not None:
+            best = _likelihood(regression, kernel, output, known[output])
+            return known[output], best.mean, -best.value
+        best = search(Equation.of(regression, KERNELS[kernel], output))
+        return np.append(best.at, np.log(best.equation.noise_variance)), best.mean, -best.value
+
+    def under_kernel(targets: Sequence[int]) -> tuple[Array, Array, float]:
+        new = [output for output in targets if output not in done]
+        fits = side_by_side(fit_output, new, regression.regressors, "Fitting the outputs")
+        done.update(zip(new, fits, strict=True))
+        values, means, evidence = zip(*(done[output] for output in targets), strict=True)
+        return np.array(values), np.array(means), sum(evidence)
+
+    link_search, links = LinkSearch(regression, KERNELS[kernel]), None
+    if sparse is None and outputs > MOST_SEPARATE_OUTPUTS:
+        count = outputs if outputs <= 2 * _JURY else _JURY
+        jury = [(2 * place + 1) * outputs // (2 * count) for place in range(count)]
+        links = link_search.run(jury)
+        lead = (links.log_evidence - under_kernel(jury)[2]) / count
+        sparse = lead > (_LEAD_IF_DENSE if links.share > _DENSE else 0)
+    if not sparse or outputs == 1:
+        return *under_kernel(range(outputs)), None
+    if links is None or len(links.mean) < outputs:
+        links = link_search.run(range(outputs))
+    return links.hyperparameters, links.mean, links.log_evidence, links
+
+
+def _likelihood(
+    regression: Regression, kernel: str, output: int, values: Array, variances: Array | None = None
+) -> Likelihood:
     equation = Equation.of(regression, KERNELS[kernel], output)
-    return equation.with_noise(float(np.exp(values[-1])))(values[:-1])
+    noise = float(np.exp(values[-1]))
+    return replace(equation, noise_variance=noise, link_variances=variances)(values[:-1])

@@ -1,7 +1,7 @@
 """One pass over a record, which leaves a triangular matrix whose size is free of its length."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,8 @@ from scipy.linalg import lapack
 
 from stablefit._progress import track
 from stablefit._typing import Array
+from stablefit.bayes._cached import cached
+from stablefit.bayes.gram import Gram
 from stablefit.errors import DataError, StablefitError
 from stablefit.records.record import Record, Segment
 
@@ -66,6 +68,8 @@ class Regression:
         How many offsets were integrated out: none, one, or one for each recording.
     rows, dropped : int
         Rows used, and rows left out because they touch a missing sample.
+    ties : (ties, ny) array
+        Orthonormal combinations of the standardised outputs that every predictor keeps constant.
     """
 
     triangle: Array
@@ -79,6 +83,7 @@ class Regression:
     inputs: int
     rows: int
     dropped: int
+    ties: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def channels(self) -> int:
@@ -93,18 +98,32 @@ class Regression:
         """The rows that are left once each offset has taken one."""
         return self.rows - self.levels
 
+    @cached
+    def by_rows(self) -> Array:
+        """R of Φ and one more column, in the memory order in which each output copies it."""
+        return np.ascontiguousarray(self.triangle[: self.regressors + 1, : self.regressors + 1])
+
+    @cached
+    def gram(self) -> Gram:
+        return Gram(self.triangle[: self.regressors, : self.regressors])
+
+    def tied(self, theta: Array) -> Array:
+        """The nearest θ (..., ny, columns) whose predictions keep the outputs' ties."""
+        return theta - self.ties.T @ (self.ties @ theta) if len(self.ties) else theta
+
     def feedback(self, theta: Array) -> Array:
         """The f (..., order, ny, ny) in θ (..., ny, regressors), or in its f columns alone."""
-        part = theta[..., -self.order * self.outputs :]
+        part = self.tied(theta[..., -self.order * self.outputs :])
         return np.moveaxis(part.reshape(*part.shape[:-1], self.outputs, self.order), -1, -3)
 
     def columns(self, f: Array) -> Array:
         """The inverse of `feedback`: (..., order, ny, ny) to (..., ny, ny · order)."""
-        return np.moveaxis(f, -3, -1).reshape(*f.shape[:-3], self.outputs, -1)
+        return self.tied(np.moveaxis(f, -3, -1).reshape(*f.shape[:-3], self.outputs, -1))
 
     def predictor(self, theta: Array) -> tuple[Array, Array, Array]:
         """f, g and the offset in the record's units, from θ (..., ny, regressors)."""
         level, spread, inputs = self.scaling.level, self.scaling.spread, self.inputs
+        theta = self.tied(theta)
         split = theta.reshape(*theta.shape[:-1], self.channels, self.order)
         scaled = split * (spread[inputs:, None] / spread)[:, :, None]
         residue = self.centre[self.regressors :] - theta @ self.centre[: self.regressors]

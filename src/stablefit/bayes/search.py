@@ -6,6 +6,7 @@ import numpy as np
 
 from stablefit.bayes.likelihood import Equation, Likelihood
 from stablefit.bayes.newton import minimise
+from stablefit.bayes.spectral import glance
 
 #: Of a standardised output. Below this a record counts as free of noise.
 NOISE_FLOOR = 1e-14
@@ -13,13 +14,27 @@ NOISE_FLOOR = 1e-14
 
 def search(equation: Equation) -> Likelihood:
     """The likelihood at its maximum. Its equation holds the noise variance."""
+    variance = least_squares_noise(equation)
+    if variance is None:
+        return _search_with_noise(equation)
+    equation = equation.with_noise(variance)
+    return minimise(equation, _start(equation), equation.box)
+
+
+def least_squares_noise(equation: Equation) -> float | None:
+    """The noise variance, unless least squares leaves too few rows to measure it."""
     regressors = len(equation.triangle) - 1
     spare_rows = equation.rows - regressors
     if spare_rows < max(10, regressors // 2):
-        return _search_with_noise(equation)
-    variance = max(equation.triangle[-1, -1] ** 2 / spare_rows, NOISE_FLOOR)
-    equation = equation.with_noise(variance)
-    return minimise(equation, _start(equation), equation.box)
+        return None
+    return max(equation.triangle[-1, -1] ** 2 / spare_rows, NOISE_FLOOR)
+
+
+def residual_noise(point: Likelihood) -> float:
+    """The noise variance from the mean's residuals, and the rows that it leaves free."""
+    residual = point.equation.triangle @ np.append(point.mean, -1.0)
+    spare_rows = max(point.equation.rows - point.evidence_by_scale()[1].sum(), 1.0)
+    return max(float(residual @ residual) / spare_rows, NOISE_FLOOR)
 
 
 def _start(equation: Equation) -> Likelihood:
@@ -29,15 +44,16 @@ def _start(equation: Equation) -> Likelihood:
     """
     scales = len(equation.groups)
     shape, *others = product(*(shape.starts for shape in equation.kernel.shapes))
-    point = equation(np.array([2.0] * scales + list(shape)))
+    point = glance(equation, np.array([2.0] * scales + list(shape)))
     for _ in range(8):
         size, determined = point.evidence_by_scale()
         jump = np.log(np.maximum(size, 1e-12) / np.maximum(determined, 1e-12))
-        point = equation(np.clip(np.append(point.at[:scales] + jump, shape), *equation.box))
+        point = glance(equation, np.clip(np.append(point.at[:scales] + jump, shape), *equation.box))
         if jump.max() < 1.5:
             break
-    rivals = [equation(np.append(point.at[:scales], other)) for other in others]
-    return min([point, *rivals], key=lambda rival: rival.value)
+    rivals = [glance(equation, np.append(point.at[:scales], other)) for other in others]
+    best = min([point, *rivals], key=lambda rival: rival.value)
+    return best if isinstance(best, Likelihood) else equation(best.at)
 
 
 def _search_with_noise(equation: Equation) -> Likelihood:
@@ -46,9 +62,7 @@ def _search_with_noise(equation: Equation) -> Likelihood:
     equation = equation.with_noise(max(0.1 * total / equation.rows, NOISE_FLOOR))
     point = minimise(equation, _start(equation), equation.box, steps=3)
     for _ in range(30):
-        residual = equation.triangle @ np.append(point.mean, -1.0)
-        spare_rows = max(equation.rows - point.evidence_by_scale()[1].sum(), 1.0)
-        variance = max(float(residual @ residual) / spare_rows, NOISE_FLOOR)
+        variance = residual_noise(point)
         settled = abs(np.log(variance / equation.noise_variance)) < 0.01
         equation = equation.with_noise(variance)
         point = minimise(equation, equation(point.at), equation.box, steps=100 if settled else 3)
