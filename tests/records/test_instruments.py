@@ -134,6 +134,15 @@ FILES = {
         lines("Time (s): {t}\nHeater: {u} W\nTemperature: {y} *C\n-----"),
         *("Heater", "Temperature", 1),
     ),
+    "pairs in colour, after a line cut short": (
+        "ive=9.9\n" + lines("\x1b[0;32mrig: millis={k}0, drive={u}, level={y}\x1b[0m"),
+        *("drive", "level", 0.01),
+    ),
+    "tuples": (lines("{s} -> ({u}, {y})", s=stamp), 2, 3, 0.1),
+    "text that looks like pairs": (
+        "stamp,host,port,tags,drive,level\n" + lines("{d:%Y-%m-%dT%H:%M:%SZ},a,com:3,id=7,{u},{y}"),
+        *("drive", "level", 1),
+    ),
     "a restart": (
         "millis,drive,level\n"
         + lines("{k}0,{u},{y}", rows=FIRST)
@@ -179,8 +188,12 @@ FILES = {
         60,
     ),
     "long, by time": (
-        "Timestamp,Tag,Value,Quality\n" + lines("{d},FIC1.OP,{u},Good\n{d},TI2.PV,{y},Good", 5),
-        *("FIC1.OP", "TI2.PV", 5),
+        "Timestamp,Tag,Value,Quality\n"
+        + lines(
+            "{s},FIC1.OP,{u},Good\n{s},TI2.PV,{y},Good",
+            s=lambda k: f"2024-01-01T{k // 60:02}:{k % 60:02}Z",
+        ),
+        *("FIC1.OP", "TI2.PV", 60),
     ),
     "long, with names of its own": (
         "wann;was;wieviel\n" + lines("{d};drive;{u}", 5) + lines("{d};level;{y}", 5),

@@ -159,3 +159,11 @@ def test_units_reach_the_record(tmp_path):
     ):
         assert (record.units, record.dt, record.time_unit) == ({"y": "mm", "u": "V"}, 0.02, "s")
     assert make_record(read["y"], dt=7).time_unit is make_record(frame.y).time_unit is None
+
+
+def test_a_rising_first_column_is_no_time_once_it_is_fitted(tmp_path):
+    np.savetxt(tmp_path / "log.txt", np.c_[1 - 0.9 ** np.arange(40), np.arange(40) > 0])
+    with pytest.warns(StablefitWarning):
+        frame = stablefit.read(tmp_path / "log.txt")
+    record = make_record(frame["1"], frame["2"])
+    assert (len(record.segments[0].y), record.dt, record.notes) == (40, None, ())

@@ -68,9 +68,15 @@ def load_all(
     paths: Sequence[Path], outputs: Sequence[str], inputs: Sequence[str], reading: Mapping[str, Any]
 ) -> list[Channels]:
     """Read separate recordings, each with its channels in the order of the first."""
+    from stablefit.records.names import UnknownName
+
     groups = [paths] if reading.get("join") else [[path] for path in paths]
     chosen = (columns(outputs) or None, columns(inputs), reading)
-    loaded = [_load(group, *chosen) for group in groups]
+    try:
+        loaded = [_load(group, *chosen) for group in groups]
+    except UnknownName as error:
+        hint = " If the files are channels of one recording, give --join." * (len(groups) > 1)
+        raise DataError(f"{error}{hint}") from None
     # Uneven recordings take the grid of the even ones, or else the coarsest of their own.
     even = shared_dt([each for each in loaded if not each.is_resampled])
     grid = even or max((each.dt or 0 for each in loaded), default=None)

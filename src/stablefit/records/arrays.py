@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -111,7 +112,7 @@ def as_channels(data: Any, names: Sequence[str], role: str, dt: float | None = N
     check_finite(values, role, names)
     is_input = role.startswith("u")
     pair = (values[:, :0], values) if is_input else (values, values[:, :0])
-    timed = read_index(block, *pair, role)
+    timed = read_index(_labelled(block, block, ""), *pair, role)
     is_changed = timed.is_uneven or (timed.line is not None and timed.line.is_repaired)
     timed = timed.on_grid(dt)
     if is_changed:
@@ -218,7 +219,10 @@ def _labelled(y: Block, u: Block, suffix: str) -> Block:
             f"y{suffix} and u{suffix} have different indexes, so their rows may not be the same "
             "instants. Align them, or pass plain arrays to pair the rows by position."
         )
-    return u if y.index is None else y
+    block = u if y.index is None else y
+    # A column that was taken for the time only because it rises turns out to be a channel.
+    is_channel = block.attrs.get("guessed_time") in (*(y.names or ()), *(u.names or ()))
+    return replace(block, index=None, attrs={}) if is_channel else block
 
 
 def shared_rate(rates: list[float]) -> float | None:

@@ -80,7 +80,7 @@ def find_clock(table: Table, time: str | int | None, channels: Collection[Column
             return clock_of(table, column)
     if marked:
         return clock_of(table, max(marked, key=lambda c: np.count_nonzero(_steps(c))))
-    return _guess(table, free if table.has_variables else [c for c in free if c is first])
+    return _guess(table, free if table.has_variables else [c for c in free if c is first], channels)
 
 
 def clock_of(table: Table, column: Column) -> Clock:
@@ -150,12 +150,11 @@ def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
     return []
 
 
-def _guess(table: Table, candidates: list[Column]) -> Clock | None:
-    """A column that rises evenly, or that opens a table without names and rises throughout."""
+def _guess(table: Table, candidates: list[Column], channels: Collection[Column]) -> Clock | None:
+    """The column that rises as a time would, and for preference not as a count of rows."""
     clocks = []
     for column in candidates:
-        is_first = re.fullmatch(r"\d+|.*_1", column.name) and len(table.columns) > 1
-        if not column.is_numeric or not (_rises_evenly(column) or (is_first and _rises(column))):
+        if not (column.is_numeric and _may_be_time(table, column, channels)):
             continue
         stamps = column.checked()
         if np.array_equal(stamps, np.rint(stamps)) and np.median(np.diff(stamps)) == 1:
@@ -166,6 +165,19 @@ def _guess(table: Table, candidates: list[Column]) -> Clock | None:
         if not (table.has_variables and table.dt and (clock.is_counter or clock.notes)):
             clocks.append(replace(clock, is_guess=True))
     return min(clocks, key=lambda clock: clock.is_counter, default=None)
+
+
+def _may_be_time(table: Table, column: Column, channels: Collection[Column]) -> bool:
+    """The less its place in the file suggests a time, the more evenly a column must rise."""
+    is_first = column is next(each for each in table.columns if each.is_numeric)
+    matrix = column.name.removesuffix("1") if column.name.endswith("_1") else None
+    opens_matrix = matrix and any(each.name.startswith(matrix) for each in channels)
+    has_no_name = column.name.isdigit() or (matrix and not channels)
+    if len(table.columns) < 2:
+        return False
+    if ((is_first and has_no_name) or opens_matrix) and _rises(column):
+        return True
+    return _rises_evenly(column, 0.3 if is_first or matrix else 0.01)
 
 
 def _home(column: Column) -> str:
@@ -232,10 +244,10 @@ def _rises(column: Column) -> bool:
     return bool(len(steps) >= _ROWS_TO_JUDGE and steps.min() >= 0 and np.mean(steps > 0) > 0.8)
 
 
-def _rises_evenly(column: Column) -> bool:
+def _rises_evenly(column: Column, jitter: float = 0.3) -> bool:
     steps = _steps(column)
     # A sawtooth rises evenly too, but it falls back again and again.
     if len(steps) < _ROWS_TO_JUDGE or (steps < 0).sum() > 2:
         return False
     typical = np.median(steps)
-    return bool(np.mean(np.abs(steps - typical) < 0.3 * typical) >= 0.8)
+    return bool(np.mean(np.abs(steps - typical) < jitter * typical) >= 0.8)

@@ -16,6 +16,10 @@ _TIME = re.compile(
 )
 
 
+class UnknownName(DataError):
+    """No column has the name or the number that was asked for."""
+
+
 def is_time_name(name: str) -> bool:
     """Whether a name such as ``Time (s)``, ``run.t`` or ``timestamp_ms`` marks a clock."""
     name = re.sub(r"^(?:\w+\.)+(?=\w)", "", name)
@@ -39,7 +43,7 @@ def find_column(choice: str | int, names: Sequence[str], noun: str = "column") -
         return names.index(choice)
     if re.fullmatch(r"-?[0-9]{1,18}", text):
         if not 1 <= int(text) <= len(names):
-            raise DataError(f"there is no {noun} {text}; they count from 1 to {len(names)}.")
+            raise UnknownName(f"there is no {noun} {text}; they count from 1 to {len(names)}.")
         return int(text) - 1
     keys: tuple[Callable[[str], str], ...] = (
         _folded,
@@ -59,7 +63,7 @@ def find_column(choice: str | int, names: Sequence[str], noun: str = "column") -
         key for key in plain if key.startswith(_letters(text))
     ]
     hint = f" Did you mean {plain[close[0]]!r}?" if close and text else ""
-    raise DataError(f"there is no {noun} {text!r}.{hint} The {noun}s are {listing(names)}.")
+    raise UnknownName(f"there is no {noun} {text!r}.{hint} The {noun}s are {listing(names)}.")
 
 
 def listing(names: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """One file, or several joined by their time, as a table from which to choose channels."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -41,7 +42,7 @@ def naming(source: Source) -> Iterator[None]:
         yield
     except DataError as error:
         name = " + ".join(map(str, paths_of(source)))
-        raise DataError(f"{name}: {error}") from error.__cause__
+        raise type(error)(f"{name}: {error}") from error.__cause__
 
 
 def open_table(
@@ -96,9 +97,13 @@ def default_channels(columns: Sequence[Column], notes: list[str]) -> list[Column
         numeric = shared
     for column in columns:
         is_text = column.values is None and column.cells is not None
-        if is_text and any(map(is_number, column.cells.unique())):
+        if is_text and any(map(_has_number, column.cells.unique())):
             notes.append(f"Left out {column.name!r}, which has some numbers but {column.problem}")
     return numeric
+
+
+def _has_number(cell: str) -> bool:
+    return is_number(cell) or re.search(r"(?<![\w.:])\d+[.,]\d", cell) is not None
 
 
 def _with_own_stamps(table: Table, time: Choice | None) -> Table:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from stablefit.errors import StablefitWarning
-from stablefit.records.changes import is_log_of_changes
 from stablefit.records.clocks import Clock, find_clock, unused_time_notes
 from stablefit.records.names import listing
 from stablefit.records.opening import (
@@ -19,8 +18,8 @@ from stablefit.records.opening import (
     naming,
     open_table,
 )
-from stablefit.records.sampling import Pace, sample
-from stablefit.records.table import Column, ReaderOptions, Table
+from stablefit.records.sampling import Pace, sample, seldom_changed
+from stablefit.records.table import ReaderOptions, Table
 from stablefit.records.timing import elapsed, find_grid
 
 
@@ -87,13 +86,15 @@ def read(
         notes = list(table.notes)
         chosen = choose(table, columns, notes) or default_channels(table.columns, notes)
         clock = _find_clock(table, time, notes)
-        held = _switched(chosen)
+        held = seldom_changed(chosen)
         sampled = sample(table, chosen, held, clock, Pace(never=True))
     frame = sampled.frame(chosen)
     if sampled.stamps is not None:
         frame.index = pd.Index(sampled.stamps)
     elif sampled.dt:
         frame.index = pd.Index(np.arange(len(frame)) * sampled.dt)
+    if clock and clock.is_guess:
+        frame.attrs["guessed_time"] = clock.column.name
     notes += sampled.notes
     if sampled.is_resampled and any(held):
         inputs = [column.name for column, is_held in zip(chosen, held, strict=True) if is_held]
@@ -122,15 +123,3 @@ def _find_clock(table: Table, time: Choice | None, notes: list[str]) -> Clock | 
         notes.append(f"Column {clock.column.name!r} rises throughout, and was taken as the time.")
     notes += clock.notes
     return clock
-
-
-def _switched(columns: Sequence[Column]) -> list[bool]:
-    """Which channels to hold, when nothing says which are inputs: the rare logs of changes."""
-    busiest = max((np.size(column.values) for column in columns), default=0)  # type: ignore[arg-type]
-    return [
-        column.stamps is not None
-        and column.is_numeric
-        and len(column.stamps) < busiest / 2
-        and is_log_of_changes(elapsed(column.stamps), column.checked())
-        for column in columns
-    ]

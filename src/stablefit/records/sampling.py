@@ -9,7 +9,7 @@ import pandas as pd
 
 from stablefit._typing import Array
 from stablefit.errors import DataError
-from stablefit.records.changes import logged_signal
+from stablefit.records.changes import is_log_of_changes, logged_signal
 from stablefit.records.clocks import Clock
 from stablefit.records.long_tables import refuse_stacked
 from stablefit.records.resampling import Resampled, needs_resampling, resample, resample_rows
@@ -19,6 +19,7 @@ from stablefit.records.timing import Grid, elapsed
 from stablefit.records.units import unit_in
 
 _ADVICE = "use --time none to take the rows as evenly spaced"
+_LATER_LINE = ". To read from a later line on, give --header-row and --skip-rows"
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def sample(
         refuse_stacked(table, clock)
         measured = [v for c, v in zip(columns, channels, strict=True) if c is not clock.column]
         what = f"the time in column {clock.column.name!r}"
-        line = find_timeline(elapsed(clock.stamps), measured, what, table.place, _ADVICE)
+        advice = _ADVICE if table.has_variables else _ADVICE + _LATER_LINE
+        line = find_timeline(elapsed(clock.stamps), measured, what, table.place, advice)
         return _sample_rows(line, clock.stamps, channels, held, table.place, pace, clock.time_unit)
     grid = Grid()
     if clock:
@@ -102,6 +104,18 @@ def sample(
     times = np.arange(len(values)) * table.dt
     done = resample_rows(Timeline(times, None, Grid(table.dt)), list(values.T), held, pace.dt)
     return _of_resampled(done, times, table.time_unit, notes)
+
+
+def seldom_changed(columns: Sequence[Column]) -> list[bool]:
+    """Which channels to hold, when nothing says which are inputs: the rare logs of changes."""
+    busiest = max((len(c.values) for c in columns if c.values is not None), default=0)
+    return [
+        column.stamps is not None
+        and column.is_numeric
+        and len(column.stamps) < busiest / 2
+        and is_log_of_changes(elapsed(column.stamps), column.checked())
+        for column in columns
+    ]
 
 
 def _sample_rows(

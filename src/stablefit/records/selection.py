@@ -21,7 +21,7 @@ from stablefit.records.opening import (
     open_table,
 )
 from stablefit.records.resampling import SAME_RATE
-from stablefit.records.sampling import Pace, Sampled, sample
+from stablefit.records.sampling import Pace, Sampled, sample, seldom_changed
 from stablefit.records.table import Column, ReaderOptions, Table
 
 Choices = Choice | Sequence[Choice] | None
@@ -114,6 +114,7 @@ def select(
             y = _remaining(table, [*u, clock.column] if clock else u, notes)
             u = u if y else []  # so that the lack of an output is reported
         held = [False] * len(y) + [True] * len(u)
+        held = seldom_changed(y) if outputs is None and not u else held
         sampled = sample(table, y + u, held, clock, Pace(dt or usual_dt, always=resample))
     notes += [*_clock_notes(clock, sampled), *sampled.notes]
     scale = clock.scale if clock else 1.0

@@ -128,7 +128,7 @@ class Table:
             with suppress(DataError):
                 return self.columns[find_column(choice, aliases)]
             # The notes often explain a name that is not there.
-            raise DataError(" ".join([str(error), *self.notes])) from None
+            raise type(error)(" ".join([str(error), *self.notes])) from None
 
     def noting(self, *notes: str) -> "Table":
         """The same table with more notes."""

@@ -45,6 +45,8 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "this is not text, since it has zero bytes in it, and no binary format that stablefit "
             "knows. Export the data as CSV."
         )
+    if b"\x1b" in data:  # the colours of a terminal
+        data = re.sub(rb"\x1b\[[\d;]*[mK]", b"", data)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, notes

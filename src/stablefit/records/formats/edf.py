@@ -26,6 +26,9 @@ def read_edf(data: bytes, options: ReaderOptions) -> Table:
     """Read the signals that share a sample rate, in physical units."""
     import edfio
 
+    if data.startswith(_BDF):  # which, unlike EDF, is unpacked as it is opened
+        signal_count = max(int(data[252:256]), 1)
+        check_size(len(data) // 3 // signal_count, signal_count, "the recording")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         read: Any = edfio.read_bdf if data.startswith(_BDF) else edfio.read_edf

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -56,11 +58,11 @@ def _plain(node: Any) -> Any:
             names = dict.fromkeys(name for record in records for name in record)
             check_cells(len(names) * len(records), "the table of records")
             return {name: _plain([record.get(name) for record in records]) for name in names}
-    if _is_matrix(node) and any(isinstance(cell, str) for cell in node[-1]):
+    if _is_matrix(node) and any(isinstance(cell, str) for row in node for cell in row):
         return {str(k): _plain(list(cells)) for k, cells in enumerate(zip(*node, strict=True), 1)}
     if _is_matrix(node) or not any(isinstance(item, list | dict) for item in node):
         cells = np.array(node, dtype=object)
-        if not any(isinstance(cell, str | list | dict) for cell in cells.flat):
+        with suppress(TypeError, ValueError):
             return cells.astype(float)
         if cells.ndim == 1:
             return cells
@@ -75,7 +77,7 @@ def _is_matrix(node: Any) -> bool:
     )
 
 
-def _leaves(record: dict[str, Any], prefix: str) -> Any:
+def _leaves(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, item in record.items():
         if isinstance(item, dict):
             yield from _leaves(item, f"{prefix}{key}.")

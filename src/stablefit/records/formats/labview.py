@@ -23,7 +23,7 @@ def read_lvm(data: bytes, options: ReaderOptions) -> Table:
     if not headers or options.header_row is not None:
         return read_text(data, replace(options, encoding=None)).noting(*notes)
     first, separator = headers[0], headers[0][0][len("X_Value")]
-    if other := next((each for each in headers if each[0] != first[0]), None):
+    if other := next((each for each in headers if each[0].strip() != first[0].strip()), None):
         line = text.count("\n", 0, other.start()) + 1
         notes.append(
             f"Other channels begin at line {line}. To read them, give --header-row {line}."
@@ -32,7 +32,7 @@ def read_lvm(data: bytes, options: ReaderOptions) -> Table:
     settings = {
         key: cells
         for line in text[: first.start()].split("\n")
-        for key, *cells in [line.split(separator)]
+        for key, *cells in [[cell.strip() for cell in line.split(separator)]]
     }
     body = _NOT_DATA.sub("#", re.sub(r"\n(?=\n)", "\n#", text[first.end() :]))
     decimal = options.decimal or next(iter(settings.get("Decimal_Separator", [])), "") or None

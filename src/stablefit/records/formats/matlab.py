@@ -5,6 +5,7 @@ import struct
 import tempfile
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,7 +18,7 @@ from stablefit.records.formats.extras import INSTALL, require
 from stablefit.records.formats.signal_forms import Instance
 from stablefit.records.formats.structures import flatten
 from stablefit.records.formats.variables import tabulate
-from stablefit.records.limits import check_bytes
+from stablefit.records.limits import MAX_CHANNELS, check_bytes
 from stablefit.records.table import ReaderOptions, Table
 
 _HEADER = 128
@@ -31,7 +32,7 @@ def read_mat(data: bytes, options: ReaderOptions) -> Table:
     notes: list[str] = []
     with warnings.catch_warnings(action="ignore"):  # about the objects, which get a note
         contents = _load_hdf5(data) if data.startswith(b"\x89HDF", 512) else _load(data, notes)
-    seen: set[int] = set()
+    seen: Counter[int] = Counter()
     tree = {k: _plain(v, 0, seen) for k, v in contents.items() if not k.startswith("__")}
     return tabulate(flatten(tree, notes), options, notes)
 
@@ -89,7 +90,7 @@ def _expanded_sizes(data: bytes) -> Iterator[int]:
         position += size
 
 
-def _plain(value: Any, depth: int, seen: set[int]) -> Any:
+def _plain(value: Any, depth: int, seen: Counter[int]) -> Any:
     """What either library returns, as a tree for `flatten`."""
     if depth > _DEEPEST:
         return None
@@ -101,8 +102,9 @@ def _plain(value: Any, depth: int, seen: set[int]) -> Any:
         value = np.asarray(value)
     if not isinstance(value, np.ndarray):  # an object, or a sparse matrix
         properties = getattr(value, "properties", None)
-        is_open = isinstance(properties, Mapping) and id(value) not in seen
-        fields = _plain(properties, depth + 1, seen | {id(value)}) if is_open else {}
+        seen[id(value)] += 1  # every channel may share one, but no object has more users
+        is_open = isinstance(properties, Mapping) and seen[id(value)] <= MAX_CHANNELS
+        fields = _plain(properties, depth + 1, seen) if is_open else {}
         return Instance(getattr(value, "classname", type(value).__name__), fields)
     if value.dtype.kind in "UT":
         return "" if not value.size else str(value.item()) if value.size == 1 else np.ravel(value)

@@ -13,49 +13,64 @@ from stablefit.records.formats.cells import is_value, parse_column
 from stablefit.records.formats.dates import DATE
 from stablefit.records.formats.separators import COMMENT, find_separator, split
 from stablefit.records.limits import check_cells, check_size
+from stablefit.records.names import listing
 from stablefit.records.table import Column, ReaderOptions, Table, distinct_names
 from stablefit.records.units import is_unit
 
 _TIME = r"(?:\d[-\d/.]{5,9}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
-_STAMPED = re.compile(rf"^ *(?:\[ *({_TIME}|\d+\.\d+) *\]:? ?|({_TIME}) ?-?> ?)(.*)", re.MULTILINE)
+_STAMPED = re.compile(
+    rf"^ *(\"?)(?:\[ *({_TIME}|\d+\.\d+) *\]:? ?|({_TIME}) ?-?> ?)(.*)", re.MULTILINE
+)
 _LEADING_TIME = re.compile(rf" *({_TIME})Z?[\s,;:]+")
+_BRACKETED = re.compile(r"^ *[(\[<]([-+\d.eE]+(?:[,; \t]+[-+\w.]+)+),?[)\]>] *$", re.MULTILINE)
 _PAIR = re.compile(r"[^\W\d][^\s:=]* ?[:=]\s*[-+]?\.?\d")
 # A name that comes this much less often than the commonest belongs to a message.
 _RARE = 0.05
 
 
 def has_pairs(head: list[str]) -> bool:
-    """Whether the values have names beside them, in a way that no separator can make a table of."""
+    """Whether the values have names beside them, in a way that no separator makes a table of."""
     lines = [_unstamped(line)[1] for line in _sample(head)]
-    paired = [line for line in lines if _PAIR.search(line)]
+    paired = [line for line in lines if _PAIR.search(DATE.sub("", line))]
     if len(paired) <= len(lines) / 2:
         return False
+    separator = find_separator(paired, None)
+    rows = [split(line, separator) for line in paired[:5]]
+    values = [sum(map(is_value, row)) for row in rows]
+    if not all(values):
+        return True
+    # Beside numbers in cells of their own, a pair may be just a cell of text.
+    width = len(split(_sample(head)[-1], separator))
+    if separator != " " and any(_is_header(line, separator, width) for line in head[:60]):
+        return False
     outlines = Counter(re.sub(r"[-+\d.\s]", "", line) for line in paired)
-    is_one_form = outlines.most_common(1)[0][1] > 0.8 * len(paired)
-    rows = [split(line, find_separator(paired, None)) for line in paired[:5]]
-    has_values = [any(map(is_value, row)) for row in rows]
-    is_tied = [any(_PAIR.search(cell) for cell in row) for row in rows]
-    is_remark = all(sum(map(is_value, row)) > len(row) / 2 for row in rows)  # a column of text
-    return not (is_remark or (is_one_form and all(has_values) and not any(is_tied)))
+    if outlines.most_common(1)[0][1] <= 0.8 * len(paired) and separator == " ":
+        return True  # the channels take turns
+    is_tied = any(_PAIR.search(DATE.sub("", cell)) for row in rows for cell in row)
+    return is_tied and values[0] <= len(rows[0]) / 2
 
 
-def with_stamps_as_cells(data: bytes, head: list[str], separator: str | None) -> bytes | None:
-    """The log with ``12:00:00.123 -> `` turned into a first column, if its lines open so."""
+def as_table(data: bytes, head: list[str], separator: str | None) -> bytes | None:
+    """The log with ``12:00:00.123 -> `` made a first column, and ``(1, 2)`` a plain row.
+
+    None if its lines have neither.
+    """
     sample = _sample(head)
     stamped = [found for line in sample if (found := _STAMPED.match(line))]
     if len(stamped) <= len(sample) / 2:
-        return None
-    rests = [found[3] for found in stamped]
-    if stamped[0][2] and " -> " in stamped[0][0] and not re.search("[,;|]", "".join(rests[-5:])):
+        in_brackets = sum(bool(_BRACKETED.match(line)) for line in sample) > len(sample) / 2
+        return _BRACKETED.sub(r"\1", data.decode()).encode() if in_brackets else None
+    rests = [found[1] + found[4] for found in stamped]
+    if stamped[0][3] and " -> " in stamped[0][0] and not re.search("[,;|]", "".join(rests[-5:])):
         return None  # the arrow is a column like the others
-    mark = separator or find_separator(rests, None)
+    mark = separator or find_separator([_BRACKETED.sub(r"\1", rest) for rest in rests], None)
 
     def as_cell(found: re.Match[str]) -> str:
-        if not found[3].strip():
+        rest = _BRACKETED.sub(r"\1", found[1] + found[4])
+        if not rest.strip():
             return ""
-        cells = split(found[3], mark)
-        is_text = not any(map(is_value, cells))
-        return f'"{"time" if is_text else found[1] or found[2]}"{mark}{found[3]}'
+        is_text = not any(map(is_value, split(rest, mark)))
+        return f'"{"time" if is_text else found[2] or found[3]}"{mark}{rest}'
 
     return _STAMPED.sub(as_cell, data.decode()).encode()
 
@@ -76,12 +91,15 @@ def read_pairs(data: bytes, options: ReaderOptions) -> Table:
     counts = Counter(name for _, fields, _ in parsed.values() for name, _ in fields)
     common = {name for name, count in counts.items() if count >= _RARE * max(counts.values())}
 
+    has_stamps = sum(bool(stamp) for stamp, _, _ in parsed.values()) > len(parsed) / 2
+
     rows: list[dict[str, str]] = []
     units: dict[str, str | None] = {}
     places, skipped = [], []
     for place, (stamp, fields, values) in parsed.items():
         names = [name for name, _ in fields]
-        if not any(name in common and not name.isdigit() for name in names):
+        is_row = any(name in common and not name.isdigit() for name in names)
+        if not is_row or (has_stamps and not stamp):
             skipped.append(place)
             continue
         if not rows or any(name in rows[-1] for name in names):
@@ -90,6 +108,8 @@ def read_pairs(data: bytes, options: ReaderOptions) -> Table:
         rows[-1].update(zip(names, values, strict=True))
         units.update(field for field in fields if field[1])
     keys = list(dict.fromkeys(key for row in rows for key in row if key or row[key]))
+    rare = [key for key in keys if key and key not in common]
+    keys = [key for key in keys if key not in rare]
     check_size(len(rows), len(keys), "the log")
     check_cells(len(rows) * len(keys), "the log")
 
@@ -105,6 +125,8 @@ def read_pairs(data: bytes, options: ReaderOptions) -> Table:
     notes = (
         [stray_note(len(skipped), lines[skipped[0]], f"line {skipped[0] + 1}")] if skipped else []
     )
+    if rare:
+        notes.append(f"Left out {listing(rare)}, found in only a few lines.")
     if len(parsed) - len(skipped) > 1.5 * len(rows):
         first = next(key for key in keys if key)
         notes.append(f"A row takes several lines, and was taken to begin with {first!r}.")
@@ -114,6 +136,11 @@ def read_pairs(data: bytes, options: ReaderOptions) -> Table:
 def stray_note(count: int, first: str, place: str) -> str:
     """What to say of the lines that were skipped."""
     return f"Skipped {count} line(s) that are not data, the first {first.strip()!r:.60} at {place}."
+
+
+def _is_header(line: str, separator: str, width: int) -> bool:
+    cells = split(line, separator)
+    return len(cells) == width and not (_PAIR.search(line) or any(map(is_value, cells)))
 
 
 def _sample(head: list[str]) -> list[str]:
@@ -126,7 +153,7 @@ def _sample(head: list[str]) -> list[str]:
 
 def _unstamped(line: str) -> tuple[str, str]:
     if found := _STAMPED.match(line):
-        return found[1] or found[2], found[3]
+        return found[2] or found[3], found[4]
     if (found := _LEADING_TIME.match(line)) and DATE.fullmatch(found[1]):
         return found[1], line[found.end() :]
     return "", line
@@ -153,7 +180,7 @@ def _describe(between: tuple[str, ...]) -> tuple[tuple[str, str | None], ...]:
             units.append(word[1] if word and has_unit else None)
             text = text[word.end() :] if word and has_unit else text
         if number < len(between) - 1:
-            words = re.split(r"[,;|\t]", text.rstrip())[-1].strip(" \t:=>{}\"'")
+            words = re.split(r"[,;|\t]|: (?=\w)", text.rstrip())[-1].strip(" \xa0:=>{}\"'")
             label, count = (
                 (words, 1) if re.search(r"[:=]\s*$", text) and words else (label, count + 1)
             )

@@ -22,10 +22,12 @@ def read_tdms(data: bytes, options: ReaderOptions) -> Table:
         check_size(max(map(len, channels), default=0), len(channels), "the file")
         found = list(map(_variable, channels))
         is_cut = file.file_status.incomplete_final_segment
-    steps = {variable.step for variable in found if variable.step}
-    if len(steps) > 1:  # tasks at several rates, which can still be fitted together
-        found = [_with_stamps(v, _start(c, channels)) for c, v in zip(channels, found, strict=True)]
-    has_groups = len({channel.group_name for channel in channels}) > 1
+    # The channels of a group start together. Tasks at other rates or times can still be matched.
+    firsts = {channel.group_name: channel for channel in reversed(channels)}
+    starts = [_start(firsts[channel.group_name], channels) for channel in channels]
+    if len({(v.step, start) for v, start in zip(found, starts, strict=True) if v.step}) > 1:
+        found = list(map(_with_stamps, found, starts))
+    has_groups = len(firsts) > 1
     names = [f"{c.group_name}.{c.name}" if has_groups else c.name for c in channels]
     notes = ["The last segment was never finished; what it holds was read."] * is_cut
     return tabulate(dict(zip(names, found, strict=True)), options, notes)

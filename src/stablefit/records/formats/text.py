@@ -85,8 +85,8 @@ def read_text(data: bytes, options: ReaderOptions, line_word: str = "line") -> T
         )
     if options.header_row is None and serial.has_pairs(head):
         return serial.read_pairs(data, options).noting(*notes)
-    if stamped := serial.with_stamps_as_cells(data, head, options.separator):
-        data, head = stamped, _head(stamped, len(skipped))
+    if plain := serial.as_table(data, head, options.separator):
+        data, head = plain, _head(plain, len(skipped))
     separator = options.separator or find_separator(head, options.decimal)
     check_size(0, max(len(split(line, separator)) for line in head[-3:]), "the table")
     layout = find_layout(head, separator, options.header_row)
