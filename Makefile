@@ -1,17 +1,21 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+PINS := envs/requirements.txt
+FOR_STUDY := .venv/.study
 READY := .venv/.installed
 
 # Snakemake's jobs look for their interpreter on the PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study setup test lint benchmarks
+.PHONY: study setup jax-sysid test lint benchmarks
 
-study: $(READY)  ## Run the paper's study into results/paper/
+study: $(FOR_STUDY)  ## Install what the paper's study needs, and run it into results/paper/
 	$(BIN)/snakemake --cores $(CORES)
 
-setup: $(READY)  ## Create .venv from the pinned requirements
+setup: $(READY)  ## Install everything that is pinned: formats, peers and checks too
+
+jax-sysid: .venv-jax-sysid/.installed  ## The peer that needs an environment of its own
 
 test: $(READY)  ## Run the tests; those on measured records need STABLEFIT_DATA
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
@@ -27,10 +31,20 @@ lint: $(READY)
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks
 
-$(READY): envs/requirements.txt pyproject.toml
+$(FOR_STUDY): $(PINS) pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stablefit needs Python 3.11 or later: set PYTHON")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement envs/requirements.txt
-	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/pip install --quiet --constraint $(PINS) setuptools
+	$(BIN)/pip install --quiet --constraint $(PINS) --no-build-isolation --editable '.[study]'
 	$(BIN)/python -m compileall -q src
+	touch $@
+
+$(READY): $(FOR_STUDY)
+	$(BIN)/pip install --quiet --requirement $(PINS)
+	touch $@
+
+.venv-jax-sysid/.installed: envs/jax-sysid.txt
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info >= (3, 13) and "jax-sysid needs Python 3.11 or 3.12: set PYTHON")'
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --no-deps --requirement $<
 	touch $@

@@ -7,27 +7,67 @@ coverage: true
 methods: [lmi, ml_pf, mcmc, direct]
 peers: [auto, auto_reduced, arx, reflection, armax, armax_bic, n4sid, n4sid_bic, floor]
 
+# `release` is the median error of the defaults of the release 0.1.0 on the same runs.
 scenarios:
+  main: { release: { error: 0.43298 } }
   random_400_10: &single
     runs: 80
     unselected: all
     system: { family: random, samples: 400, snr: 10 }
     estimator: { order: null, kernel: resonant }
-    methods: [direct] # the defaults, but told that there is no offset, as the peers are
+    methods: [direct] # told the delay and that there is no offset, as the peers are
     peers: [auto, arx, reflection, armax, armax_bic, n4sid, n4sid_bic]
-  random_100_10: { <<: *single, system: { family: random, samples: 100, snr: 10 } }
-  random_2000_10: { <<: *single, runs: 40, system: { family: random, samples: 2000, snr: 10 } }
-  random_400_01: { <<: *single, system: { family: random, samples: 400, snr: 0.1 } }
-  random_400_100: { <<: *single, system: { family: random, samples: 400, snr: 100 } }
-  slow_400_10: { <<: *single, system: { family: slow, samples: 400, snr: 10 } }
-  slow_2000_1: { <<: *single, runs: 40, system: { family: slow, samples: 2000, snr: 1 } }
-  closed_loop_400_10: { <<: *single, system: { family: closed_loop, samples: 400, snr: 10 } }
-  closed_loop_100_1: { <<: *single, system: { family: closed_loop, samples: 100, snr: 1 } }
-  low_pass_400_10: { <<: *single, system: { family: low_pass, samples: 400, snr: 10 } }
-  low_pass_1000_100: { <<: *single, runs: 40, system: { family: low_pass, samples: 1000, snr: 100 } }
+    release: { error: 0.099734 }
+  random_100_10:
+    <<: *single
+    system: { family: random, samples: 100, snr: 10 }
+    release: { error: 0.18 }
+  random_2000_10:
+    <<: *single
+    runs: 40
+    system: { family: random, samples: 2000, snr: 10 }
+    release: { error: 0.045314 }
+  random_400_01:
+    <<: *single
+    system: { family: random, samples: 400, snr: 0.1 }
+    release: { error: 0.27966 }
+  random_400_100:
+    <<: *single
+    system: { family: random, samples: 400, snr: 100 }
+    release: { error: 0.088975 }
+  slow_400_10:
+    <<: *single
+    system: { family: slow, samples: 400, snr: 10 }
+    release: { error: 0.18827 }
+  slow_2000_1:
+    <<: *single
+    runs: 40
+    system: { family: slow, samples: 2000, snr: 1 }
+    release: { error: 0.10937 }
+  closed_loop_400_10:
+    <<: *single
+    system: { family: closed_loop, samples: 400, snr: 10 }
+    release: { error: 0.099784 }
+  closed_loop_100_1:
+    <<: *single
+    system: { family: closed_loop, samples: 100, snr: 1 }
+    release: { error: 0.28661 }
+  low_pass_400_10:
+    <<: *single
+    system: { family: low_pass, samples: 400, snr: 10 }
+    release: { error: 0.18049 }
+  low_pass_1000_100:
+    <<: *single
+    runs: 40
+    system: { family: low_pass, samples: 1000, snr: 100 }
+    release: { error: 0.076338 }
   three_by_three_400_10: &multiple
     <<: *single
     runs: 40
     system: { family: three_by_three, samples: 400, snr: 10 }
     peers: [auto, arx, n4sid, n4sid_bic]
-  three_by_three_1000_1: { <<: *multiple, system: { family: three_by_three, samples: 1000, snr: 1 } }
+    release: { error: 0.14249 }
+  three_by_three_1000_1:
+    <<: *multiple
+    system: { family: three_by_three, samples: 1000, snr: 1 }
+    release: { error: 0.12882 }

@@ -11,6 +11,7 @@ import xarray as xr
 import yaml
 
 from stablefit_study.config.resolution import load_yaml, merged
+from stablefit_study.jobs.accounts import accounts
 from stablefit_study.release.contents import source_files
 
 ROOT = Path(__file__).parents[1]
@@ -37,9 +38,9 @@ class Workspace:
         """Snakemake's output."""
         return run(self.command(*arguments, **settings), self.folder, fails)
 
-    def planned(self, **changes):
+    def planned(self, *arguments, **changes):
         """The files that a run would make, within the study's folder."""
-        lines = self.run("--dry-run", **changes).splitlines()
+        lines = self.run("--dry-run", *arguments, **changes).splitlines()
         outputs = (line.split(": ")[1] for line in lines if line.startswith("    output: "))
         return {name.split("/", 2)[2] for line in outputs for name in line.split(", ")}
 
@@ -59,9 +60,25 @@ class Workspace:
             shutil.copy2(path, root / path.relative_to(ROOT))
         return Workspace(self.folder, root)
 
+    def edit(self, module, text="EDITED = True\n"):
+        """Add to a module of this workspace's own source."""
+        assert self.root != ROOT
+        with (self.root / "src" / f"{module}.py").open("a") as source:
+            source.write(text)
+
+    def outside_digests(self):
+        """By rule, the modules that its finished jobs loaded but that would not rerun it."""
+        return {
+            each["rule"]: outside
+            for each in accounts(self.folder / "results")
+            if (outside := set(each["outside_digest"]) - {"stablefit._version"})
+        }
+
 
 def run(command, folder, fails=False):
-    local = os.environ | {"no_proxy": "127.0.0.1"}
+    """With no PYTHONPATH, as in a conda job, and as if jax-sysid were not installed."""
+    local = os.environ | {"no_proxy": "127.0.0.1", "STABLEFIT_JAX_SYSID": str(folder)}
+    local.pop("PYTHONPATH", None)
     done = subprocess.run(
         command, cwd=folder, env=local, capture_output=True, text=True, timeout=600
     )

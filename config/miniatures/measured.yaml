@@ -1,6 +1,11 @@
 runs: 0
 reports: [measured]
 methods: []
-peers: [auto, arx]
+peers: [auto, jax_sysid, arx]
 records:
-  dryer: { path: dryer.dat, inputs: [1], outputs: [2], published: { simulation_fit: [89.42] } }
+  dryer:
+    path: dryer.dat
+    inputs: [1]
+    outputs: [2]
+    published: { simulation_fit: [89.42] }
+    release: { simulation_fit: 91.0 }

@@ -14,6 +14,20 @@ def test_every_config_that_ships_is_valid(path):
     assert all(study.blocks(name) for name in study.scenarios)
 
 
+def test_text_becomes_what_the_schema_asks_for():
+    record = {"path": "1", "outputs": ["2"], "unselected": "3", "window": 1e2}
+    changes = {"horizons": ["100"], "estimator": {"order": "null", "offset": "constant"}}
+    changes |= {"records": {"a": record}, "stabilisers": {"mcmc": {"max_proposals": "1e4"}}}
+    study = resolve(merged(BASE, changes), SCHEMA)
+    found = study.scenarios["a"]
+    assert (found["estimator"]["order"], found["unselected"]) == (None, 3)
+    assert repr(found["record"]) == "{'path': '1', 'window': 100, 'channels': [{'outputs': ['2']}]}"
+    assert (
+        repr((study.config["horizons"], study.stabilisers["mcmc"]["max_proposals"]))
+        == "([100], 10000)"
+    )
+
+
 def test_every_key_is_explained():
     manual = (ROOT / "config/README.md").read_text()
     record = SCHEMA["properties"]["records"]["additionalProperties"]["properties"]
@@ -34,6 +48,9 @@ def test_every_key_is_explained():
         ({"study": "published"}, "at study"),
         ({"study": "../up"}, "at study"),
         ({"runs": 0}, "nothing to do"),
+        ({"runs": -1}, "at runs"),
+        ({"runs": "1.5"}, "at runs"),
+        ({"scenarios": {"a": {"suite": {"name": "b", "kind": "c"}, "peers": []}}}, "no 'peers'"),
         ({"records": {"a": {"path": "a.csv"}}}, "either outputs or channels"),
     ],
 )

@@ -11,19 +11,23 @@ from hypothesis import strategies as st
 from oracles import root_radius
 from scipy.signal import lfilter
 
+import stablefit
 from stablefit import DataError
 from stablefit.dynamics.ensemble import Ensemble
 from stablefit.stability.registry import STABILISERS
-from stablefit_study.peers import PEERS, fit_peers
-from stablefit_study.release.verify import differences, verify
+from stablefit_study.peers import PEERS, interpreter, jax_sysid
+from stablefit_study.release.agreement import differences
 from stablefit_study.runs import netcdf
 from stablefit_study.runs.method_results import Fit, unpack_fits
-from stablefit_study.runs.selection import select_cases
+from stablefit_study.runs.run_data import Trial, mean_fit
+from stablefit_study.runs.selection import Case, select_cases
 from stablefit_study.scoring import scores
+from stablefit_study.scoring.questions import answered
 from stablefit_study.scoring.root_check import independent_radius
 from stablefit_study.stages.aggregate import aggregate
 from stablefit_study.stages.empirical_bayes import fit_eb, flag_unstable
 from stablefit_study.stages.metrics import measure
+from stablefit_study.stages.peers import fit_peers
 from stablefit_study.stages.simulate import simulate, simulate_trial
 from stablefit_study.stages.stabilise import stabilise
 from stablefit_study.summaries.results import Results
@@ -89,13 +93,15 @@ def test_another_chain_verifies_within_its_own_error_but_a_wrong_value_does_not(
     assert not list(differences(first, second))
     second.error[1, 1] *= 2
     second.error[0, 0] *= 1.001
+    second.example_estimate[0] *= 1.01
     assert [text.split(":")[0] for text in differences(first, second)] == [
         "error at seed 0, method eb",
         "error at seed 1, method mcmc_mean",
+        "example_estimate of eb is not the published curve",
     ]
 
 
-@pytest.mark.parametrize("name", [name for name in PEERS if name != "var"])
+@pytest.mark.parametrize("name", [name for name in PEERS if name not in ("var", "jax_sysid")])
 def test_every_peer_finds_the_papers_system_in_a_long_record(name):
     if PEERS[name] == "sippy":
         pytest.importorskip("sippy_unipi")
@@ -147,9 +153,38 @@ def test_both_kinds_of_model_score_alike_on_a_record():
     trial = replace(simulate_trial(0, 0, SYSTEM), y_test=y, u_test=u, truth=None)
     predictor = Fit(Ensemble.single(-a[1:, None, None], b[1:, None, None], np.zeros(1), 1))
     system = Fit(System.armax(a, b, np.ones(1)), levels=np.zeros(2))
-    assert scores.on_a_record(system, trial, SCORING) == pytest.approx(
-        scores.on_a_record(predictor, trial, SCORING)
+    first, second = (
+        scores.on_held_out(answered(fit, trial, None, SCORING, False).model, trial)
+        for fit in (system, predictor)
     )
+    assert len(first) == 4
+    assert first == pytest.approx(second)
+
+
+def record_case(inputs=1):
+    u, e = np.random.default_rng(0).standard_normal((2, 400, 1))
+    y = 5 + lfilter([0.5, 1], [1, -0.6], u, axis=0) + 0.05 * e
+    trial = Trial(0, y[:200], u[:200, :inputs], y, u[:, :inputs], 200)
+    return {0: Case(trial, ESTIMATOR, None, 0, forecast_steps=3)}, trial
+
+
+@pytest.mark.parametrize("inputs", [0, 1])
+def test_the_defaults_are_fitted_once_and_given_no_hint(monkeypatch, inputs):
+    (cases, trial), calls, fit = record_case(inputs), [], stablefit.fit
+    monkeypatch.setattr(stablefit, "fit", lambda *a, **k: calls.append(set(k)) or fit(*a, **k))
+    packed = fit_peers(cases, ["auto", "auto_reduced"])
+    assert calls == [{"seed"}]
+    found = scores.on_held_out(unpack_fits(packed["auto"])[0].model, trial)
+    assert found["simulation_fit"] > 50 if inputs else found["spectrum_error"] < 3
+
+
+def test_jax_sysid_finds_a_plant_with_a_direct_term():
+    if not interpreter("jax_sysid"):
+        pytest.skip("jax-sysid is not installed")
+    _, trial = record_case()
+    (model,) = jax_sysid.identify(trial.y, trial.u_test, [1])
+    assert model["A"][0][0] == pytest.approx(0.6, abs=0.02)
+    assert mean_fit(trial.y_test[200:], model["free_run"][200:]) > 95
 
 
 def test_a_changed_byte_or_a_newer_format_is_refused(tmp_path, monkeypatch):
@@ -170,5 +205,10 @@ def test_a_changed_byte_or_a_newer_format_is_refused(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "path", sorted(PUBLISHED.glob("*/metrics.nc")), ids=lambda p: p.parent.name
 )
-def test_published_metrics_open_and_give_the_published_tables(path):
-    assert verify(path, path.parent).startswith("Verified")
+def test_published_metrics_open_and_give_tables(path):
+    """Whether they are current is for `snakemake audit` to say."""
+    results = Results.open(path)
+    for report in results.settings["reports"]:
+        assert all(
+            table.cells(str, lambda _, x: x)[1] for table in make_tables(results, report).values()
+        )

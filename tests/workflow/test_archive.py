@@ -1,27 +1,49 @@
 """Publishing, verifying, the bundle and the report."""
 
 import hashlib
+import shutil
 import sys
 import zipfile
 
 import netCDF4
+import pytest
 from rocrate.rocrate import ROCrate
-from studies import ROOT, run
+from studies import ROOT, Workspace, run
+
+from stablefit import StablefitError
+from stablefit_study.release.contents import publish
+from stablefit_study.release.verify import verify
+from stablefit_study.runs.netcdf import code_of
 
 
-def test_verify_passes_and_then_names_what_was_altered(smoke, tmp_path):
-    study = smoke.copy(tmp_path / "copy")
-    study.run("publish")
-    assert "Verified: 6 runs" in study.run("verify")
-    published = study.folder / "results/published/smoke"
+def test_verify_names_whatever_was_altered(smoke, tmp_path):
+    fresh, published = smoke.folder / "results/smoke", tmp_path / "published"
+    publish([fresh / "metrics.nc", *fresh.glob("figures/*"), *fresh.glob("tables/*")], published)
+    figures = published / "figures"
+    for suffix in ("png", "pdf"):
+        shutil.copy(figures / f"poles.{suffix}", figures / f"errors.{suffix}")
+    (figures / "penalty.pdf").rename(figures / "old.pdf")
     with netCDF4.Dataset(published / "metrics.nc", "a") as file:
         file["error"][4, 3] *= 1.05
+        file["example_estimate"][1] = 0
+        file["example_truth"][7] += 0.01
     (published / "tables/claims.md").write_text(
-        study.table("claims.md").replace("does not hold", "holds")
+        smoke.table("claims.md").replace("does not hold", "holds")
     )
-    output = study.run("verify", fails=True)
-    assert "error at seed 4, method mcmc_mean" in output
-    assert "tables/claims.md, line" in output
+    with pytest.raises(StablefitError) as refusal:
+        verify(fresh / "metrics.nc", published, code_of(smoke.metrics()))
+    for words in (
+        "figures/errors.png does not follow",
+        "figures/errors.pdf is not the file that was published",
+        "figures/penalty.pdf is missing",
+        "figures/old.pdf is no product",
+        "error at seed 4, method mcmc_mean",
+        "example_estimate of lmi",
+        "example_truth at lag 7",
+        "tables/claims.md, line",
+    ):
+        assert words in str(refusal.value)
+    assert "figures/poles" not in str(refusal.value)
 
 
 def test_the_bundle_stands_on_its_own(smoke, tmp_path):
@@ -36,6 +58,10 @@ def test_the_bundle_stands_on_its_own(smoke, tmp_path):
         assert not [name for name, content in contents.items() if bytes(folder) in content]
     crate = ROCrate(elsewhere)
     assert crate.mainEntity.id == "Snakefile"
+    assert [author["name"] for author in crate.root_dataset["author"]] == [
+        "The stablefit developers"
+    ]
+    assert "2000" < crate.get("#run")["startTime"] < crate.get("#run")["endTime"]
     assert {"envs/requirements.txt", "results/published/smoke/metrics.nc"} <= {
         e.id for e in crate.data_entities
     }
@@ -53,7 +79,15 @@ def test_the_bundle_stands_on_its_own(smoke, tmp_path):
     assert not (elsewhere / "results/smoke/blocks").exists()
     redrawn = (elsewhere / "results/smoke/redrawn/figures/errors.png").read_bytes()
     assert redrawn == contents["results/published/smoke/figures/errors.png"]
-    assert "Verified: 6 runs" in run([*snakemake, "verify"], elsewhere)
+    assert "Verified: 6 runs" in run(
+        [*snakemake, "verify", "--config", "seeds_per_job=6"], elsewhere
+    )
+
+    Workspace(elsewhere, elsewhere).edit("stablefit/stability/lmi")
+    refusal = run([*snakemake, "audit"], elsewhere, fails=True)
+    assert (
+        "stale: the code has changed since it was computed, in stablefit.stability.lmi\n" in refusal
+    )
 
 
 def test_the_report_has_captions_and_categories(smoke, tmp_path):

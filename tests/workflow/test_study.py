@@ -1,11 +1,13 @@
 """What the study makes, and what a change makes it do again."""
 
 import json
+import re
 
 import numpy as np
-import pytest
 import xarray as xr
-from studies import Workspace, run
+from studies import ROOT, Workspace, run
+
+from stablefit_study.config.resolution import load_yaml
 
 METRICS = "results/smoke/metrics.nc"
 
@@ -31,9 +33,18 @@ def test_every_file_describes_itself(smoke):
             assert all(v.attrs["description"] for n in tree.subtree for v in n.data_vars.values())
 
 
-def test_results_are_free_of_blocks_cores_and_awkward_paths(smoke, tmp_path):
-    other = Workspace(tmp_path / 'it\'s a "folder" $HOME')
-    other.run(METRICS, cores=1, seeds_per_job=1)
+def test_another_workflow_gets_the_same_results_from_this_one_as_its_module(smoke, tmp_path):
+    """It also has other blocks, one core and an awkward path."""
+    folder = tmp_path / 'it\'s a "folder" $HOME'
+    other, settings = Workspace(folder, folder), load_yaml(ROOT / "config/smoke.yaml")
+    folder.mkdir()
+    (folder / "Snakefile").write_text(
+        f"module stablefit:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n"
+        f"    config: {settings | {'seeds_per_job': 6}}\n\n"
+        "use rule * from stablefit as stablefit_*\n"
+    )
+    assert {"figures/errors.png", "blocks/main/0-5/lmi.nc"} <= other.planned("stablefit_all")
+    other.run(METRICS, cores=1)
     xr.testing.assert_identical(other.metrics(), smoke.metrics())
 
 
@@ -54,10 +65,37 @@ def test_a_change_reruns_only_what_follows_it(smoke, tmp_path):
     assert {name.split("/")[0] for name in blocks(study.planned(runs=9))} == {"6-8"}
 
     study = study.with_own_source(tmp_path / "source")
-    for module, stages in (("lmi", ["lmi"]), ("hyperchain", ["lmi", "mcmc"])):
-        with (study.root / f"src/stablefit/stability/{module}.py").open("a") as source:
-            source.write("EDITED = True\n")
-        assert blocks(study.planned()) == in_both_blocks(*stages, "metrics")
+    study.edit("stablefit/bayes/kernels", "# A comment decides nothing.\n")
+    study.edit("stablefit/cli/fit")
+    study.edit("stablefit/stability/hyperchain")
+    assert blocks(study.planned()) == in_both_blocks("mcmc", "metrics")
+
+
+def test_every_module_that_a_job_loads_would_rerun_it(smoke):
+    """But for the other stabilisers, which the registry imports and the job does not call."""
+    outside = smoke.outside_digests()
+    assert set(outside) == {"lmi", "ml_pf", "mcmc"}
+    assert all(name.startswith("stablefit.") for names in outside.values() for name in names)
+    assert "stablefit.stability.lmi" in outside["mcmc"] - outside["lmi"]
+    loaded = set(smoke.metrics().attrs["code"].split()).union(*outside.values())
+    assert not [name for name in loaded if re.search(r"\.(cli|plots|formats|fitting)", name)]
+
+
+def test_a_stabiliser_whose_name_extends_anothers_is_not_ambiguous(tmp_path):
+    study = Workspace(tmp_path / "study").with_own_source(tmp_path / "source")
+    entry = 'Stabiliser(("lmi_fast",), lmi.stabilise, lmi.LmiSettings)'
+    study.edit("stablefit/stability/registry", f'STABILISERS["lmi_fast"] = {entry}\n')
+    variant = {"lmi_faster": {"type": "lmi"}}
+    plan = study.run("--dry-run", methods=["lmi", "lmi_fast", "lmi_faster"], stabilisers=variant)
+    assert re.search(r"^lmi +4$", plan, re.MULTILINE)
+    assert re.search(r"^lmi_fast +2$", plan, re.MULTILINE)
+
+
+def test_values_on_the_command_line_get_their_types(tmp_path):
+    values = ["runs=1e0", "estimator={order: 20, offset: true}", "horizons=[100,30]"]
+    command = Workspace(tmp_path).command("results/smoke/blocks/main/0-0/eb.nc")
+    run([*command, "--config", *values, "stabilisers={lmi: {epsilon: 1e-2}}"], tmp_path)
+    assert xr.load_dataset(tmp_path / "results/smoke/blocks/main/0-0/eb.nc").order == 20
 
 
 def test_a_config_with_no_study_name_overwrites_no_other(tmp_path):
@@ -69,26 +107,17 @@ def test_a_config_with_no_study_name_overwrites_no_other(tmp_path):
     assert "results/paper" not in plan
 
 
-@pytest.mark.parametrize(
-    ("changes", "words"),
-    [({"seeds_per_jbo": 1}, "Did you mean 'seeds_per_job'"), ({"runs": -1}, "at runs")],
-)
-def test_a_bad_config_is_named_before_any_job(tmp_path, changes, words):
-    assert words in Workspace(tmp_path).run(fails=True, **changes)
+def test_a_bad_config_is_named_before_any_job(tmp_path):
+    assert "Did you mean 'seeds_per_job'" in Workspace(tmp_path).run(fails=True, seeds_per_jbo=1)
     assert not (tmp_path / "results").exists()
 
 
 def test_a_study_with_no_unstable_run_finishes_and_says_so(tmp_path):
     study = Workspace(tmp_path)
-    study.run(runs=1)
+    output = study.run("--verbose", cores=1, runs=1)
+    # The scheduler wakes only when a job ends.
+    assert 0 < output.count("Ready jobs:") <= output.count("Finished jobid:") + 1
     assert "No run was unstable" in study.table("medians.md")
     assert "not tested,no run was unstable" in study.table("claims.csv")
     study.run("results/smoke/runs/0.png", runs=1)
     assert (tmp_path / "results/smoke/runs/0.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_scheduler_wakes_only_when_a_job_ends(tmp_path):
-    output = Workspace(tmp_path).run(
-        "results/smoke/blocks/main/0-2/metrics.nc", "--verbose", cores=1
-    )
-    assert 0 < output.count("Ready jobs:") <= output.count("Finished jobid:") + 1

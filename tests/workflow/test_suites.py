@@ -36,6 +36,7 @@ def test_a_suite_is_scored_verified_and_archived(tmp_path):
     config = {"runs": 0, "reports": [], "seeds_per_job": 8, "scenarios": scenarios}
     study.run("publish", "archive", archive_records=True, **config)
     assert "Verified: 10 runs" in study.run("verify", **config)
+    assert not study.outside_digests()
 
     results = Results.open(study.folder / "results/smoke/metrics.nc")
     (_, _, a), (_, _, b) = results.scenarios("suite")

@@ -12,9 +12,11 @@ import pandas as pd
 import pytest
 from edfio import Edf, EdfSignal
 from oracles import armax, two_by_two
-from studies import Workspace
+from studies import ROOT, Workspace
 
 from stablefit import DataError
+from stablefit.stability.registry import STABILISERS
+from stablefit_study.config.resolution import load_yaml
 from stablefit_study.stages.download import download
 
 
@@ -30,8 +32,10 @@ def test_the_miniatures(tmp_path):
     Edf([EdfSignal(signal, 160, label=name) for signal, name in channels]).write(
         tmp_path / "S001R01.edf"
     )
-    study, targets = Workspace(tmp_path), ("extended", "sensitivity", "eeg", "measured")
+    study, listed = Workspace(tmp_path), load_yaml(ROOT / "config/smoke.yaml")["targets"]
+    targets = [target for target, path in listed.items() if (ROOT / path).exists()]
     study.run(*targets)
+    assert set(study.outside_digests()) <= set(STABILISERS)
     for target in targets:
         assert {row["failures"] for row in rows(study, f"smoke-{target}", "fallbacks")} == {"0"}
         assert list(tmp_path.glob(f"results/smoke-{target}/figures/*.pdf"))
@@ -39,6 +43,8 @@ def test_the_miniatures(tmp_path):
     assert "r_099" in [row["choice"] for row in rows(study, "smoke-sensitivity", "robustness")]
     assert rows(study, "smoke-eeg", "windows")[0]["count"] == "4"
     assert rows(study, "smoke-measured", "published")[-1]["free-run fit"] == "89.42"
+    assert "jax-sysid did not run" in study.table("free_runs.md", "smoke-measured")
+    assert rows(study, "smoke-measured", "aims")[1]["outcome"] == "not tested"
 
 
 @pytest.fixture
@@ -59,7 +65,7 @@ def test_a_record_is_fetched_stabilised_and_archived_only_on_request(served, tmp
     url, checksum = served
     record = {"path": "/private/log.csv", "url": url, "sha256": checksum, "window": 150}
     record |= {"outputs": ["=level"], "inputs": ["Heater"], "estimator": {"order": 6}}
-    study = Workspace(tmp_path / "study")
+    study, record["methods"] = Workspace(tmp_path / "study"), ["ml_pf"]
     for asked in (False, True):
         study.run("archive", runs=0, reports=[], records={"log": record}, archive_records=asked)
         with zipfile.ZipFile(study.folder / "results/smoke/stablefit-smoke.zip") as bundle:

@@ -33,8 +33,27 @@ rule verify:
         runtime=need("verify", "runtime"),
     params:
         published=lambda _: published_folder(),
+        current=lambda _: study_code(STUDIES[ACTIVE]),
     script:
         "../scripts/verify.py"
+
+
+rule audit:
+    """Check that the published study is whole and comes from this code, with no computing."""
+    log:
+        f"results/{ACTIVE}/logs/audit.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=need("audit", "memory"),
+        runtime=need("audit", "runtime"),
+    params:
+        published=lambda _: published_folder(),
+        settings=STUDIES[ACTIVE].settings(),
+        current=lambda _: study_code(STUDIES[ACTIVE]),
+    script:
+        "../scripts/audit.py"
 
 
 rule redraw:
@@ -52,7 +71,7 @@ rule redraw:
         mem_mb=need("redraw", "memory"),
         runtime=need("redraw", "runtime"),
     params:
-        code=source_digest("stablefit_study.figures", "stablefit_study.tables"),
+        code=lambda _: report_code("redraw", STUDIES[ACTIVE].reports),
     script:
         "../scripts/redraw.py"
 
@@ -76,5 +95,6 @@ rule archive:
     params:
         root=lambda _: str(ROOT),
         settings=STUDIES[ACTIVE].config,
+        blocks=[f"{s}/{b}" for s in STUDIES[ACTIVE].scenarios for b in STUDIES[ACTIVE].blocks(s)],
     script:
         "../scripts/archive.py"

@@ -1,58 +1,20 @@
-# The checked studies, and the functions that the rules share.
+# The functions that the rules share.
 
-import math
+import os
 import re
+from functools import cache
 
-from snakemake.exceptions import WorkflowError
-
-from stablefit.errors import StablefitError
 from stablefit.stability.registry import STABILISERS
-from stablefit_study.release.contents import source_files
 from stablefit_study.config.catalogue import FIGURES, TABLES
-from stablefit_study.config.resolution import load_yaml, merged, portable, resolve
-from stablefit_study.jobs.logs import block_runs
-from stablefit_study.jobs.source_digest import source_digest
+from stablefit_study.config.resolution import portable
+from stablefit_study.jobs.scheduling import drop_default_rate_limit, wait_for_room_in_the_queue
+from stablefit_study.jobs.source_digest import source_digests
+from stablefit_study.peers import PEERS, interpreter
+from stablefit_study.release.contents import source_files
 from stablefit_study.suites import load_suite
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 BLOCK = "results/{study}/blocks/{scenario}/{block}"
-COSTS = load_yaml(ROOT / "workflow" / "costs.yaml")
-# The priority of the stages that the long jobs wait for: above that of any method.
-PREPARING = 1000
-
-
-def active_name():
-    """A config file that names no study lends it its own name, so that it overwrites no other."""
-    given = workflow.config_settings
-    if given.configfiles and "study" not in given.overwrite_config:
-        return Path(given.configfiles[-1]).stem
-    return config["study"]
-
-
-def load_studies():
-    """The studies by name, and for each further target its study's name, or why it has none.
-
-    The targets start from the active config, which need not suit those that nobody asked for.
-    """
-    schema = load_yaml(ROOT / "workflow" / "schemas" / "config.schema.yaml")
-    try:
-        active = resolve({**config, "study": ACTIVE}, schema)
-    except StablefitError as error:
-        raise WorkflowError(str(error)) from None
-    studies, targets = {}, {}
-    for target, path in config["targets"].items():
-        name = target if ACTIVE in ("paper", target) else f"{ACTIVE}-{target}"
-        try:
-            changes = load_yaml(Path(path) if Path(path).exists() else ROOT / path)
-            base = {**config, "scenarios": {}, "records": {}}
-            studies[name], targets[target] = resolve(merged(base, changes), schema), name
-        except StablefitError as error:
-            targets[target] = WorkflowError(str(error))
-    return studies | {ACTIVE: active}, targets
-
-
-ACTIVE = active_name()
-STUDIES, TARGETS = load_studies()
 PUBLISHED = f"results/published/{ACTIVE}"
 
 
@@ -98,6 +60,20 @@ def case_settings(wildcards):
     }
 
 
+def peer_cases(wildcards):
+    lags = max(STUDIES[wildcards.study].config["horizons"])
+    return case_settings(wildcards) | {
+        "lags": lags,
+        "forecast_steps": spec(wildcards)["forecast_steps"],
+    }
+
+
+def peer_settings(wildcards):
+    """The peers of one module. Installing its own environment makes them run again."""
+    names = [name for name in spec(wildcards)["peers"] if PEERS[name] == wildcards.module]
+    return {"peers": names, "own_environment": bool(interpreter(wildcards.module))}
+
+
 def record_file(study, record):
     """The record in the working or the data folder, or else its download."""
     folder = STUDIES[study].config["data_dir"] or os.getenv("STABLEFIT_DATA") or "."
@@ -126,13 +102,6 @@ def suite_settings(wildcards):
     return {"seed": STUDIES[wildcards.study].config["seed"], "suite": portable(suite)}
 
 
-def suite_digest(wildcards):
-    own = f"stablefit_study.suites.{spec(wildcards)['suite']['name']}"
-    return source_digest(
-        "stablefit_study.stages.suite", own, "stablefit.fitting", "stablefit.stability"
-    )
-
-
 def record_url(wildcards):
     records = (r for study in STUDIES.values() for r in study.records)
     return next(record["url"] for record in records if record.get("sha256") == wildcards.sha256)
@@ -140,9 +109,58 @@ def record_url(wildcards):
 
 def fit_files(wildcards):
     """The block's stored fits, empirical Bayes first."""
-    peers = ["peers"] if spec(wildcards)["peers"] else []
+    peers = dict.fromkeys(f"peers-{PEERS[name]}" for name in spec(wildcards)["peers"])
     stages = ["eb", *spec(wildcards)["methods"], *peers]
     return [f"{BLOCK.format(**wildcards)}/{stage}.nc" for stage in stages]
+
+
+@cache
+def code(script, *modules, tables=()):
+    """The digests of all that a script runs. It imports `modules` by name."""
+    scripts = ROOT / "workflow" / "scripts"
+    return source_digests([scripts / "_job.py", scripts / f"{script}.py"], *modules, tables=tables)
+
+
+def stabiliser_code(name):
+    """The registry imports every stabiliser, but a change to one must not rerun the others."""
+    return code(
+        "stabilise", STABILISERS[name].run.__module__, tables=("stablefit.stability.registry",)
+    )
+
+
+def peer_code(module):
+    return code("peers", f"stablefit_study.peers.{module}")
+
+
+def suite_code(scenario):
+    return code("suite", f"stablefit_study.suites.{scenario['suite']['name']}")
+
+
+def report_code(script, reports):
+    """Of figures, tables or both, from the modules that the reports have."""
+    kinds = {"figures": FIGURES, "tables": TABLES}
+    kinds = {script: kinds[script]} if script in kinds else kinds
+    modules = (f"stablefit_study.{kind}.{r}" for kind in kinds for r in reports if r in kinds[kind])
+    return code(script, *modules)
+
+
+def lazily(function, *arguments):
+    """A parameter that is worked out only if its rule is needed."""
+    return lambda _: function(*arguments)
+
+
+def study_code(study):
+    """The digests of all that decides a study's metrics, as a fresh run would stamp them."""
+    parts = [code("aggregate")]
+    for own in study.scenarios.values():
+        if "suite" in own:
+            parts.append(suite_code(own))
+            continue
+        data = "read_record" if "record" in own else "simulate"
+        parts += map(code, (data, "fit_eb", "test_stability", "metrics"))
+        parts += (stabiliser_code(study.stabilisers[label]["type"]) for label in own["methods"])
+        parts += (peer_code(PEERS[name]) for name in own["peers"])
+    return sorted(set().union(*parts))
 
 
 def block_metrics(study):
@@ -176,7 +194,7 @@ def published_folder():
 
 
 def archived_records():
-    records = STUDIES[ACTIVE].records if config["archive_records"] else ()
+    records = STUDIES[ACTIVE].records if STUDIES[ACTIVE].config["archive_records"] else ()
     return sorted({record_file(ACTIVE, record) for record in records})
 
 
@@ -187,54 +205,6 @@ def products(study):
         files += [f for suffix in ("png", "pdf") for f in figure_files(study, name, suffix)]
         files += [f for suffix in ("csv", "md", "tex") for f in table_files(study, name, suffix)]
     return files
-
-
-def workload(wildcards, per):
-    """How many of the paper's runs a job amounts to, counted as the costs' `per` says."""
-    if per == "study":
-        return sum(each.get("runs", 1000) for each in STUDIES[wildcards.study].scenarios.values())
-    runs, scenario = block_runs(wildcards.block), spec(wildcards)
-    if "record" in scenario:
-        return len(runs) * COSTS["runs_in_a_channel_group"]
-    size = max(scenario["system"]["samples"] / 400, 1) if "system" in scenario else 1
-    if per == "run":
-        return len(runs) * size
-    limit = math.inf if scenario["unselected"] == "all" else scenario["unselected"]
-    unselected = max(min(runs.stop, limit) - runs.start, 0)
-    return (unselected + COSTS["unstable_share"] * len(runs) + 2) * size
-
-
-def cost_of(rule_name):
-    return COSTS["rules"].get(rule_name, COSTS["rules"]["other"])
-
-
-def need(rule_name, kind):
-    """Memory in MB or runtime in minutes: measured, scaled to the job, doubled on each retry."""
-    cost = cost_of(rule_name)
-    fixed, each = cost["mb" if kind == "memory" else "seconds"]
-    unit = 1 if kind == "memory" else 60
-
-    def amount(wildcards, attempt):
-        measured = fixed + each * (workload(wildcards, cost["per"]) if each else 0)
-        return math.ceil(COSTS["headroom"][kind] * measured * 2 ** (attempt - 1) / unit)
-
-    return amount
-
-
-def longest_first(rule_name):
-    """A method's priority. With the short jobs last, no core waits long at the end."""
-    return 1 + round(10 * cost_of(rule_name)["seconds"][1])
-
-
-def drop_default_rate_limit():
-    """Switch off Snakemake's limit of 100 jobs a second, which no flag can. Any other limit stays.
-
-    Under a limit, each finished job leaves a timer that wakes the scheduler once a second for
-    ever. After some hundred jobs, that takes most of a core.
-    """
-    limit = workflow.scheduling_settings.max_jobs_per_timespan
-    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-        workflow.scheduler.job_rate_limiter = None
 
 
 wildcard_constraints:

@@ -14,7 +14,7 @@ rule simulate:
         runtime=need("simulate", "runtime"),
     params:
         settings=lambda w: {"seed": STUDIES[w.study].config["seed"], "system": spec(w)["system"]},
-        code=source_digest("stablefit_study.stages.simulate"),
+        code=lazily(code, "simulate"),
     script:
         "../scripts/simulate.py"
 
@@ -34,7 +34,7 @@ rule read_record:
         runtime=need("read_record", "runtime"),
     params:
         settings=lambda w: portable(spec(w)["record"]),
-        code=source_digest("stablefit_study.stages.windows", "stablefit.records"),
+        code=lazily(code, "read_record"),
     script:
         "../scripts/read_record.py"
 

@@ -16,7 +16,7 @@ rule fit_eb:
         runtime=need("fit_eb", "runtime"),
     params:
         settings=lambda w: spec(w)["estimator"],
-        code=source_digest("stablefit_study.stages.empirical_bayes"),
+        code=lazily(code, "fit_eb"),
     script:
         "../scripts/fit_eb.py"
 
@@ -35,6 +35,7 @@ rule test_stability:
         mem_mb=need("test_stability", "memory"),
         runtime=need("test_stability", "runtime"),
     params:
-        code=source_digest("stablefit_study.stages.empirical_bayes"),
+        settings={"radius": 1},
+        code=lazily(code, "test_stability"),
     script:
         "../scripts/test_stability.py"

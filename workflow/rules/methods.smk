@@ -1,7 +1,7 @@
 # One rule for each stabiliser in the library's table, and one for the peers.
 
 
-for stabiliser, entry in STABILISERS.items():
+for stabiliser in STABILISERS:
 
     rule:
         name:
@@ -25,7 +25,7 @@ for stabiliser, entry in STABILISERS.items():
         params:
             cases=case_settings,
             settings=lambda w: STUDIES[w.study].stabilisers[w.label],
-            code=source_digest("stablefit_study.stages.stabilise", entry.run.__module__),
+            code=lambda w: stabiliser_code(STUDIES[w.study].stabilisers[w.label]["type"]),
         script:
             "../scripts/stabilise.py"
 
@@ -36,9 +36,9 @@ rule peers:
         eb="results/{study}/blocks/{scenario}/{block}/eb.nc",
         stability="results/{study}/blocks/{scenario}/{block}/stability.nc",
     output:
-        fits="results/{study}/blocks/{scenario}/{block}/peers.nc",
+        fits="results/{study}/blocks/{scenario}/{block}/peers-{module}.nc",
     log:
-        "results/{study}/logs/{scenario}/{block}/peers.log",
+        "results/{study}/logs/{scenario}/{block}/peers-{module}.log",
     priority: longest_first("peers")
     conda:
         ENVIRONMENT
@@ -46,8 +46,8 @@ rule peers:
         mem_mb=need("peers", "memory"),
         runtime=need("peers", "runtime"),
     params:
-        cases=case_settings,
-        settings=lambda w: {"peers": spec(w)["peers"]},
-        code=source_digest("stablefit_study.peers"),
+        cases=peer_cases,
+        settings=peer_settings,
+        code=lambda w: peer_code(w.module),
     script:
         "../scripts/peers.py"

@@ -16,7 +16,7 @@ rule metrics:
         runtime=need("metrics", "runtime"),
     params:
         settings=metric_settings,
-        code=source_digest("stablefit_study.stages.metrics"),
+        code=lazily(code, "metrics"),
     script:
         "../scripts/metrics.py"
 
@@ -37,7 +37,7 @@ rule suite:
         runtime=need("suite", "runtime"),
     params:
         settings=suite_settings,
-        code=suite_digest,
+        code=lambda w: suite_code(spec(w)),
     script:
         "../scripts/suite.py"
 
@@ -57,6 +57,6 @@ rule aggregate:
     params:
         settings=lambda w: STUDIES[w.study].settings(),
         scenarios=lambda w: [scenario for scenario, _ in block_metrics(w.study)],
-        code=source_digest("stablefit_study.stages.aggregate"),
+        code=lazily(code, "aggregate"),
     script:
         "../scripts/aggregate.py"

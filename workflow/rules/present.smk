@@ -20,7 +20,7 @@ for name in FIGURES:
             runtime=need("present", "runtime"),
         params:
             report=name,
-            code=source_digest("stablefit_study.figures"),
+            code=lazily(report_code, "figures", [name]),
         script:
             "../scripts/figures.py"
 
@@ -45,7 +45,7 @@ for name in TABLES:
             runtime=need("present", "runtime"),
         params:
             report=name,
-            code=source_digest("stablefit_study.tables"),
+            code=lazily(report_code, "tables", [name]),
         script:
             "../scripts/tables.py"
 
@@ -64,7 +64,7 @@ rule draw_run:
         mem_mb=need("draw_run", "memory"),
         runtime=need("draw_run", "runtime"),
     params:
-        code=source_digest("stablefit_study.figures"),
+        code=lazily(code, "draw_run"),
     script:
         "../scripts/draw_run.py"
 

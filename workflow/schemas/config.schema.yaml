@@ -16,6 +16,15 @@ $defs:
       test_samples: { type: integer, minimum: 10 }
       snr: { type: number, exclusiveMinimum: 0 }
       start: { enum: [rest, stationary] }
+  release: &release
+    type: object
+    additionalProperties: false
+    properties: { error: { type: number }, simulation_fit: { type: number } }
+  group: &group
+    type: object
+    additionalProperties: false
+    required: [outputs]
+    properties: { outputs: *outputs, inputs: *columns }
   source: &source
     path: { type: string, minLength: 1 }
     url: { type: string, pattern: "^https?://" }
@@ -66,6 +75,7 @@ properties:
         <<: *inherited
         runs: *count
         system: *system
+        release: *release
         suite:
           type: object
           required: [name, kind]
@@ -90,14 +100,9 @@ properties:
         <<: [*inherited, *source]
         outputs: *outputs
         inputs: *columns
-        channels:
-          type: array
-          minItems: 1
-          items:
-            type: object
-            additionalProperties: false
-            required: [outputs]
-            properties: { outputs: *outputs, inputs: *columns }
+        channels: { type: array, minItems: 1, items: *group }
+        continued_by: *group
+        release: *release
         window: { type: integer, minimum: 10 }
         test_samples: { type: integer, minimum: 2 }
         max_windows: *count
@@ -111,6 +116,11 @@ properties:
             encoding: { type: string }
             sheet: { type: [string, integer] }
             date_format: { type: string }
+            header_row: { type: integer, minimum: 0 }
+            skip_rows: { type: integer, minimum: 0 }
+            dt: { type: number, exclusiveMinimum: 0 }
+            long: { type: [string, integer] }
+            resample: { type: boolean }
         published:
           type: object
           additionalProperties: false

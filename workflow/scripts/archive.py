@@ -1,8 +1,11 @@
 from pathlib import Path
 
-from stablefit_study.jobs.logs import job
+from _job import job
+
 from stablefit_study.release.archive import archive
 
-with job(snakemake) as config:
+with job(snakemake) as this:
     products, records = (list(map(Path, snakemake.input[key])) for key in ("products", "records"))
-    archive(Path(snakemake.params.root), config, products, records, Path(snakemake.output.bundle))
+    logs = [Path(snakemake.log[0]).parent / block for block in snakemake.params.blocks]
+    root, bundle = Path(snakemake.params.root), Path(snakemake.output.bundle)
+    archive(root, this.settings, products, records, logs, bundle)

@@ -1,4 +1,5 @@
-from stablefit_study.jobs.logs import job
+from _job import job
+
 from stablefit_study.stages.download import download
 
 with job(snakemake):

@@ -1,8 +1,9 @@
 from pathlib import Path
 
+from _job import job
+
 from stablefit_study.figures.paper import draw_run
 from stablefit_study.figures.style import journal, save
-from stablefit_study.jobs.logs import job
 from stablefit_study.runs import netcdf
 
 with job(snakemake), journal():

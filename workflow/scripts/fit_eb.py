@@ -1,6 +1,6 @@
-from stablefit_study.jobs.logs import job
-from stablefit_study.runs import netcdf
+from _job import job
+
 from stablefit_study.stages.empirical_bayes import fit_eb
 
-with job(snakemake) as settings:
-    netcdf.write(snakemake.output.eb, fit_eb(netcdf.read(snakemake.input.data), settings), settings)
+with job(snakemake) as this:
+    this.write(fit_eb(this.read(snakemake.input.data), this.settings))

@@ -1,11 +1,10 @@
-from stablefit_study.jobs.logs import job
-from stablefit_study.runs import netcdf
+from _job import job
+
 from stablefit_study.stages.metrics import measure
 
-with job(snakemake) as settings:
+with job(snakemake) as this:
     eb, *others = snakemake.input.fits
-    fits = {"eb": netcdf.read(eb)}
+    fits = {"eb": this.read(eb)}
     for path in others:
-        fits |= {method: group for method, group in netcdf.read_groups(path).items() if method}
-    scores = measure(netcdf.read(snakemake.input.data), fits, settings)
-    netcdf.write(snakemake.output.metrics, scores, settings)
+        fits |= {method: group for method, group in this.read_groups(path).items() if method}
+    this.write(measure(this.read(snakemake.input.data), fits, this.settings))

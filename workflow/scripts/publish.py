@@ -1,6 +1,7 @@
 from pathlib import Path
 
-from stablefit_study.jobs.logs import job
+from _job import job
+
 from stablefit_study.release.contents import publish
 
 with job(snakemake):

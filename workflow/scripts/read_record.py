@@ -1,7 +1,6 @@
-from stablefit_study.jobs.logs import block_runs, job
-from stablefit_study.runs import netcdf
+from _job import job
+
 from stablefit_study.stages.windows import cut_windows
 
-with job(snakemake) as settings:
-    data = cut_windows(snakemake.input.record, block_runs(snakemake.wildcards.block), settings)
-    netcdf.write(snakemake.output.data, data, settings)
+with job(snakemake) as this:
+    this.write(cut_windows(snakemake.input.record, this.runs, this.settings))

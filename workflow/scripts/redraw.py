@@ -1,7 +1,8 @@
 from pathlib import Path
 
+from _job import job
+
 from stablefit_study.figures import save_figures
-from stablefit_study.jobs.logs import job
 from stablefit_study.summaries.results import Results
 from stablefit_study.tables import save_tables
 

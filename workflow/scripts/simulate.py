@@ -1,7 +1,6 @@
-from stablefit_study.jobs.logs import block_runs, job
-from stablefit_study.runs import netcdf
+from _job import job
+
 from stablefit_study.stages.simulate import simulate
 
-with job(snakemake) as settings:
-    data = simulate(block_runs(snakemake.wildcards.block), **settings)
-    netcdf.write(snakemake.output.data, data, settings)
+with job(snakemake) as this:
+    this.write(simulate(this.runs, **this.settings))

@@ -1,7 +1,6 @@
-from stablefit_study.jobs.logs import job
-from stablefit_study.runs import netcdf
+from _job import job
+
 from stablefit_study.stages.empirical_bayes import flag_unstable
 
-with job(snakemake):
-    flags = flag_unstable(netcdf.read(snakemake.input.eb))
-    netcdf.write(snakemake.output.stability, flags, {"radius": 1})
+with job(snakemake) as this:
+    this.write(flag_unstable(this.read(snakemake.input.eb)))

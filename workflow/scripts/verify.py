@@ -1,7 +1,9 @@
 from pathlib import Path
 
-from stablefit_study.jobs.logs import job
+from _job import job
+
 from stablefit_study.release.verify import verify
 
 with job(snakemake):
-    print(verify(Path(snakemake.input.metrics), Path(snakemake.params.published)))
+    fresh, published = Path(snakemake.input.metrics), Path(snakemake.params.published)
+    print(verify(fresh, published, snakemake.params.current))

@@ -21,7 +21,7 @@ TABLES = {
     "extended": ("paper_system", "families", "standings", "targets"),
     "sensitivity": ("robustness", "selection"),
     "eeg": ("windows",),
-    "measured": ("published",),
+    "measured": ("published", "free_runs", "aims"),
     "plants": ("kinds", "numbers", "warnings"),
     "networks": ("accuracy", "calibration", "halves"),
 }

@@ -18,6 +18,7 @@ from stablefit.errors import StablefitError
 from stablefit.stability.base import DEFAULT_RADIUS
 from stablefit.stability.registry import STABILISERS
 from stablefit_study.config.catalogue import FIGURES
+from stablefit_study.config.values import typed
 from stablefit_study.peers import PEERS
 from stablefit_study.systems.families import FAMILIES
 
@@ -98,6 +99,7 @@ def load_yaml(path: Path) -> dict[str, Any]:
 
 def resolve(config: Config, schema: Config) -> Study:
     """Check a config, and spell out its scenarios."""
+    config = typed(config, schema)
     _check_schema(config, schema)
     stabilisers = {name: _stabiliser(name, s) for name, s in config["stabilisers"].items()}
     stabilisers = {name: _stabiliser(name, {}) for name in STABILISERS} | stabilisers
@@ -172,7 +174,8 @@ def _record(name: str, record: Config) -> dict[str, Any]:
     channels = record.get("channels") or [
         {k: record[k] for k in ("outputs", "inputs") if k in record}
     ]
-    if len({(len(group["outputs"]), len(group.get("inputs", ()))) for group in channels}) > 1:
+    groups = filter(None, [*channels, record.get("continued_by")])
+    if len({(len(group["outputs"]), len(group.get("inputs", ()))) for group in groups}) > 1:
         raise StablefitError(f"Config, at records.{name}: the groups of channels differ in size.")
     own = set(record) - {*_INHERITED, "outputs", "inputs"}
     return {key: record[key] for key in sorted(own)} | {"channels": channels}

@@ -36,6 +36,7 @@ _METHODS = {
     "armax_bic": ("ARMAX, BIC", "#56b4e9"),
     "n4sid": ("N4SID, true order", "#cc79a7"),
     "n4sid_bic": ("N4SID, BIC", "#009e73"),
+    "jax_sysid": ("jax-sysid", "#d55e00"),
     "truth": ("True predictor", "#ffffff"),
     "published": ("Published", INK),
 }

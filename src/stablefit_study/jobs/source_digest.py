@@ -1,50 +1,136 @@
-"""Digests of the source that a rule runs, so that editing an algorithm reruns what used it."""
+"""Digests of the source that a job runs: they rerun it after an edit, and date its results.
+
+A digest is of the syntax tree, so comments, docstrings, layout and Python's version do not move it.
+"""
 
 import ast
+from collections.abc import Iterable, Iterator
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
 _SOURCE = Path(__file__).parents[2]
-#: The registry imports every stabiliser, and a change to one must not rerun the others.
-_NOT_FOLLOWED = {"stablefit", "stablefit.stability.registry"}
+#: It is only written into the files' descriptions.
+_DECIDES_NOTHING = {"stablefit._version"}
+
+#: A module, and the name that is taken from it, if any.
+Import = tuple[str, str | None]
 
 
-def source_digest(*modules: str) -> str:
-    """Of the modules and whatever they import at their top. A package stands for all within it."""
-    waiting = [name for module in modules for name in _within(module)]
-    seen: set[str] = set()
+def source_digests(scripts: list[Path], *modules: str, tables: Iterable[str] = ()) -> list[str]:
+    """A line "name digest" for each script and each module within reach, in functions too.
+
+    `modules` are those that are imported by name at run time; a package stands for all within it.
+    `tables` are modules that import all their entries, of which only `modules` are run.
+    """
+    waiting: list[Import] = [(name, None) for module in modules for name in _within(module)]
+    waiting += [each for script in scripts for each in _imports(_tree(script), "")]
+    seen: set[Import] = set()
     while waiting:
-        if (name := waiting.pop()) not in seen | _NOT_FOLLOWED and _path(name):
-            seen.add(name)
-            waiting += _inspect(name)[1]
-    return sha256("".join(_inspect(name)[0] for name in sorted(seen)).encode()).hexdigest()[:16]
+        module, name = wanted = waiting.pop()
+        if wanted in seen or not (path := _path(module)) or module in _DECIDES_NOTHING:
+            continue
+        seen.add(wanted)
+        waiting.append((module.rpartition(".")[0], None))
+        if name:
+            waiting += [(module, None), (f"{module}.{name}", None), *_lazy(path).get(name, ())]
+        elif module not in tables:
+            package = module if path.stem == "__init__" else module.rpartition(".")[0]
+            waiting += _imports(_tree(path), package)
+    paths = {script.name: script for script in scripts} | {
+        module: _path(module) for module, _ in seen
+    }
+    return sorted(f"{name} {_digest(path)}" for name, path in paths.items())
+
+
+def changed(old: Iterable[str], new: Iterable[str]) -> list[str]:
+    """The names whose digests differ, or that only one side has."""
+    return sorted({line.split()[0] for line in set(old) ^ set(new)})
 
 
 def _within(name: str) -> list[str]:
-    folder = _SOURCE.joinpath(*name.split("."))
     if not _path(name):
-        raise ModuleNotFoundError(name)
+        raise ModuleNotFoundError(f"No module named {name!r}")
+    folder = _SOURCE.joinpath(*name.split("."))
     files = (path.relative_to(_SOURCE).with_suffix("") for path in folder.rglob("*.py"))
-    return [name, *(".".join(path.parts) for path in files)]
+    return [name, *(".".join(path.parts) for path in files if path.stem != "__init__")]
 
 
 @cache
 def _path(name: str) -> Path | None:
+    """Spelt out, since some file systems would take the class `Model` for the module `model`."""
     stem = _SOURCE.joinpath(*name.split("."))
-    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+    if not name or name != name.lower():
+        return None
+    return next((p for p in (stem / "__init__.py", stem.with_suffix(".py")) if p.is_file()), None)
 
 
 @cache
-def _inspect(name: str) -> tuple[str, list[str]]:
-    """A module's text, and the names that it may import from the package."""
-    path = _path(name)
-    assert path is not None
-    text = path.read_text(encoding="utf-8")
-    imports = [
-        candidate
-        for node in ast.parse(text).body
-        if isinstance(node, ast.ImportFrom) and node.module and node.module.startswith("stablefit")
-        for candidate in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
-    ]
-    return text, imports
+def _tree(path: Path) -> ast.Module:
+    return ast.parse(path.read_bytes())
+
+
+def _is_for_typing(node: ast.AST) -> bool:
+    return isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
+
+
+@cache
+def _imports(tree: ast.AST, package: str) -> list[Import]:
+    """Of `import stablefit`, what counts is the attributes that are then used."""
+    found: list[Import] = []
+    aliases: dict[str, str] = {}
+    used, waiting = [], [tree]
+    while waiting:
+        match node := waiting.pop():
+            case ast.ImportFrom(module, names, level):
+                base = package.rsplit(".", level - 1)[0] if level else None
+                found += [(".".join(filter(None, [base, module])), each.name) for each in names]
+            case ast.Import(names):
+                found += [(each.name, None) for each in names]
+                aliases |= {each.asname or each.name: each.name for each in names}
+            case ast.Attribute(ast.Name(owner), attribute):
+                used.append((owner, attribute))
+            case _ if not _is_for_typing(node):
+                waiting += ast.iter_child_nodes(node)
+    return found + [(aliases[owner], attribute) for owner, attribute in used if owner in aliases]
+
+
+@cache
+def _lazy(path: Path) -> dict[str | None, list[Import]]:
+    """The names that a package imports for typing, and at run time only when they are asked for."""
+    blocks = (node for node in _tree(path).body if path.stem == "__init__" and _is_for_typing(node))
+    found = (
+        each for block in blocks for n in ast.iter_child_nodes(block) for each in _imports(n, "")
+    )
+    return {name: [(module, name)] for module, name in found}
+
+
+@cache
+def _digest(path: Path) -> str:
+    return sha256("\n".join(_tokens(_tree(path))).encode()).hexdigest()[:12]
+
+
+def _tokens(tree: ast.AST) -> Iterator[str]:
+    """The tree in prefix order, less the empty fields, which differ between Python's versions."""
+    waiting: list[object] = [tree]
+    while waiting:
+        match item := waiting.pop():
+            case ast.Constant(value):
+                yield ascii(value)
+            case ast.JoinedStr(parts):  # Python 3.12.1 adds empty text to a format
+                yield "JoinedStr"
+                waiting.append([part for part in parts if getattr(part, "value", None) != ""])
+            case ast.AST():
+                fields = {n: v for n, v in ast.iter_fields(item) if v is not None and v != []}
+                yield " ".join([type(item).__name__, *fields])
+                waiting += fields.values()
+            case list():
+                kept = [each for each in item if not _is_docstring(each)]
+                yield str(len(kept))
+                waiting += kept
+            case _:
+                yield ascii(item)
+
+
+def _is_docstring(node: object) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)

@@ -1,21 +1,13 @@
 """Baselines and peers, each a function from a case to a fit."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from importlib import import_module
-from typing import TYPE_CHECKING
+import os
+from pathlib import Path
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from stablefit_study.runs.method_results import Fit
-    from stablefit_study.runs.selection import Case
-
-#: The module that holds the function of each name. Only those in use are imported.
+#: The module that holds the function of each name. A module's peers share a job.
 PEERS = {
-    "auto": "ours",
-    "auto_reduced": "ours",
-    "reweighted": "ours",
+    "auto": "defaults",
+    "auto_reduced": "defaults",
+    "reweighted": "reweighted",
     "least_squares": "classic",
     "arx": "classic",
     "reflection": "classic",
@@ -24,17 +16,18 @@ PEERS = {
     "armax_bic": "sippy",
     "n4sid": "sippy",
     "n4sid_bic": "sippy",
+    "jax_sysid": "jax_sysid",
     "floor": "floor",
 }
+#: The modules whose library needs an environment of its own, and where `make` puts that.
+_ENVIRONMENTS = {"jax_sysid": Path(__file__).parents[3] / ".venv-jax-sysid"}
 
 
-def fit_peers(cases: Mapping[int, "Case"], names: Iterable[str]) -> dict[str, "xr.Dataset"]:
-    """Stage 4 for the peers: each one's fits, by its name."""
-    from stablefit_study.runs.method_results import attempt, pack_fits
-
-    def fit_all(peer: Callable[["Case"], "Fit"]) -> "xr.Dataset":
-        return pack_fits({run: attempt(partial(peer, case), run) for run, case in cases.items()})
-
-    return {
-        name: fit_all(getattr(import_module(f"{__name__}.{PEERS[name]}"), name)) for name in names
-    }
+def interpreter(module: str) -> Path | None:
+    """The Python of a module's own environment, which STABLEFIT_<MODULE> may name, if it exists."""
+    if module not in _ENVIRONMENTS:
+        return None
+    folder = Path(os.getenv(f"STABLEFIT_{module.upper()}") or _ENVIRONMENTS[module]).absolute()
+    return next(
+        (p for p in (folder / "bin/python", folder / "Scripts/python.exe") if p.exists()), None
+    )

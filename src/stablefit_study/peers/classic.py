@@ -61,7 +61,10 @@ def reflection(case: Case) -> Fit:
 
 def var(case: Case) -> Fit:
     """statsmodels' VAR with its order by BIC, for records with no input."""
-    from statsmodels.tsa.api import VAR
+    try:
+        from statsmodels.tsa.api import VAR
+    except ImportError as error:
+        raise ImportError("The peer var needs statsmodels, which `make setup` installs.") from error
 
     if case.trial.u.size:
         raise StablefitError("A VAR serves records with no input.")

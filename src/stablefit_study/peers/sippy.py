@@ -21,7 +21,9 @@ from stablefit_study.systems.innovation_form import System
 try:
     from sippy_unipi import system_identification
 except ImportError as error:
-    raise ImportError("The peers armax and n4sid need `pip install sippy-unipi==1.0.1`.") from error
+    raise ImportError(
+        "The peers armax and n4sid need SIPPY, which `make setup` installs."
+    ) from error
 
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
 _HORIZON = 20

@@ -1,14 +1,22 @@
 """Which files make up the source and the published results, and putting the latter in place."""
 
 import shutil
+from collections.abc import Mapping
+from hashlib import file_digest
 from pathlib import Path
 
 import yaml
 
 from stablefit._atomic import atomic_path
 
+CHECKSUMS = "SHA256SUMS"
 _FILES = ("Snakefile", "Makefile", "README.md", "LICENSE", "CITATION.cff", "pyproject.toml")
-_SETTINGS = (".importlinter", "config/README.md", "config/config.yaml")
+_SETTINGS = (
+    ".importlinter",
+    ".snakemake-workflow-catalog.yml",
+    "config/README.md",
+    "config/config.yaml",
+)
 _FOLDERS = ("src/stablefit", "src/stablefit_study", "workflow", "envs", "docs", "tests")
 #: The configs that ship beside those of the default config's targets.
 _CONFIGS = ("config/smoke.yaml", "config/records.yaml")
@@ -27,9 +35,19 @@ def source_files(root: Path) -> list[Path]:
     return [path for path in found if path.is_file()]
 
 
-def within_study(products: list[Path]) -> dict[Path, Path]:
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
+
+
+def checksums(files: Mapping[str, Path]) -> bytes:
+    """A list of files by name, as `sha256sum --check` reads it."""
+    return "".join(f"{checksum(path)}  {name}\n" for name, path in files.items()).encode()
+
+
+def within_study(products: list[Path]) -> dict[str, Path]:
     """Each product by its place in the study's folder, where the first, metrics.nc, lies."""
-    return {path.relative_to(products[0].parent): path for path in products}
+    return {path.relative_to(products[0].parent).as_posix(): path for path in products}
 
 
 def publish(products: list[Path], folder: Path) -> None:
@@ -39,6 +57,8 @@ def publish(products: list[Path], folder: Path) -> None:
         (folder / place).parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(folder / place) as scratch:
             shutil.copyfile(path, scratch)
+    with atomic_path(folder / CHECKSUMS) as scratch:
+        scratch.write_bytes(checksums(places))
     for old in (*folder.glob("figures/*"), *folder.glob("tables/*")):
-        if old.relative_to(folder) not in places:
+        if old.relative_to(folder).as_posix() not in places:
             old.unlink()

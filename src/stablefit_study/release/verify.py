@@ -1,122 +1,69 @@
-"""Whether a fresh run agrees with the published one, and if not, where it differs."""
+"""Whether the published results are whole and current, and whether a fresh run agrees with them."""
 
 import csv
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
+from PIL import Image
 
 from stablefit.errors import StablefitError
+from stablefit_study.figures import save_figures
+from stablefit_study.jobs.source_digest import changed
+from stablefit_study.release.agreement import differences, diverged
+from stablefit_study.release.contents import CHECKSUMS, checksum
+from stablefit_study.runs.netcdf import code_of
 from stablefit_study.summaries.results import Results
-from stablefit_study.summaries.statistics import sign_test
-from stablefit_study.tables import make_tables
+from stablefit_study.tables import save_tables
 
-#: Relative and absolute tolerances. They are set by the LMI solver and the penalised search,
-#: whose stopping points move with the arithmetic.
-TOLERANCES = {
-    "error": (2e-2, 1e-6),
-    "error_by_horizon": (2e-2, 1e-6),
-    "spectral_radius": (0, 2e-5),
-    "prediction_fit": (1e-3, 0.02),
-    "forecast_fit": (1e-2, 0.1),
-    "simulation_fit": (1e-2, 0.1),
-    "forecast_mse": (1e-2, 0),
-    "spectrum_error": (1e-2, 0),
-    "coverage": (0, 0.05),
-    "true_fit": (0, 1e-6),
-    **dict.fromkeys(("eb_unstable", "status", "order"), (0, 0)),
-}
-#: Empirical Bayes has no such excuse, and gets this share of each tolerance.
-_EB_SHARE = 0.01
-#: A posterior mean from another chain may differ by so many standard errors, plus a share of
-#: itself for the first chain's noise, which the standard error leaves out.
-_STANDARD_ERRORS, _FIRST_CHAIN_SHARE = 6, 0.1
-_WITH_STANDARD_ERROR = ("error", "error_by_horizon")
-_SIGNIFICANCE = 1e-4
 _SHOWN = 20
+#: Rounding moves an edge by a shade. A changed digit turns about this many pixels over.
+_MOST_CHANGED_PIXELS = 20
 
 
-def verify(fresh_file: Path, folder: Path) -> str:
+def audit(folder: Path, settings: dict[str, Any], code: list[str]) -> str:
+    """Check a published study against the current settings and `code`, computing no run."""
+    published = _open(folder)
+    found = [*_settings(settings, published.settings), *_faults(published, folder, code)]
+    _refuse(f"{folder} is not sound:", found)
+    return f"Audited: {folder} is whole, and comes from this code and config."
+
+
+def verify(fresh_file: Path, folder: Path, code: list[str]) -> str:
     """A sentence on what agreed. Raises a `StablefitError` that lists what did not."""
-    if not (folder / "metrics.nc").is_file():
-        raise StablefitError(f"There is nothing to verify against: {folder} has no metrics.nc.")
-    fresh, published = Results.open(fresh_file), Results.open(folder / "metrics.nc")
-    found = list(_settings(fresh.settings, published.settings, "setting "))
-    found = found or [*differences(fresh.data, published.data), *_tables(published, folder)]
-    if found:
-        more = [f"… and {len(found) - _SHOWN} more."] * (len(found) > _SHOWN)
-        raise StablefitError(
-            "\n  ".join([f"The run differs from {folder}:", *found[:_SHOWN], *more])
-        )
-    diverged = int(_diverged(fresh.data, published.data).any("method").sum())
+    published, fresh = _open(folder), Results.open(fresh_file)
+    absent = [*(fresh.absences | published.absences)]
+    ours, theirs = (each.without(absent).data for each in (fresh, published))
+    found = list(_settings(fresh.settings, published.settings)) or list(differences(ours, theirs))
+    if stale := changed(code_of(fresh.data), code):
+        found.insert(0, f"this run's own blocks are stale against {_some(stale)}: use --forceall")
+    _refuse(f"The run differs from {folder}:", [*_faults(published, folder, code), *found])
+    chains = int(diverged(ours, theirs).any("method").sum())
     return (
-        f"Verified: {len(fresh)} runs agree with {folder}. In {diverged} a chain went another way."
+        f"Verified: {len(fresh)} runs agree with {folder}. In {chains} a chain went another way."
+        + "".join(f" {name} did not run in both, and was not compared." for name in absent)
     )
 
 
-def differences(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
-    """Each value that lies outside its tolerance."""
-    if missing := set(map(str, fresh.variables)) ^ set(map(str, published.variables)):
-        yield f"only one of them has {', '.join(sorted(missing))}"
-        return
-    for axis in ("seed", "method", "horizon"):
-        if axis in fresh.coords and not fresh[axis].equals(published[axis]):
-            yield f"the {axis} coordinates are not the same"
-            return
-    diverged = _diverged(fresh, published)
-    share = xr.where(fresh.method == "eb", _EB_SHARE, 1.0)
-    for name, variable in fresh.items():
-        # A suite's scores bring their own tolerances, and a method's diagnostics have none.
-        if (tolerance := variable.attrs.get("tolerance", TOLERANCES.get(str(name)))) is None:
-            continue
-        ours, theirs, (relative, absolute) = 1 * variable, 1 * published[name], tolerance
-        allowed = relative * abs(theirs).where(np.isfinite(theirs), 0) + absolute
-        if "method" in ours.dims and (relative or absolute):
-            allowed = (allowed * share).where(~diverged, _by_chance(str(name), fresh, published))
-        same = (
-            (ours == theirs) | (abs(ours - theirs) <= allowed) | (ours.isnull() & theirs.isnull())
-        )
-        yield from _listed(ours, theirs, ~same)
-    yield from _shifts(fresh, published, diverged)
+def _open(folder: Path) -> Results:
+    if not (folder / "metrics.nc").is_file():
+        raise StablefitError(f"There is nothing to verify against: {folder} has no metrics.nc.")
+    return Results.open(folder / "metrics.nc")
 
 
-def _diverged(fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray:
-    """Where a chain took another path, which shows in its effective sample size."""
-    if "ess" not in fresh or "ess" not in published:
-        return xr.zeros_like(fresh.status, bool)
-    return abs(fresh.ess - published.ess) > 1e-4 * published.ess
+def _refuse(heading: str, found: list[str]) -> None:
+    if found:
+        more = [f"... and {len(found) - _SHOWN} more."] * (len(found) > _SHOWN)
+        raise StablefitError("\n  ".join([heading, *found[:_SHOWN], *more]))
 
 
-def _by_chance(name: str, fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray | float:
-    """How far two chains' results may lie apart. A best sample has no standard error."""
-    if name not in _WITH_STANDARD_ERROR:
-        return np.inf
-    spread = (fresh.error_se**2 + published.error_se**2) ** 0.5
-    return (_STANDARD_ERRORS * spread + _FIRST_CHAIN_SHARE * published.error).fillna(np.inf)
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
 
 
-def _shifts(fresh: xr.Dataset, published: xr.Dataset, diverged: xr.DataArray) -> Iterator[str]:
-    """Chains that went another way must still be stable, and no better or worse on the whole."""
-    unstable = diverged & ((fresh.spectral_radius >= 1) | (published.spectral_radius >= 1))
-    yield from _listed(fresh.spectral_radius, published.spectral_radius, unstable)
-    for column, method in enumerate(fresh.method.values):
-        if not (rows := diverged.values[:, column]).any():
-            continue
-        for name in ("error", "prediction_fit", "spectral_radius"):
-            ours, theirs = (data[name].values[rows, column] for data in (fresh, published))
-            if min(sign_test(ours, theirs)[1], sign_test(theirs, ours)[1]) < _SIGNIFICANCE:
-                yield f"{name} of {method} has shifted over the {rows.sum()} runs with other chains"
-
-
-def _listed(ours: xr.DataArray, theirs: xr.DataArray, wrong: xr.DataArray) -> Iterator[str]:
-    for index in map(tuple, np.argwhere(wrong.transpose(*ours.dims).values)):
-        where = ", ".join(f"{d} {ours[d].values[i]}" for d, i in zip(ours.dims, index, strict=True))
-        yield f"{ours.name} at {where}: {ours.values[index]} now, {theirs.values[index]} published"
-
-
-def _settings(ours: Any, theirs: Any, path: str) -> Iterator[str]:
+def _settings(ours: Any, theirs: Any, path: str = "setting ") -> Iterator[str]:
     if isinstance(ours, dict) and isinstance(theirs, dict):
         for key in ours | theirs:
             yield from _settings(ours.get(key), theirs.get(key), f"{path}{key}.")
@@ -124,30 +71,65 @@ def _settings(ours: Any, theirs: Any, path: str) -> Iterator[str]:
         yield f"{path[:-1]}: {ours} now, {theirs} published"
 
 
-def _tables(published: Results, folder: Path) -> Iterator[str]:
-    """The published tables must be those that the published metrics give."""
-    for report in published.settings["reports"]:
-        for name, table in make_tables(published, report).items():
-            for suffix, text in (
-                ("csv", table.csv()),
-                ("md", table.markdown()),
-                ("tex", table.latex()),
-            ):
-                path = folder / "tables" / f"{name}.{suffix}"
-                stored = path.read_text(encoding="utf-8") if path.is_file() else ""
-                pairs = zip(
-                    *(csv.reader([*t.splitlines(), ""]) for t in (text, stored)), strict=False
-                )
-                line = next((n for n, (a, b) in enumerate(pairs, 1) if not _alike(a, b)), None)
-                if line:
-                    yield f"tables/{path.name}, line {line}, does not follow from metrics.nc"
+def _faults(published: Results, folder: Path, code: list[str]) -> Iterator[str]:
+    if stale := changed(code_of(published.data), code):
+        yield f"it is stale: the code has changed since it was computed, in {_some(stale)}"
+    yield from _against_checksums(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        for report in published.settings["reports"]:
+            save_figures(published, report, Path(scratch, "figures"))
+            save_tables(published, report, Path(scratch, "tables"))
+        yield from _against_redrawn(folder, Path(scratch))
 
 
-def _alike(first: list[str], second: list[str]) -> bool:
+def _against_checksums(folder: Path) -> Iterator[str]:
+    if not (folder / CHECKSUMS).is_file():
+        yield f"{CHECKSUMS} is missing"
+        return
+    for line in (folder / CHECKSUMS).read_text(encoding="utf-8").splitlines():
+        digest, _, name = line.partition("  ")
+        if (folder / name).is_file() and checksum(folder / name) != digest:
+            yield f"{name} is not the file that was published"
+
+
+def _against_redrawn(folder: Path, redrawn: Path) -> Iterator[str]:
+    """The figures and tables must be those that the published metrics give now."""
+    stored, expected = (
+        {path.relative_to(top).as_posix() for path in top.glob("*/[!.]*")}
+        for top in (folder, redrawn)
+    )
+    yield from (f"{name} is missing" for name in sorted(expected - stored))
+    yield from (f"{name} is no product of the study" for name in sorted(stored - expected))
+    for name in sorted(stored & expected):
+        pair = folder / name, redrawn / name
+        if name.endswith(".png") and not _look_alike(*pair):
+            yield f"{name} does not follow from metrics.nc"
+        elif name.startswith("tables") and (line := _first_other_line(pair)):
+            yield f"{name}, line {line}, does not follow from metrics.nc"
+
+
+def _look_alike(first: Path, second: Path) -> bool:
+    """Another Matplotlib lays a figure out in its own way, which leaves only the checksum."""
+    try:
+        with Image.open(first) as one, Image.open(second) as other:
+            if one.info.get("Software") != other.info.get("Software"):
+                return True
+            a, b = (np.asarray(image.convert("RGB"), int) for image in (one, other))
+    except OSError:
+        return False
+    return a.shape == b.shape and (abs(a - b).max(2) > 64).sum() <= _MOST_CHANGED_PIXELS
+
+
+def _first_other_line(paths: Iterable[Path]) -> int | None:
     def same(a: str, b: str) -> bool:
         try:
             return a == b or bool(np.isclose(float(a), float(b), rtol=1e-7, atol=0))
         except ValueError:
             return False
 
-    return len(first) == len(second) and all(map(same, first, second))
+    texts = (path.read_text(encoding="utf-8", errors="replace") for path in paths)
+    pairs = zip(*(csv.reader([*text.splitlines(), ""]) for text in texts), strict=False)
+    return next(
+        (n for n, (a, b) in enumerate(pairs, 1) if len(a) != len(b) or not all(map(same, a, b))),
+        None,
+    )

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from stablefit._typing import Array
 from stablefit.dynamics.ensemble import Ensemble
+from stablefit_study.runs.answers import Answers, pack_answers, unpack_answers
 from stablefit_study.runs.netcdf import described, padded
-from stablefit_study.runs.outcomes import caught, cause
+from stablefit_study.runs.outcomes import Status, caught, cause
 from stablefit_study.runs.run_data import pack_systems, unpack_systems
 from stablefit_study.systems.innovation_form import System
-
-if TYPE_CHECKING:
-    from stablefit.models.model import Model
 
 Result = TypeVar("Result")
 _DIAGNOSTIC = "diagnostic_"
@@ -23,19 +21,23 @@ _DIAGNOSTIC = "diagnostic_"
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model with its fallbacks, or no model and the reason for that.
+    """A model or its answers, with its fallbacks; or no model and the reason for that.
 
     A `System` acts on the signals less their `levels`, outputs first.
     """
 
-    model: Ensemble | System | None
+    model: Ensemble | System | Answers | None
     note: str = ""
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     levels: Array | None = None
+    #: False for a peer that is not installed, which is no failure of its own.
+    ran: bool = True
 
-
-def as_fit(model: "Model") -> Fit:
-    return Fit(model.ensemble, " ".join(model.fallbacks), model.diagnostics)
+    @property
+    def status(self) -> Status:
+        if self.model is None:
+            return Status.FAILED if self.ran else Status.NOT_RUN
+        return Status.FALLBACK if self.note else Status.FITTED
 
 
 def attempt(work: Callable[[], Result], run: int) -> Result | Fit:
@@ -48,7 +50,14 @@ def pack_fits(fits: Mapping[int, Fit], inverted: bool = False) -> xr.Dataset:
     """One method's fits by run. `seed` lists those that have a model, `attempt` all of them."""
     good = {run: fit for run, fit in fits.items() if fit.model is not None}
     notes = np.array([fit.note for fit in fits.values()], dtype=str)
-    variables = {"note": described("attempt", notes, "the fallback, or the cause of a failure")}
+    variables = {
+        "note": described("attempt", notes, "the fallback, or the cause of a failure"),
+        "ran": described(
+            "attempt", [fit.ran for fit in fits.values()], "whether it could be tried"
+        ),
+    }
+    if answers := [fit.model for fit in good.values() if isinstance(fit.model, Answers)]:
+        variables |= pack_answers(answers)
     if ensembles := [fit.model for fit in good.values() if isinstance(fit.model, Ensemble)]:
         variables |= _pack_ensembles(ensembles)
     if systems := [fit.model for fit in good.values() if isinstance(fit.model, System)]:
@@ -64,8 +73,12 @@ def pack_fits(fits: Mapping[int, Fit], inverted: bool = False) -> xr.Dataset:
 
 def unpack_fits(data: xr.Dataset) -> dict[int, Fit]:
     notes = dict(zip(data.attempt.values.tolist(), map(str, data.note.values), strict=True))
-    fits = {run: Fit(None, note) for run, note in notes.items()}
-    models = [*(unpack_systems(data) if "A" in data else _unpack_ensembles(data))]
+    ran = data.ran.values if "ran" in data else np.ones(len(notes))
+    fits = {
+        run: Fit(None, notes[run], ran=bool(flag)) for run, flag in zip(notes, ran, strict=True)
+    }
+    unpack = unpack_systems if "A" in data else _unpack_ensembles if "f" in data else unpack_answers
+    models: list[Ensemble | System | Answers] = [*unpack(data)]
     levels = data.levels.values if "levels" in data else [None] * len(models)
     columns = {
         str(name).removeprefix(_DIAGNOSTIC): variable.values
@@ -97,8 +110,6 @@ def _pack_ensembles(ensembles: list[Ensemble]) -> dict[str, xr.Variable]:
 
 
 def _unpack_ensembles(data: xr.Dataset) -> list[Ensemble]:
-    if "f" not in data:
-        return []
     f, g, offset, weights = (data[name].values for name in ("f", "g", "offset", "weight"))
     ends = np.cumsum(data.members.values)
     spans = map(slice, ends - data.members.values, ends)

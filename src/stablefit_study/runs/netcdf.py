@@ -1,7 +1,7 @@
 """The workflow's netCDF files: versioned, described, checksummed and written atomically."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
 
@@ -35,15 +35,17 @@ def write(
     path: Path,
     data: xr.Dataset | Mapping[str, xr.Dataset],
     settings: Mapping[str, Any],
+    code: Iterable[str] = (),
     compress: bool = False,
 ) -> None:
-    """Store a dataset, or several as named groups, with the settings that made it."""
+    """Store a dataset, or several as named groups, with the settings and the code that made it."""
     groups = {"/": data} if isinstance(data, xr.Dataset) else {"/": xr.Dataset(), **data}
     groups["/"] = groups["/"].assign_attrs(
         kind=_KIND,
         format_version=FORMAT_VERSION,
         stablefit_version=__version__,
         settings=json.dumps(settings),
+        code="\n".join(sorted(code)),
     )
     with atomic_path(path) as scratch:
         for name, group in groups.items():
@@ -83,3 +85,8 @@ def read(path: Path) -> xr.Dataset:
 
 def settings_of(data: xr.Dataset) -> dict[str, Any]:
     return json.loads(data.attrs["settings"])
+
+
+def code_of(data: xr.Dataset) -> list[str]:
+    """The digest of each module that had a part in the data. The first release stored none."""
+    return data.attrs.get("code", "").splitlines()

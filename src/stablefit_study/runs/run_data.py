@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from stablefit._typing import Array
-from stablefit.analysis.validation import fit_percent
 from stablefit.bayes.estimate import Estimate, estimate
 from stablefit.records.arrays import make_record
 from stablefit.records.record import Record
@@ -51,7 +50,13 @@ class Trial:
 def mean_fit(y: Array, estimate: Array) -> float:
     """The fit in percent on the rows where both are known, averaged over the outputs."""
     known = ~np.isnan(y + estimate).any(1)
-    return float(fit_percent(y[known], estimate[known]).mean()) if known.sum() > 1 else np.nan
+    if not known.all():
+        y, estimate = y[known], estimate[known]
+    if len(y) < 2:
+        return np.nan
+    with np.errstate(all="ignore"):
+        shares = np.linalg.norm(y - estimate, axis=0) / np.linalg.norm(y - y.mean(0), axis=0)
+    return float(100 * (1 - shares.mean()))
 
 
 def pack_systems(systems: list[System], role: str) -> dict[str, xr.Variable]:

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from stablefit.fitting import build_models
-from stablefit.models.model import Model
 from stablefit.stability.registry import STABILISERS
-from stablefit_study.runs.method_results import Fit, as_fit, attempt, pack_fits
+from stablefit_study.runs.method_results import Fit, attempt, pack_fits
 from stablefit_study.runs.selection import Case
 
 
@@ -20,17 +19,20 @@ def stabilise(
     options = dict(settings)
     name, max_radius = options.pop("type"), options.pop("max_radius")
     entry = STABILISERS[name]
+    configured = entry.configure(name, options)
 
-    def run(case: Case) -> dict[str, Model]:
-        return build_models(
-            case.estimate, entry, max_radius=max_radius, seed=case.stream(name), options=options
-        )
+    def run(case: Case) -> list[Fit]:
+        found = case.estimate
+        entry.check_size(name, found.order, found.regression.outputs)
+        rng = np.random.default_rng(case.stream(name))
+        solutions = entry.run(found, max_radius, rng, configured)
+        return [case.certified(solution, max_radius) for solution in solutions]
 
     fits: dict[str, dict[int, Fit]] = {method: {} for method in entry.methods}
     for seed, case in cases.items():
-        models = attempt(partial(run, case), seed)
-        for method, by_run in fits.items():
-            by_run[seed] = models if isinstance(models, Fit) else as_fit(models[method])
+        found = attempt(partial(run, case), seed)
+        for index, by_run in enumerate(fits.values()):
+            by_run[seed] = found if isinstance(found, Fit) else found[index]
     return {
         method.replace(name, label, 1): pack_fits(by_run, method in entry.inverted)
         for method, by_run in fits.items()

@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from stablefit_study.runs import netcdf
-from stablefit_study.runs.outcomes import Status
+from stablefit_study.runs.outcomes import Status, unpack_notes
 
 PAPER_METHODS = ("lmi", "ml_pf", "mcmc_map", "mcmc_mean")
 #: What a failure counts as, so that it stays in every median.
 _WORST = {
     "error": np.inf,
     "error_by_horizon": np.inf,
+    "plant_error": np.inf,
     "spectrum_error": np.inf,
     "forecast_mse": np.inf,
     "prediction_fit": -np.inf,
@@ -40,6 +41,9 @@ class Results:
 
     def _where(self, chosen: Any) -> "Results":
         return replace(self, data=self.data.isel(seed=np.asarray(chosen)))
+
+    def without(self, methods: list[str]) -> "Results":
+        return replace(self, data=self.data.drop_sel({"method": methods}, errors="ignore"))
 
     def scenario(self, name: str) -> "Results":
         """One scenario's runs; none if the study does not have it."""
@@ -85,6 +89,12 @@ class Results:
             return np.nan
         values = self.scores(name, horizon)[method].dropna()
         return float(np.median(values)) if len(values) else np.nan
+
+    @property
+    def absences(self) -> dict[str, str]:
+        """The methods that were asked for but could not be tried, each with the reason."""
+        ran = self.methods
+        return {method: text for _, method, text in unpack_notes(self.data) if method not in ran}
 
     def count(self, method: str, status: Status = Status.FAILED) -> int:
         return int((self.data.status.sel({"method": method}) == status).sum())

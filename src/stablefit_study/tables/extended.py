@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stablefit_study.summaries.results import Results
 from stablefit_study.summaries.statistics import median_interval
-from stablefit_study.tables.formats import Row, Table
+from stablefit_study.tables.formats import Row, Table, aim
 
 #: Root reflection is apart: where the estimate is stable, it is our own empirical Bayes.
 RIVALS = ("arx", "armax", "armax_bic", "n4sid", "n4sid_bic")
@@ -32,6 +33,7 @@ def _method_row(part: Results, method: str) -> Row:
         "median error": found.value,
         "low": found.low,
         "high": found.high,
+        "plant error": part.median("plant_error", method),
         "unstable": part.unstable_models(method),
         "failures": part.count(method),
         "prediction fit": part.median("prediction_fit", method),
@@ -74,10 +76,13 @@ def standings(results: Results) -> Table:
         best = str(errors[rivals].median().idxmin())
         ratio = median_interval((errors["auto"] / errors[best]).fillna(1))
         ours, theirs = part.median("error", "auto"), part.median("error", best)
+        plant = {method: part.median("plant_error", method) for method in rivals}
+        best_plant = min(plant, key=plant.__getitem__)
         rows.append(
             {
                 "family": describe(spec),
                 "auto": ours,
+                "release": float(spec.get("release", {}).get("error", np.nan)),
                 "best peer": best,
                 "its error": theirs,
                 "its unstable models": part.unstable_models(best),
@@ -85,15 +90,19 @@ def standings(results: Results) -> Table:
                 "paired ratio": ratio.value,
                 "low": ratio.low,
                 "high": ratio.high,
+                "plant: auto": part.median("plant_error", "auto"),
+                "plant: best peer": best_plant,
+                "plant: its error": plant[best_plant],
                 "direct": part.median("error", "direct"),
                 "root reflection": part.median("error", "reflection"),
                 "coverage": mean_coverage(part, "auto"),
             }
         )
     caption = (
-        "Median errors of the defaults and of the best peer on unselected runs, their ratio run by "
-        "run with a 95% interval, and the coverage of the 90% bands. Only auto has to estimate an "
-        "offset."
+        "Median errors on unselected runs: of the defaults, of the defaults of the release 0.1.0, "
+        "and of the best peer, with their ratio run by run and its 95% interval; the same for the "
+        "plant alone; and the coverage of the 90% bands. Only auto has to find the delay and an "
+        "offset; the release was told the delay."
     )
     return Table(caption, rows, "auto did not run beside a peer.")
 
@@ -101,9 +110,8 @@ def standings(results: Results) -> Table:
 def targets(results: Results) -> Table:
     rows: list[Row] = []
 
-    def add(aim: str, found: float, limit: float) -> None:
-        outcome = "not tested" if np.isnan(found) else "met" if found <= limit else "missed"
-        rows.append({"aim": aim, "found": float(found), "at most": limit, "outcome": outcome})
+    def add(text: str, found: float, limit: float) -> None:
+        rows.append(aim(text, found, at_most=limit))
 
     parts = _selections(results)
     for first, second, label, limit in (
@@ -119,10 +127,15 @@ def targets(results: Results) -> Table:
     if ranks := standings(results).rows:
         among = f"of {len(ranks)} scenarios, those where"
         low, high = COVERAGE_AIM
-        covered = np.array([row["coverage"] for row in ranks], dtype=float)
-        add(f"{among} a peer is better", sum(row["lowest median"] != "auto" for row in ranks), 0)
-        behind = np.array([[row["root reflection"], row["auto"]] for row in ranks], dtype=float)
-        add(f"{among} root reflection is better", int(np.sum(np.less(*behind.T))), 0)
+        table = pd.DataFrame(list(ranks))
+        for text, ours, theirs in (
+            ("a peer is better", table["auto"], table["its error"]),
+            ("a peer's plant is better", table["plant: auto"], table["plant: its error"]),
+            ("root reflection is better", table["auto"], table["root reflection"]),
+            ("the release was over 3% better", table["auto"], 1.03 * table["release"]),
+        ):
+            add(f"{among} {text}", (theirs < ours).sum() if theirs.notna().any() else np.nan, 0)
+        covered = table["coverage"]
         add(
             f"{among} coverage is outside 85 to 95%",
             int(np.sum((covered < low) | (covered > high))),

@@ -84,6 +84,18 @@ class Table:
                 scratch.write_text(text, encoding="utf-8")
 
 
+def aim(text: str, found: float, at_most: float = math.inf, at_least: float = -math.inf) -> Row:
+    """The row of a target, which was not tested if there is no figure."""
+    outcome = "met" if at_least <= found <= at_most else "missed"
+    limit = {"at most": at_most} if at_most < math.inf else {"at least": at_least}
+    return {
+        "aim": text,
+        "found": float(found),
+        "outcome": "not tested" if math.isnan(found) else outcome,
+        **limit,
+    }
+
+
 def _rounded(column: str, value: float) -> str:
     if "radius" in column and value < 1:  # rounded down, so that a stable pole never reads as 1
         return f"{math.floor(value * 1e7) / 1e7:.7f}"

@@ -28,4 +28,4 @@ def fallbacks(results: Results) -> Table:
     caption = "Unstable models, fallbacks and failures. A failure ranks worst in every median."
     if "eb" in results.methods and not len(results.unstable):
         caption += " No run was unstable."
-    return Table(caption, rows)
+    return Table(" ".join([caption, *results.absences.values()]), rows)

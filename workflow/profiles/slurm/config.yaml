@@ -6,13 +6,10 @@ rerun-incomplete: true
 keep-going: true
 latency-wait: 60
 
-# The short rules of a block travel as one submission, and so do a study's figures and tables.
+# The short rules of a block follow one another, and so travel as one submission on one core.
+# Rules that could run side by side stay apart: a group asks for the sum of their cores and memory.
 groups:
   simulate: prepare
   read_record: prepare
   fit_eb: prepare
   test_stability: prepare
-  aggregate: present
-  figures_paper: present
-  tables_paper: present
-  tables_outcomes: present

@@ -1,0 +1,124 @@
+"""How closely two runs of a study must agree, and where they do not."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from stablefit_study.runs.outcomes import unpack_notes
+from stablefit_study.summaries.statistics import sign_test
+
+#: Relative and absolute tolerances. They are set by the LMI solver and the penalised search,
+#: whose stopping points move with the arithmetic. A suite's scores bring their own.
+TOLERANCES = {
+    **dict.fromkeys(("error", "error_by_horizon", "plant_error"), (2e-2, 1e-6)),
+    "spectral_radius": (0, 2e-5),
+    "prediction_fit": (1e-3, 0.02),
+    "forecast_fit": (1e-2, 0.1),
+    "simulation_fit": (1e-2, 0.1),
+    "forecast_mse": (1e-2, 0),
+    "spectrum_error": (1e-2, 0),
+    "coverage": (0, 0.05),
+    "true_fit": (0, 1e-6),
+    "example_truth": (0, 1e-9),
+    "iterations": (0, 1),
+    **dict.fromkeys(("eb_unstable", "status", "order", "example_seed"), (0, 0)),
+    **dict.fromkeys(("scenario", "run", "unselected"), (0, 0)),
+}
+_OTHER_DIAGNOSTICS = (0.1, 0.05)
+#: The distance between two example curves, as a share of the published one's size.
+_CURVE_SHARE = 0.05
+#: Empirical Bayes has no such excuse, and gets this share of each tolerance.
+_EB_SHARE = 0.01
+#: A posterior mean from another chain may differ by so many standard errors, plus a share of
+#: itself for the first chain's noise, which the standard error leaves out.
+_STANDARD_ERRORS, _FIRST_CHAIN_SHARE = 6, 0.1
+_WITH_STANDARD_ERROR = ("error", "error_by_horizon")
+_SIGNIFICANCE = 1e-4
+
+
+def differences(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
+    """Each published value that the fresh run does not give within its tolerance."""
+    if missing := set(map(str, published.variables)) - set(map(str, fresh.variables)):
+        yield f"only the published run has {', '.join(sorted(missing))}"
+        return
+    if other := [str(axis) for axis in published.coords if not fresh[axis].equals(published[axis])]:
+        yield f"the {other[0]} coordinates are not the same"
+        return
+    apart = diverged(fresh, published)
+    share = xr.where(fresh.method == "eb", _EB_SHARE, 1.0)
+    for name in map(str, published):
+        if name.startswith("note_") or name == "example_estimate":
+            continue
+        ours, theirs = 1 * fresh[name], 1 * published[name]
+        usual = TOLERANCES.get(name, _OTHER_DIAGNOSTICS)
+        relative, absolute = fresh[name].attrs.get("tolerance", usual)
+        allowed = relative * abs(theirs).where(np.isfinite(theirs), 0) + absolute
+        if "method" in ours.dims and (relative or absolute):
+            allowed = (allowed * share).where(~apart, _by_chance(name, fresh, published))
+        same = (
+            (ours == theirs) | (abs(ours - theirs) <= allowed) | (ours.isnull() & theirs.isnull())
+        )
+        yield from _listed(ours, theirs, ~same)
+    yield from _shifts(fresh, published, apart)
+    yield from _notes(fresh, published)
+    if "example_estimate" in published:
+        steady = ~apart.sel(seed=fresh.example_seed.item(), drop=True)
+        yield from _curves(fresh, published, (_CURVE_SHARE * share).where(steady, np.inf))
+
+
+def diverged(fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray:
+    """Where a chain took another path, which shows in its effective sample size."""
+    if "ess" not in fresh or "ess" not in published:
+        return xr.zeros_like(fresh.status, bool)
+    return abs(fresh.ess - published.ess) > 1e-4 * published.ess
+
+
+def _by_chance(name: str, fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray | float:
+    """How far two chains' results may lie apart. A best sample has no standard error."""
+    if name not in _WITH_STANDARD_ERROR or "error_se" not in published:
+        return np.inf
+    spread = (fresh.error_se**2 + published.error_se**2) ** 0.5
+    return (_STANDARD_ERRORS * spread + _FIRST_CHAIN_SHARE * published.error).fillna(np.inf)
+
+
+def _shifts(fresh: xr.Dataset, published: xr.Dataset, apart: xr.DataArray) -> Iterator[str]:
+    """Chains that went another way must still be stable, and no better or worse on the whole."""
+    unstable = apart & ((fresh.spectral_radius >= 1) | (published.spectral_radius >= 1))
+    yield from _listed(fresh.spectral_radius, published.spectral_radius, unstable)
+    for column in np.flatnonzero(apart.any("seed")):
+        rows, method = apart.values[:, column], fresh.method.values[column]
+        for name in ("error", "prediction_fit", "spectral_radius"):
+            ours, theirs = (data[name].values[rows, column] for data in (fresh, published))
+            if min(sign_test(ours, theirs)[1], sign_test(theirs, ours)[1]) < _SIGNIFICANCE:
+                yield f"{name} of {method} has shifted over the {rows.sum()} runs with other chains"
+
+
+def _notes(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
+    """The words must be the same; the figures among them need not."""
+    ours, theirs = (
+        {
+            (seed, method): re.sub(r"[-+\d.]*\d", "#", text)
+            for seed, method, text in unpack_notes(data)
+            if method in data.method.values
+        }
+        for data in (fresh, published)
+    )
+    for seed, method in sorted({at for at, _ in ours.items() ^ theirs.items()}):
+        yield f"the note at seed {seed}, method {method} is not the published one"
+
+
+def _curves(fresh: xr.Dataset, published: xr.Dataset, shares: xr.DataArray) -> Iterator[str]:
+    ours, theirs = (np.nan_to_num(data.example_estimate.values) for data in (fresh, published))
+    with np.errstate(all="ignore"):  # an unstable estimate may have run off
+        far = np.linalg.norm(ours - theirs, axis=1) > shares.values * np.linalg.norm(theirs, axis=1)
+    for method in fresh.method.values[far]:
+        yield f"example_estimate of {method} is not the published curve"
+
+
+def _listed(ours: xr.DataArray, theirs: xr.DataArray, wrong: xr.DataArray) -> Iterator[str]:
+    for index in map(tuple, np.argwhere(wrong.transpose(*ours.dims).values)):
+        place = ", ".join(f"{d} {ours[d].values[i]}" for d, i in zip(ours.dims, index, strict=True))
+        where = f"{ours.name} at {place}" if place else ours.name
+        yield f"{where}: {ours.values[index]} now, {theirs.values[index]} published"

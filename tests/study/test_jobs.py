@@ -1,0 +1,92 @@
+"""The digests of the source, and what the workflow does around its scheduler and its jobs."""
+
+import os
+import shutil
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from studies import ROOT
+
+from stablefit_study.jobs import source_digest
+from stablefit_study.jobs.job import peak_bytes
+from stablefit_study.jobs.scheduling import drop_default_rate_limit
+
+TYPING = "from typing import TYPE_CHECKING\nif TYPE_CHECKING:\n    "
+FILES = {
+    "script.py": "import box\nfrom box.parts import top\nbox.asked()",
+    "box/__init__.py": f"{TYPING}from box.lazy import asked\n    from box.idle import unasked",
+    "box/parts/__init__.py": "",
+    "box/parts/top.py": f"{TYPING}import box.typed\ndef work():\n    from . import inner\n",
+    "box/parts/inner.py": "def work():\n    import box.plain as plain\n    return f'{plain:>9}'",
+    **{f"box/{name}.py": "" for name in ("lazy", "idle", "typed", "plain")},
+}
+
+
+@pytest.fixture
+def digests(tmp_path_factory, monkeypatch):
+    def of(changes):
+        root = tmp_path_factory.mktemp("source")
+        for name, text in (FILES | changes).items():
+            (root / name).parent.mkdir(exist_ok=True)
+            (root / name).write_text(text)
+        monkeypatch.setattr(source_digest, "_SOURCE", root)
+        source_digest._path.cache_clear()
+        return source_digest.source_digests([root / "script.py"])
+
+    yield of
+    source_digest._path.cache_clear()
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_an_edit_moves_the_digest_exactly_if_the_module_can_run(digests, name):
+    moved = source_digest.changed(digests({}), digests({name: f"{FILES[name]}\nEDITED = 1"}))
+    assert len(moved) == (name not in ("box/idle.py", "box/typed.py"))
+
+
+def test_comments_docstrings_and_layout_move_no_digest(digests):
+    text = '"""A page."""\ndef work( ):  # why\n  "More."\n  import box.plain as plain\n'
+    assert digests({"box/parts/inner.py": text + '  return (f"{plain:>9}")'}) == digests({})
+    assert digests({"box/parts/inner.py": text + '  return (f"{plain:>8}")'}) != digests({})
+
+
+def test_the_rate_limit_goes_if_it_can_and_stays_if_it_cannot():
+    limit = SimpleNamespace(max_jobs_per_timespan=SimpleNamespace(max_jobs=100, timespan=1))
+    scheduler = SimpleNamespace(job_rate_limiter="the default")
+    for lacking in ({}, {"scheduling_settings": limit}, {"scheduler": scheduler}):
+        drop_default_rate_limit(SimpleNamespace(**lacking))
+    assert scheduler.job_rate_limiter
+    drop_default_rate_limit(SimpleNamespace(scheduling_settings=limit, scheduler=scheduler))
+    assert scheduler.job_rate_limiter is None
+
+
+def test_memory_is_measured_without_the_module_that_windows_lacks(monkeypatch):
+    held = psutil.Process().memory_info().rss
+    assert peak_bytes() > 0.9 * held
+    monkeypatch.setitem(sys.modules, "resource", None)
+    assert peak_bytes() == pytest.approx(held, rel=0.1)
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("bash"), reason="needs a Unix shell")
+@pytest.mark.parametrize(
+    ("refusal", "output"), [("AssocMaxSubmitJobLimit", "job script\n"), ("Invalid account", "")]
+)
+def test_a_submission_waits_out_a_full_queue_and_nothing_else(tmp_path, refusal, output):
+    (tmp_path / ".snakemake").mkdir()
+    sbatch = tmp_path / "refuses_once"
+    sbatch.write_text(
+        f'#!/bin/sh\n[ -e seen ] && echo "$1" "$(cat)" && exit\n>seen\necho {refusal} >&2\nexit 1'
+    )
+    sbatch.chmod(0o755)
+    done = subprocess.run(
+        ["bash", ROOT / "workflow/profiles/slurm/bin/sbatch", "job"],
+        cwd=tmp_path,
+        env=os.environ | {"STABLEFIT_SBATCH": str(sbatch), "STABLEFIT_SUBMITTER": str(os.getpid())},
+        input="script",
+        capture_output=True,
+        text=True,
+    )
+    assert (done.stdout, done.returncode) == (output, 0 if output else 1)
+    assert (refusal in done.stderr) == (not output)
