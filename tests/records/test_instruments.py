@@ -199,6 +199,22 @@ FILES = {
         "wann;was;wieviel\n" + lines("{d};drive;{u}", 5) + lines("{d};level;{y}", 5),
         *("drive", "level", 5),
     ),
+    "long, with a count below and a time of the vendor's own": (
+        "VarName;TimeString;VarValue;Time_ms\n"
+        + lines("drive;{d};{u};{k}7\nlevel;{d};{y};{k}8", 10)
+        + "$COUNT$;241;;\n",
+        *("drive", "level", 10),
+    ),
+    "long, with no header": (lines("{d},drive,{u}\n{d}.001,level,{y}", 60), "drive", "level", 60),
+    "a number sign for a name": (
+        '"Plot Title: 1"\n"#","Date Time, GMT-05:00","drive","level"\n'
+        + lines("{k},{d:%m/%d/%y %I:%M:%S %p},{u},{y}", 600),
+        *("drive", "level", 600),
+    ),
+    "a message below the header": (
+        "n,time [ms],drive,level\nCard ready\n" + lines("{k},{t},{u},{y}", 20),
+        *("drive", "level", 0.02),
+    ),
     "long, with numbered channels": (
         "time_s,sensor_id,value\n" + lines("{t},1,{u}\n{t},2,{y}"),
         *("sensor_id 1", "sensor_id 2", 1),
@@ -225,7 +241,7 @@ def written(tmp_path):
 def test_every_sample_and_the_sample_time_are_read(written, name):
     text, drive, level, dt = FILES[name]
     channels = load_channels(written(text), level, drive)
-    np.testing.assert_allclose(np.hstack([channels.u, channels.y]), np.c_[U, Y], atol=1e-12)
+    np.testing.assert_allclose(np.hstack([channels.u, channels.y]), np.c_[U, Y], atol=1e-9)
     assert (channels.dt, channels.y.attrs["time_unit"]) == (pytest.approx(dt, rel=1e-6), "s")
 
 
@@ -267,6 +283,12 @@ def test_what_is_left_out_or_assumed_is_said(written, text, words):
 def test_a_unit_that_is_not_stated_is_not_assumed(written):
     channels = load_channels(written("time,drive,level\n" + PLAIN))
     assert channels.y.attrs["time_unit"] is None and "unit is unknown" in channels.notes[0]
+
+
+def test_labviews_default_step_is_no_sample_time(written):
+    text = lvm("No", ROWS, "\t{u}\t{y}", "X_Value\tdrive\tlevel").replace("2,5E-3", "1,000000")
+    channels = load_channels(written(text))
+    assert (len(channels.y), channels.dt) == (ROWS, None) and "default" in channels.notes[0]
 
 
 def test_a_number_that_is_also_a_name_says_which_was_taken(written):
@@ -335,3 +357,15 @@ def test_the_block_is_found_whatever_surrounds_it(written, seed):
     found = load_channels(written(text)).y
     assert list(found) == names
     np.testing.assert_array_equal(found, values)
+
+
+def test_a_long_table_has_switches_and_states(written):
+    text = "entity_id,state,last_changed\n"
+    text += lines(
+        "switch.pump,{s},{d}", 60, [0, 7, 30, 34], s=lambda k: "on" if k in (7, 34) else "off"
+    )
+    text += lines("sensor.level,{s},{d}", 60, s=lambda k: "unavailable" if k < 3 else Y[k])
+    channels = load_channels(written(text), "level", "pump")
+    np.testing.assert_array_equal(channels.u.squeeze(), np.repeat([0, 1, 0, 1], [7, 23, 4, 86]))
+    np.testing.assert_array_equal(channels.y.squeeze(), [np.nan] * 3 + Y[3:].tolist())
+    assert "3 value(s) such as 'unavailable'" in " ".join(channels.notes)

@@ -167,3 +167,14 @@ def test_a_rising_first_column_is_no_time_once_it_is_fitted(tmp_path):
         frame = stablefit.read(tmp_path / "log.txt")
     record = make_record(frame["1"], frame["2"])
     assert (len(record.segments[0].y), record.dt, record.notes) == (40, None, ())
+
+
+def test_even_rows_change_their_rate_only_on_request(tmp_path):
+    frame = lag(np.arange(3000.0), np.random.default_rng(0))
+    frame.to_csv(tmp_path / "log.csv", index_label="time (s)")
+    renamed = load_channels(tmp_path / "log.csv", "y", "u", dt=2.5)
+    assert (len(renamed.y), renamed.dt) == (3000, 2.5) and "--resample" in renamed.notes[-1]
+    slower = load_channels(tmp_path / "log.csv", "y", "u", dt=2.5, resample=True)
+    assert len(slower.y) == 1200 and "filtered" in slower.notes[-1]
+    found = identified(slower.y, slower.u, slower.dt)
+    assert found == pytest.approx((GAIN, LAG, 0), rel=0.02, abs=0.05)

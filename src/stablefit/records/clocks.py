@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from stablefit.errors import DataError
-from stablefit.records.names import is_time_name
+from stablefit.records.names import is_time_name, listing
 from stablefit.records.table import Column, Table
 from stablefit.records.timing import elapsed
 from stablefit.records.units import seconds_in_name, seconds_per, unit_in
@@ -68,10 +68,11 @@ def find_clock(table: Table, time: str | int | None, channels: Collection[Column
         return clock_of(table, table.find(time))
     shared = [column for column in table.columns if column.stamps is None]
     free = [column for column in shared if column not in channels]
-    first = next((column for column in shared if column.is_numeric), None)
+    leading = [column for column in shared if column.is_numeric][:2]
+    if leading and not _counts_rows(leading[0]):
+        del leading[1:]
     marked = [column for column in free if is_marked(column)]
-    if not marked and first in free and first and _seconds_per(first) and _rises(first):
-        marked = [first]
+    marked = marked or [column for column in free if _is_hinted(column, column in leading)]
     # Each structure of a file may have a time of its own.
     homes = {_home(column) for column in channels}
     marked = [column for column in marked if _home(column) in homes] or marked
@@ -80,7 +81,9 @@ def find_clock(table: Table, time: str | int | None, channels: Collection[Column
             return clock_of(table, column)
     if marked:
         return clock_of(table, max(marked, key=lambda c: np.count_nonzero(_steps(c))))
-    return _guess(table, free if table.has_variables else [c for c in free if c is first], channels)
+    return _guess(
+        table, free if table.has_variables else [c for c in free if c in leading], channels
+    )
 
 
 def clock_of(table: Table, column: Column) -> Clock:
@@ -125,11 +128,17 @@ def is_marked(column: Column) -> bool:
 
 def is_bookkeeping(column: Column) -> bool:
     """Whether a column is a time or counts the rows, and so is no measurement."""
-    return is_marked(column) or (_rises_evenly(column) and bool((_steps(column) == 1).all()))
+    return is_marked(column) or _is_hinted(column, False) or _counts_rows(column)
 
 
 def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
     """A note on a column that may be the time, for a table in which none was found."""
+    parts = [c.name for c in table.columns if re.fullmatch("(?i)year|month|day|hour", c.name)]
+    if len(parts) > 1:
+        return [
+            f"{listing(parts)} were not put together as a time, so the rows were taken as evenly "
+            "spaced. Give the sample time with --dt."
+        ]
     for column in table.columns:
         if column in channels or column.stamps is not None:
             continue
@@ -148,6 +157,19 @@ def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
                 "spaced. To use it, name it with --time."
             ]
     return []
+
+
+def _is_hinted(column: Column, is_leading: bool) -> bool:
+    """Whether a column rises, and has a unit of time or a name such as ``sim_time``."""
+    has_word = any(map(is_time_name, re.findall(r"[^\W_]{4,}", column.name)))
+    if not (column.is_numeric and (has_word or _seconds_per(column))):
+        return False
+    # Further right, it may well count the hours for which a pump has run.
+    return _rises(column) if is_leading else _rises_evenly(column, 0.1)
+
+
+def _counts_rows(column: Column) -> bool:
+    return _rises_evenly(column) and bool((_steps(column) == 1).all())
 
 
 def _guess(table: Table, candidates: list[Column], channels: Collection[Column]) -> Clock | None:

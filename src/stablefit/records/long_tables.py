@@ -11,7 +11,7 @@ from stablefit.errors import DataError
 from stablefit.records.clocks import Clock, clock_of, is_bookkeeping, is_marked, is_no_time
 from stablefit.records.formats.cells import find_decimal, parse_column
 from stablefit.records.limits import MAX_CHANNELS, check_size
-from stablefit.records.names import is_time_name, listing
+from stablefit.records.names import listing
 from stablefit.records.table import Column, Table, distinct_names
 from stablefit.records.timing import elapsed
 
@@ -39,7 +39,8 @@ def separate_channels(table: Table, label: str | int | None, time: str | int | N
             return table
         reasons = [f"Column {column.name!r} {column.problem}" for column in times]
         raise DataError(" ".join(["a long table needs a time. Name it with --time.", *reasons]))
-    clock = clock_of(table, max(usable, key=lambda column: len(pd.unique(column.checked()))))
+    # Beside the time of each value there may be the day, the query's span, or a vendor's count.
+    clock = clock_of(table, max(usable, key=lambda c: (c.is_temporal, len(pd.unique(c.checked())))))
     others = [column for column in shared if column not in times]
     labels = _find_labels(others, clock) if label is None else table.find(label)
     if labels is None:
@@ -105,6 +106,9 @@ def _find_labels(columns: list[Column], clock: Clock) -> Column | None:
             continue
         if is_named and has_value and (is_text or not (column.checked() % 1).any()):
             return column
+        takes_turns = np.mean(np.diff(codes) != 0) > 0.75
+        if is_text and takes_turns and is_one_series and sum(c.is_numeric for c in columns) == 1:
+            return column
         if is_text and not is_one_series and len(names) <= MAX_CHANNELS:
             order = np.argsort(codes, kind="stable")
             own = np.diff(times[order])[np.diff(codes[order]) == 0]
@@ -141,8 +145,11 @@ def _unstack(table: Table, clock: Clock, labels: Column, others: list[Column]) -
         for value in values:
             column = _part(table, value, rows)
             if column.is_numeric and column.cells is not None:
-                states += column.cells[np.isnan(column.values)].tolist()  # type: ignore[arg-type]
-                column = replace(column, problem=None, cells=None)
+                found = column.cells[pd.isna(column.values)].tolist()
+                # A state such as "unavailable" is a missing value, but a garbled number is a fault.
+                if not any(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell) for cell in found):
+                    states += found
+                    column = replace(column, problem=None, cells=None)
             unit = column.unit if units is None else units.iloc[rows[0]] or None
             title = name if len(values) == 1 else f"{name}.{value.name}"
             short = re.split(r"[./\\:]", name)[-1] if len(values) == 1 else None
@@ -153,8 +160,8 @@ def _unstack(table: Table, clock: Clock, labels: Column, others: list[Column]) -
         f"{clock.column.name!r} is its time. To keep the rows as they are, give --time none.",
         *clock.notes,
     ]
-    if unused := [c.name for c in others if c not in values and c.is_numeric]:
-        notes.append(f"Left out {listing([n for n in unused if not is_time_name(n)] or unused)}.")
+    if unused := [column.name for column in others if column not in values and column.is_numeric]:
+        notes.append(f"Left out {listing(unused)}, beside the values.")
     if states:
         notes.append(f"{len(states)} value(s) such as {states[0]!r:.40} were taken as missing.")
     return Table(tuple(columns), notes=(*table.notes, *notes), time_unit=clock.time_unit)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stablefit.errors import DataError
@@ -108,10 +109,10 @@ def select(
         if both := [column.name for column in y if column in u]:
             raise DataError(f"column {both[0]!r} is chosen as both an output and an input.")
         clock = find_clock(table, time, y + u)
-        if clock is None and time is None:
+        if time is None and (clock is None or clock.is_counter):
             notes += unused_time_notes(table, y + u)
         if outputs is None or not (y or u):
-            y = _remaining(table, [*u, clock.column] if clock else u, notes)
+            y = _remaining(table, u, clock, notes)
             u = u if y else []  # so that the lack of an output is reported
         held = [False] * len(y) + [True] * len(u)
         held = seldom_changed(y) if outputs is None and not u else held
@@ -136,12 +137,22 @@ def select(
     )
 
 
-def _remaining(table: Table, taken: list[Column], notes: list[str]) -> list[Column]:
-    """The numeric columns that are not taken. Adds a note that names the others."""
-    free = [column for column in table.columns if column not in taken]
-    channels = [column for column in default_channels(free, notes) if not is_bookkeeping(column)]
-    if others := [c.name for c in free if not c.is_numeric or is_bookkeeping(c)]:
-        notes.append(f"Left out {listing(others)}: text, times, row numbers or nothing.")
+def _remaining(
+    table: Table, inputs: list[Column], clock: Clock | None, notes: list[str]
+) -> list[Column]:
+    """The measurements that are no inputs. Adds a note that names the other columns."""
+
+    def is_measured(column: Column) -> bool:
+        if column.values is None or not column.is_numeric or is_bookkeeping(column):
+            return False
+        is_setting = table.dt and np.isnan(column.values[1:]).all()  # a lone Ts, say
+        return not (is_setting or (clock and np.array_equal(column.values, clock.column.checked())))
+
+    free = [c for c in table.columns if c not in inputs and not (clock and c is clock.column)]
+    measured = list(filter(is_measured, free))
+    channels = [column for column in default_channels(free, notes) if column in measured]
+    if others := [column.name for column in free if column not in measured]:
+        notes.append(f"Left out {listing(others)}: text, times, row numbers, settings or nothing.")
     return channels
 
 

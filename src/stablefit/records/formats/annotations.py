@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -70,8 +70,11 @@ def _name_by_neighbours(columns: list[Column], layout: Layout) -> None:
 
     for k, column in enumerate(columns):
         if column.is_numeric and not layout.labels[k]:
-            before = word(k - 1) if word(k - 1).strip(":=") else word(k - 2) + word(k - 1)
-            name = before[:-1] if before.endswith((":", "=")) and word(k - 1) else ""
+            words = list(takewhile(bool, map(word, range(k - 1, -1, -1))))[::-1]
+            if len(words) > 1 and (is_unit(words[0]) or words[0] == "->"):
+                del words[0]  # it belongs to the value before
+            label = " ".join(words)
+            name = label[:-1].strip() if label.endswith((":", "=")) else ""
             unit = word(k + 1) if is_unit(word(k + 1)) else None
             columns[k] = replace(column, name=name or column.name, unit=column.unit or unit)
 

@@ -12,6 +12,8 @@ from stablefit.records.units import is_unit, seconds_per
 
 # What else stands in a row of units: brackets, dashes, or how a date is written.
 _FILLER = re.compile(r"[(\[].*[)\]]|.*[°%/^²³℃].*|-*|(?i:units?)|[yY]{2,4}-.*|hh:.*")
+# So many other lines, such as a message, may stand between the header and the data.
+_REMARKS = 3
 _UNITS_LINE = re.compile(r"(?i)(y|vertical)?[ _]?units?([ _]label)?:?")
 
 
@@ -27,8 +29,9 @@ def find_header(lines: list[str], separator: str, valued: list[int], first: str)
     """The header among the `lines` above the `first` line of data, if there is one."""
     first_row = split(first, separator)
     headings: list[list[str]] = []  # from the data upwards
+    remarks = 0
     for line in reversed(lines):
-        comment = re.match(COMMENT + "[#%]*", line)
+        comment = _uncommented(line) != line
         cells = _header_cells(_uncommented(line), separator, first)
         if not any(re.search(r"\w|[%°]", cell) for cell in cells):
             continue
@@ -36,8 +39,16 @@ def find_header(lines: list[str], separator: str, valued: list[int], first: str)
         fits = len(cells) > valued[-1] and (filled > len(valued) / 2 or _is_units(cells, valued))
         if comment and not (fits and len(cells) <= len(first_row)):
             continue
-        if not fits and not headings and len(cells) == len(first_row) > 3 and filled > 1:
-            continue  # a remark on some of the columns, such as how each was averaged
+        if not fits and not headings and remarks < _REMARKS:
+            remarks += 1
+            continue
+        # Further from the data, it takes a time to tell a header from a title.
+        if (
+            remarks
+            and not headings
+            and not (any(map(is_time_name, cells)) or _is_units(cells, valued))
+        ):
+            break
         if not fits or (comment and headings and not _is_units(headings[-1], valued)):
             break
         headings.append(cells)
@@ -74,7 +85,7 @@ def stated_units(lines: list[str], separator: str) -> list[str]:
 
 def _uncommented(line: str) -> str:
     comment = re.match(COMMENT + "[#%]*", line)
-    is_prefix = comment and not line[comment.end() :].startswith(tuple(",;\t|"))
+    is_prefix = comment and not re.match(r'"?[,;\t|]', line[comment.end() :])
     return line[comment.end() :] if comment and is_prefix else line
 
 
@@ -114,4 +125,6 @@ def _is_units(cells: list[str], valued: list[int]) -> bool:
 
 def _units(cells: list[str]) -> list[str]:
     bare = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell).strip() for cell in cells]
-    return ["" if is_value(c) or re.fullmatch(r"(?i)-*|units?|sequence", c) else c for c in bare]
+    return [
+        "" if is_value(c) or re.fullmatch(r"(?i)-*|units?|sequence|value", c) else c for c in bare
+    ]

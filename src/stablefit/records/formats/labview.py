@@ -72,4 +72,10 @@ def _with_settings(table: Table, settings: dict[str, list[str]]) -> Table:
                     column, values=values, stamps=start + step * np.arange(len(values))
                 )
         columns.append(column)
+    if dt == 1 and setting("Samples", 1) == "1":  # what LabVIEW writes for a loop's single values
+        dt = None
+        if not has_times:
+            table = table.noting(
+                "Delta_X is only LabVIEW's default, so the sample time is unknown."
+            )
     return replace(table, columns=tuple(columns), dt=dt or None, time_unit="s")

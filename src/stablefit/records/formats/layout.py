@@ -120,6 +120,8 @@ def find_layout(lines: list[str], separator: str, header_row: int | None = None)
             f"Line {above[-1] + 1} does not have one name for each column, so it was taken as a "
             "title and the columns are numbered. To take names from a line, give --header-row."
         )
+    if header and header_row and len(header.names) <= form.valued[-1]:
+        notes.append(f"Line {header_row} has too few names; they were given from the left.")
     header = header or Header([], [])
     width = max(form.width, form.valued[-1] + 1, len(header.names))
     labels, units = ((cells + [""] * width)[:width] for cells in (header.names, header.units))

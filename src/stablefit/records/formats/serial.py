@@ -163,7 +163,7 @@ def _number(decimal: str) -> re.Pattern[str]:
     """A value, but not the digits in a name such as A0 or "Sensor 1:", or in a unit."""
     digits = rf"[-+]?(?>(?:\d+(?:[{decimal}]\d+)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?)"
     word = r"(?<=[:= ])(?i:nan|-?inf|ovf)\b"
-    return re.compile(rf"(?<![\w.^(\[])({digits}|{word})(?![_)\]]| ?[:=])")
+    return re.compile(rf"(?<![\w.^])(?<!\w[(\[])({digits}|{word})(?!_|[)\]]? ?[:=])")
 
 
 @lru_cache(maxsize=256)
@@ -176,7 +176,7 @@ def _describe(between: tuple[str, ...]) -> tuple[tuple[str, str | None], ...]:
         if number:
             word = re.match(r" ?([^\s,;|:=]+)(?![^\s,;|])(?!\s*[:=])", text)
             is_last = number == len(between) - 1
-            has_unit = word and (is_unit(word[1]) or is_last)
+            has_unit = word and (is_unit(word[1]) or (is_last and word[1].isalpha()))
             units.append(word[1] if word and has_unit else None)
             text = text[word.end() :] if word and has_unit else text
         if number < len(between) - 1:

@@ -9,7 +9,7 @@ from stablefit.records.units import seconds_per
 
 _SAMPLE = r"(?:sampl(?:e|ing)|scan|log(?:ging)?|data|acquisition|recording)"
 _PERIOD = re.compile(
-    rf"dt|deltat|deltax|tsample|tinc|xincr|(?:x|time|wf)?increment|timestep|abtastzeit"
+    rf"dt|deltat|deltax|tsample|tinc|xincr?|(?:x|time|wf)?increment|timestep|abtastzeit"
     rf"|(?:{_SAMPLE}|t|time)?interval|sampl(?:e|ing)(?:time|period)"
 )
 _RATE = re.compile(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablefit.records.formats.cells import MISSING, is_value
+from stablefit.records.formats.cells import MISSING, is_number, is_value
 from stablefit.records.formats.dates import DATE
 from stablefit.records.formats.layout import Form, Layout
 from stablefit.records.formats.separators import COMMENT, split
@@ -51,7 +51,7 @@ def find_strays(data: bytes, layout: Layout, separator: str) -> Strays:
         row = split(line, separator)
         if re.match(COMMENT, line) or not any(row) or line.count('"') % 2:
             continue
-        if form.reaches(row) and not form.tally(row)[1] and form.tally(row)[0]:
+        if _is_sound(row, form):
             plain.add(outline)
         elif _is_message(row, form, separator):
             is_set_off = number - 1 in strays or not any(
@@ -82,12 +82,25 @@ def find_strays(data: bytes, layout: Layout, separator: str) -> Strays:
     return Strays(b"".join(pieces), dict(sorted(strays.items())), next_table)
 
 
+def _is_sound(row: list[str], form: Form) -> bool:
+    values, texts = form.tally(row)
+    return bool(values and not texts and form.reaches(row) and not _is_count(row, form))
+
+
+def _is_count(row: list[str], form: Form) -> bool:
+    """Whether a row has nothing but a number, where the date should be."""
+    is_alone = len(form.valued) > 1 and form.tally(row) == (1, 0) and form.reaches(row)
+    return is_alone and any(is_number(row[k]) for k in form.dated)
+
+
 def _is_message(row: list[str], form: Form, separator: str) -> bool:
     """Whether a row is something else, and not a sample with faulty cells."""
     values, texts = form.tally(row)
     words = [cell for cell in row if cell not in MISSING and not is_value(cell)]
     if not form.reaches(row):
         return len(words) >= max(values, 1)
+    if _is_count(row, form):
+        return True
     if separator == " ":
         return texts > values and (len(set(words)) > 1 or len(row) != form.width)
     if values or not words:

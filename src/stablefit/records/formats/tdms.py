@@ -44,7 +44,8 @@ def _variable(channel: Any) -> Variable:
     properties = channel.properties
     step, unit = properties.get("wf_increment"), properties.get("wf_xunit_string") or "s"
     scale = seconds_per(unit)  # the axis of a spectrum is in hertz
-    stated = Stated(step * scale, "s") if step and step > 0 and scale else None
+    is_default = step == 1 and properties.get("wf_samples") == 1  # of a loop's single values
+    stated = Stated(step * scale, "s") if step and step > 0 and scale and not is_default else None
     return Variable(channel[:], properties.get("unit_string") or None, channel.name, None, stated)
 
 
