@@ -51,3 +51,9 @@ def test_a_models_channels_are_found_by_name(raw):
 def test_mne_is_never_imported():
     code = "import sys, stablefit.records.arrays as a; a.make_record([1, 2, 4]); "
     subprocess.run([sys.executable, "-c", code + "assert 'mne' not in sys.modules"], check=True)
+
+
+def test_epochs_may_be_shorter_than_they_are_wide():
+    values = np.random.default_rng(1).normal(size=(9, 12, 8))
+    epochs = mne.EpochsArray(values, mne.create_info(12, 50, "eeg"), verbose="error")
+    np.testing.assert_array_equal(make_record(epochs).segments[8].y, values[8].T)

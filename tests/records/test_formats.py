@@ -294,3 +294,15 @@ def test_other_formats_are_refused_by_name(tmp_path, content, words):
     with pytest.raises(DataError, match=words) as caught:
         stablefit.read(tmp_path / "log.dat")
     assert "damaged" not in str(caught.value)
+
+
+def test_a_structure_that_only_resembles_a_known_form_keeps_its_fields(tmp_path):
+    savemat(tmp_path / "axes.mat", {"sensor": {"x": {"data": U}, "y": {"data": Y}}})
+    assert list(stablefit.read(tmp_path / "axes.mat")) == ["x.data", "y.data"]
+    savemat(tmp_path / "more.mat", {"scope": {"time": T, "signals": {"values": Y}, "drive": U}})
+    assert set(stablefit.read(tmp_path / "more.mat")) == {"time", "signals.values", "drive"}
+
+
+def test_a_solvers_time_overrules_a_sample_time_beside_it(tmp_path):
+    savemat(tmp_path / "log.mat", {"log": np.c_[T**1.5, U, Y], "Ts": 0.01})
+    assert load_channels(tmp_path / "log.mat", 3, 2).is_resampled

@@ -69,8 +69,8 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
     if samples < 2:
         raise DataError(f"y has too few rows ({samples}) to fit a model.")
     rate = shared_rate([recording.dt for recording in recordings if recording.dt is not None])
-    blocks, step = output_blocks + input_blocks, dt or rate
-    notes = [note for block in blocks for note in block.attrs.get("left_out", ())]
+    step = dt or rate
+    notes = [n for block in output_blocks + input_blocks for n in block.attrs.get("left_out", ())]
     notes += [note for recording in recordings for note in recording.notes]
     units = _units(output_blocks, output_names, notes) | _units(input_blocks, input_names, notes)
     record = Record(
@@ -160,7 +160,7 @@ def _blocks(recordings: list[Any], role: str) -> tuple[list[Block], tuple[str, .
         what = f"{role}[{number}]" if len(recordings) > 1 else role
         block = to_block(data, what, names)
         rows, width = block.values.shape
-        if 0 < rows < width and not blocks:
+        if 0 < rows < width and not blocks and not electrophysiology.is_mne(data):
             raise DataError(
                 f"{what} has {rows} row(s) and {width} channels: it is transposed, or has too few "
                 "rows. Time must run down the first axis; separate recordings go in a list of "

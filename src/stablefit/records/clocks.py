@@ -150,7 +150,7 @@ def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
                     "understood, so the rows were taken as evenly spaced. Try --date-format."
                 ]
         is_named = is_time_name(column.name) and len(column.name) > 1
-        is_free = column.is_numeric and not (table.dt or is_bookkeeping(column))
+        is_free = column.is_numeric and not is_bookkeeping(column)
         if is_free and (is_named or _rises(column)):
             return [
                 f"Column {column.name!r} may be the time, but the rows were taken as evenly "
@@ -184,7 +184,8 @@ def _guess(table: Table, candidates: list[Column], channels: Collection[Column])
         else:
             clock = clock_of(table, column)
         # A variable that disagrees with the stated sample time is some other ramp.
-        if not (table.has_variables and table.dt and (clock.is_counter or clock.notes)):
+        is_ramp = clock.is_counter or (clock.notes and _rises_evenly(column, 0.01))
+        if not (table.has_variables and table.dt and is_ramp):
             clocks.append(replace(clock, is_guess=True))
     return min(clocks, key=lambda clock: clock.is_counter, default=None)
 

@@ -126,10 +126,8 @@ def select(
                 f"dt = {dt:g} replaces the file's {sampled.dt:.6g}, and the rows stay as they "
                 "are. To change the rate instead, add --resample."
             )
-        sampled, scale = (
-            replace(sampled, dt=dt, time_unit=sampled.time_unit if is_same else None),
-            1,
-        )
+        sampled = replace(sampled, dt=dt, time_unit=sampled.time_unit if is_same else None)
+        scale = 1.0
     frames = sampled.frame(y), sampled.frame(u, len(y)) if u else None
     column = clock.column.name if clock else None
     return Channels(

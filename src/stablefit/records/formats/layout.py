@@ -144,7 +144,8 @@ def _join_quoted(lines: list[str]) -> list[str]:
 
 def _typical_rows(rows: Rows, is_at_top: bool) -> list[list[str]]:
     """Some rows of the shape that holds most of the values, from well inside their block."""
-    valued = [(row, count) for row in rows.values() if (count := sum(map(is_value, row)))]
+    counts = (sum(map(is_value, row[:8])) or any(map(is_value, row)) for row in rows.values())
+    valued = [(row, count) for row, count in zip(rows.values(), counts, strict=True) if count]
     families: dict[tuple[int, bool], list[list[str]]] = {}
     weights: Counter[tuple[int, bool]] = Counter()
     for row, count in valued[: 120 if is_at_top else None]:
@@ -165,15 +166,18 @@ def _form_of(body: list[list[str]]) -> Form:
 
 def _first_data_line(rows: Rows, form: Form, has_header: bool) -> int:
     numbers, cells = list(rows), list(rows.values())
-    starts = [k for k, row in enumerate(cells) if form.is_data(row) and not form.is_labelled(row)]
-    if not starts:
+
+    def is_start(k: int) -> bool:
+        return form.is_data(cells[k]) and not form.is_labelled(cells[k])
+
+    first = next(filter(is_start, range(len(cells))), -1)
+    if first < 0:
         raise DataError(f"no line is mostly numbers. {WAY_OUT}")
-    first = starts[0]
     # Settings can pass for data, but then the header is still to come.
     passing = 0
-    for k in range(first, starts[-1] if len(form.valued) > 1 and not has_header else 0):
+    for k in range(first, len(cells) if len(form.valued) > 1 and not has_header else 0):
         row = cells[k]
-        passing += len(row) == form.width and form.is_data(row) and not form.is_labelled(row)
+        passing += len(row) == form.width and is_start(k)
         if passing > _SETTINGS_ROWS:
             break
         is_new = form.reaches(row) and len(set(row)) > 1 and row not in cells[:k]
@@ -182,7 +186,7 @@ def _first_data_line(rows: Rows, form: Form, has_header: bool) -> int:
         )
         is_first = not any(map(form.is_heading, cells[:first]))
         if form.is_heading(row) and is_new and (is_first or is_set_off):
-            first, passing = next(start for start in starts if start > k), 0
+            first, passing = next(filter(is_start, range(k, len(cells))), first), 0
 
     # Faulty or missing first samples are data too, to be reported rather than skipped.
     while first:

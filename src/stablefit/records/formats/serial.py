@@ -23,7 +23,7 @@ _STAMPED = re.compile(
 )
 _LEADING_TIME = re.compile(rf" *({_TIME})Z?[\s,;:]+")
 _BRACKETED = re.compile(r"^ *[(\[<]([-+\d.eE]+(?:[,; \t]+[-+\w.]+)+),?[)\]>] *$", re.MULTILINE)
-_PAIR = re.compile(r"[^\W\d][^\s:=]* ?[:=]\s*[-+]?\.?\d")
+_PAIR = re.compile(r"[^\W\d][^\s:=,;]{0,40} ?[:=]\s*[-+]?\.?\d")
 # A name that comes this much less often than the commonest belongs to a message.
 _RARE = 0.05
 

@@ -49,13 +49,13 @@ class _Fields:
         return _numbers(self[name])
 
 
-def known_signals(node: dict[str, Any] | Instance) -> Found:
-    """The signals of a structure of a known form, each with its path inside it."""
+def known_signals(node: dict[str, Any] | Instance) -> tuple[list[tuple[str, Variable]], set[str]]:
+    """The signals of a known form, each with its path in the structure, and the fields used."""
     fields = _Fields(node)
     for needed, read in _FORMS:
         if all(name in fields for name in needed) and (found := list(read(fields))):
-            return iter(found)
-    return iter(())
+            return found, {fields.key(name) or "" for name in (*needed, "samplinginstants")}
+    return [], set()
 
 
 def _is_filled(node: Any) -> bool:
@@ -103,9 +103,11 @@ def _dspace(fields: _Fields) -> Found:
         each.numbers("data") is not None for _, each, _ in signals
     ):
         return
+    if any((np.diff(np.ravel(axis["data"])) < 0).any() for _, axis, _ in axes):
+        return  # two axes of a sensor, say
     times = [_seconds(axis["data"], axis.text("unit")) for _, axis, _ in axes]
     if len(axes) == 1 and times[0] is not None:
-        yield f"{axes[0][0]}.Data", Variable(times[0], "s", "time")
+        yield f"{axes[0][0]}.{axes[0][1].key('data')}", Variable(times[0], "s", "time")
     names = Counter(signal.text("name") for _, signal, _ in signals)
     for path, signal, several in signals:
         if (values := signal.numbers("data")) is None:
@@ -115,7 +117,8 @@ def _dspace(fields: _Fields) -> Found:
             name = f"{block.rpartition('/')[2]}/{name}"
         stamps = times[0 if index is None else min(max(int(index.item()), 1), len(times)) - 1]
         label = name and name.replace('"', "")
-        yield f"{path}.Data", Variable(values, signal.text("unit"), label, stamps, None, several)
+        path = f"{path}.{signal.key('data')}"
+        yield path, Variable(values, signal.text("unit"), label, stamps, None, several)
 
 
 def _timeseries(fields: _Fields) -> Found:

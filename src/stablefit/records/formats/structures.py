@@ -16,7 +16,7 @@ from stablefit.records.formats.variables import Variable, frame_variables
 from stablefit.records.names import listing
 from stablefit.records.timing import plain_stamps
 
-# Inside an object, an array without a time is a setting unless it has this many values.
+# In an object or beside known signals, an array is a setting unless it has this many values.
 _SIGNAL = 20
 
 
@@ -49,17 +49,16 @@ def _walk(node: Any, path: str, is_nested: bool, skipped: list[str]) -> Found:
             yield from _walk(item, inner, True, skipped)
     elif isinstance(node, dict | Instance):
         is_nested = is_nested or isinstance(node, Instance)
-        found = [
-            (prefix + name if name else path, replace(v, is_nested=v.is_nested or is_nested))
-            for name, v in known_signals(node)
-        ]
-        if found:
-            yield from found
-        elif isinstance(node, Instance):
-            yield from _inside(node, path, skipped)
-        else:
-            for name, child in node.items():
-                yield from _walk(child, prefix + name, is_nested, skipped)
+        signals, used = known_signals(node)
+        for name, variable in signals:
+            marked = replace(variable, is_nested=variable.is_nested or is_nested)
+            yield prefix + name if name else path, marked
+        if isinstance(node, Instance):
+            yield from () if signals else _inside(node, path, skipped)
+            return
+        for name, child in node.items():
+            found = () if name in used else _walk(child, prefix + name, is_nested, skipped)
+            yield from (each for each in found if not signals or each[1].values.size >= _SIGNAL)
 
 
 def _inside(instance: Instance, path: str, skipped: list[str]) -> Found:
