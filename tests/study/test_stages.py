@@ -113,9 +113,9 @@ def test_every_peer_finds_the_papers_system_in_a_long_record(name):
 
 @given(st.integers(1, 30), st.floats(0.9, 1.1), st.integers(0, 999))
 def test_the_root_check_finds_the_largest_root(order, radius, seed):
-    noise = 1e-3 * np.random.default_rng(seed).standard_normal((40, order))
+    noise = 1e-3 * np.random.default_rng(seed).standard_normal((140, order))
     f = (noise + np.pad([radius, -(radius**2)], (0, 30))[:order])[:, :, None, None]
-    ensemble = Ensemble(f, f, f[:, 0, 0], np.full(40, 1 / 40), 1)
+    ensemble = Ensemble(f, f, f[:, 0, 0], np.full(140, 1 / 140), 1)
     assert independent_radius(ensemble) == max(map(root_radius, f))
 
 

@@ -1,12 +1,15 @@
 """The first of the two chains: a sample of one output's hyperparameters."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from stablefit._progress import track
 from stablefit._typing import Array
-from stablefit.bayes.likelihood import Likelihood
+from stablefit.bayes.kernels import KernelFactor
+from stablefit.bayes.likelihood import Equation, Likelihood
 from stablefit.stability.chains import convergence, random_walk
 
 TARGET_ACCEPTANCE = 0.3
@@ -14,6 +17,8 @@ _CHAINS = 2
 _PILOTS, _PILOT_STEPS = 4, 75
 #: Where the likelihood is flat, steps are as long as if its standard deviation were 5.
 _LEAST_CURVATURE = 1 / 25
+#: Below this |W|², rounding moves the cost by under 10⁻⁷.
+_MOST_SQUARED = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +29,44 @@ class HyperSample:
     diagnostics: dict[str, float]
 
 
+class _Cost:
+    """−log p(y | η) inside the prior's box, for a chain that asks for nothing else.
+
+    The value alone follows from a Cholesky factor of I + W'W, which is quicker than the
+    likelihood's QR. That is left for the points where squaring W would cost too many digits.
+    """
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation = equation
+        self._limits = np.column_stack(equation.box).tolist()
+        data = equation.triangle.T / np.sqrt(equation.noise_variance)
+        self._blocks = data[:-1].reshape(-1, equation.order, len(data))
+        self._weighted, self._prior = data.copy(), np.diag([*np.ones(len(data) - 1), 0])
+        self._halves = equation.groups / 2
+        self._constant = equation.rows * math.log(2 * math.pi * equation.noise_variance) / 2
+
+    def __call__(self, at: Array) -> float:
+        if not all(
+            low <= x <= high for x, (low, high) in zip(at.tolist(), self._limits, strict=True)
+        ):
+            return math.inf
+        equation, weighted, scales = self._equation, self._weighted, len(self._halves)
+        factor = KernelFactor(equation.kernel, equation.order, at[scales:]).upper
+        roots = np.exp(at[:scales] @ self._halves)[:, None, None] * factor
+        np.matmul(roots.mT, self._blocks, out=weighted[:-1].reshape(self._blocks.shape))
+        if not np.vdot(weighted, weighted) < _MOST_SQUARED:
+            return equation(at).value
+        normal = blas.dsyrk(1.0, weighted.T, 1.0, self._prior, trans=1)
+        diagonal = lapack.dpotrf(normal, overwrite_a=1, clean=0)[0].diagonal()
+        return float(np.log(diagonal[:-1]).sum() + diagonal[-1] ** 2 / 2 + self._constant)
+
+
 def sample_hyperparameters(best: Likelihood, steps: int, rng: np.random.Generator) -> HyperSample:
     """Walk with proposals N(η, γ H⁻¹), where H is the Hessian at the maximum.
 
     Pilot runs tune γ and serve as the burn-in.
     """
-    equation = best.equation
-    lower, upper = equation.box
-
-    def cost(at: Array) -> float:
-        return equation(at).value if ((lower <= at) & (at <= upper)).all() else np.inf
-
+    cost = _Cost(best.equation)
     curvatures, axes = np.linalg.eigh(best.derivatives()[1])
     root = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
     root *= 2.38 / np.sqrt(len(root))

@@ -13,6 +13,10 @@ from stablefit.stability.roots import companion, contract, spectral_radius
 
 #: An overshoot up to this is the solver's tolerance; a larger one is its failure.
 _TOLERATED_OVERSHOOT = 1e-4
+#: Up to here Clarabel is the quicker solver.
+_MOST_STATES_FOR_CLARABEL = 16
+#: The objective scales with ε. Below this, the answer is wherever a solver happens to stop.
+_LEAST_OWN_EPSILON = 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ def project(f: Array, radius: float, epsilon: float) -> Array | None:
     """
     import cvxpy as cp
 
+    from stablefit.stability.lmi_solver import SchurSolver
+
     order, outputs, _ = f.shape
     states = order * outputs
     bordered = cp.Variable((states + outputs, states + outputs), symmetric=True)
@@ -72,10 +78,12 @@ def project(f: Array, radius: float, epsilon: float) -> Array | None:
             cp.trace(lyapunov) == states,
         ],
     )
+    own = states > _MOST_STATES_FOR_CLARABEL and epsilon >= _LEAST_OWN_EPSILON
+    solver = SchurSolver() if own else cp.CLARABEL
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the roots decide
-            problem.solve(solver=cp.CLARABEL, max_threads=1, iterative_refinement_enable=False)
+            problem.solve(solver=solver, max_threads=1, iterative_refinement_enable=False)
         if lyapunov.value is None or psi.value is None:
             return None
         row = np.linalg.solve(lyapunov.value, psi.value).T

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from stablefit._progress import track
 from stablefit._typing import Array, Mask
@@ -93,9 +92,11 @@ def _sample_by_proposals(
         tried, stable = tried + len(inside), stable + in_circle
         if len(theta):
             densities = proposal.log_densities(theta)
-            target = logsumexp(densities + log_k, axis=1)
-            targets = np.append(targets, target)
-            ratios = np.append(ratios, target - logsumexp(densities, axis=1))
+            highest = densities.max(1)
+            shares = np.exp(densities - highest[:, None])
+            target = np.log(shares @ np.exp(log_k))
+            targets = np.append(targets, target + highest)
+            ratios = np.append(ratios, target - np.log(shares.sum(1)))
         if len(ratios) < max(2, _FEWEST_MOVES * tried / max(settings.max_proposals, 20_000)):
             return None
 

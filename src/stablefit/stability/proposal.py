@@ -7,6 +7,9 @@ from stablefit._typing import Array, Mask
 from stablefit.bayes.likelihood import Equation
 from stablefit.stability.roots import within
 
+_BATCH = 256  # draws at a time, which keeps the work in the processor's cache
+_OUTSIDE = np.array([1, 1.2, 1.5, 2, 3, -1, -1.5])
+
 
 class MixtureProposal:
     """One output's p(θ | y) ≈ the mean of Nᵢ(θ), with Nᵢ the posterior at ηᵢ."""
@@ -18,6 +21,10 @@ class MixtureProposal:
         self._means, self._roots, self._factors, self._amplitudes, self._costs = (
             np.array(part) for part in zip(*parts, strict=True)
         )
+        # For each component and channel, the inverse of the prior's factor.
+        inverses = np.array([lapack.dtrtri(factor)[0] for factor in self._factors])
+        self._whiteners = inverses[:, None] / self._amplitudes[:, :, None, None]
+        self._volumes = -np.log(self._whiteners.diagonal(0, 2, 3)).sum((1, 2))
 
     def __len__(self) -> int:
         return len(self._means)
@@ -55,15 +62,15 @@ class MixtureProposal:
         equation = self._equation
         residuals = theta @ equation.triangle[:-1, :-1].T - equation.triangle[:-1, -1]
         data = -np.vecdot(residuals, residuals) / (2 * equation.noise_variance)
-        blocks = theta.reshape(-1, equation.order)
-        priors = []
+        squares = np.empty((len(self), len(theta)))
         with np.errstate(over="ignore"):  # a density of zero
-            for factor, amplitudes in zip(self._factors, self._amplitudes, strict=True):
-                white = blocks @ lapack.dtrtri(factor)[0].T
-                squares = np.vecdot(white, white).reshape(len(theta), -1) @ amplitudes**-2
-                volume = np.log(amplitudes[:, None] * factor.diagonal()).sum()
-                priors.append(-squares / 2 - volume)
-        return data[:, None] + np.array(priors).T + self._costs
+            for first in range(0, len(theta), _BATCH):
+                some = slice(first, first + _BATCH)
+                blocks = theta[some].T.reshape(self._amplitudes.shape[1], self.order, -1).copy()
+                for row, whiteners in zip(squares, self._whiteners, strict=True):
+                    white = whiteners @ blocks
+                    row[some] = np.einsum("cld,cld->d", white, white)
+        return data[:, None] - squares.T / 2 + (self._costs - self._volumes)
 
     def stable_prior_counts(self, draws: int, radius: float, rng: np.random.Generator) -> Array:
         """How many of `draws` prior draws are stable under each component.
@@ -71,8 +78,12 @@ class MixtureProposal:
         All components share the same normal numbers, so that their errors cancel in ratios.
         """
         z = rng.standard_normal((draws, self._equation.order))
-        counts = [
-            within((z @ (amplitudes[-1] * factor).T)[:, :, None, None], (radius,)).sum()
-            for factor, amplitudes in zip(self._factors, self._amplitudes, strict=True)
-        ]
-        return np.array(counts, dtype=float)
+        # A stable 1 − Σ f[k] x^−(k+1) is positive at every real x outside the circle.
+        powers = (radius * _OUTSIDE[:, None]) ** -np.arange(1.0, self.order + 1)
+        hopeful = []
+        for factor, amplitudes in zip(self._factors, self._amplitudes, strict=True):
+            root = amplitudes[-1] * factor
+            hopeful.append(z[(powers @ root @ z.T).max(0) < 1] @ root.T)
+        (stable,) = within(np.concatenate(hopeful)[:, :, None, None], (radius,))
+        owners = np.repeat(np.arange(len(self)), list(map(len, hopeful)))
+        return np.bincount(owners, stable, len(self))

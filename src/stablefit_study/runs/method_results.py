@@ -10,7 +10,7 @@ import xarray as xr
 from stablefit._typing import Array
 from stablefit.dynamics.ensemble import Ensemble
 from stablefit_study.runs.answers import Answers, pack_answers, unpack_answers
-from stablefit_study.runs.netcdf import described, padded
+from stablefit_study.runs.netcdf import described
 from stablefit_study.runs.outcomes import Status, caught, cause
 from stablefit_study.runs.run_data import pack_systems, unpack_systems
 from stablefit_study.systems.innovation_form import System
@@ -93,14 +93,19 @@ def unpack_fits(data: xr.Dataset) -> dict[int, Fit]:
 
 def _pack_ensembles(ensembles: list[Ensemble]) -> dict[str, xr.Variable]:
     """All runs' members end to end, with their lags padded to the longest order."""
-    f, g, offset, weights = (
-        [member for ensemble in ensembles for member in getattr(ensemble, name)]
-        for name in ("f", "g", "offset", "weights")
-    )
     members, order, delay = zip(*((len(e), e.order, e.delay) for e in ensembles), strict=True)
+    f, g = (
+        np.zeros((sum(members), max(order), *x.shape[2:])) for x in (ensembles[0].f, ensembles[0].g)
+    )
+    for each, end in zip(ensembles, np.cumsum(members), strict=True):
+        place = slice(end - len(each), end), slice(each.order)
+        f[place], g[place] = each.f, each.g
+    offset, weights = (
+        np.concatenate([getattr(e, n) for e in ensembles]) for n in ("offset", "weights")
+    )
     return {
-        "f": described("member lag output source", padded(f), "output coefficients"),
-        "g": described("member lag output input", padded(g), "input coefficients"),
+        "f": described("member lag output source", f, "output coefficients"),
+        "g": described("member lag output input", g, "input coefficients"),
         "offset": described("member output", offset, "constant term"),
         "weight": described("member", weights, "share of the member in its run's mean"),
         "members": described("seed", members, "how many consecutive members the run has"),
