@@ -183,8 +183,8 @@ def estimate(
         regression = replace(regression, ties=ties)
     found, mean, log_likelihood, links = _fit(regression, kernel, hyperparameters, sparse)
     drift = np.zeros(regression.outputs)
-    if offset is True:
-        drift = regression.tied(final_drift(regression, mean)) * scaling.spread[regression.inputs :]
+    if offset is True and not len(regression.ties):  # one output's drift would break a tie
+        drift = final_drift(regression, mean) * scaling.spread[regression.inputs :]
     return Estimate(
         regression,
         kernel,
