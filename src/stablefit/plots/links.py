@@ -1,0 +1,90 @@
+"""The links between a model's outputs, from the dataset of `Model.connectivity`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.figure import Figure
+
+from stablefit.analysis.connectivity import CAVEAT, SPECTRAL, ranked_links
+from stablefit.errors import StablefitError
+from stablefit.plots import canvas as style
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LINKS_TEXT = (
+    "Each column is a source and each row a target. A probability near 0 is evidence that there is "
+    "no link, and one from about 0.1 to 0.9 means that the record cannot tell. Granger causality "
+    f"is a link's strength. {CAVEAT}"
+)
+SPECTRA_TEXT = (
+    "At which frequencies the strongest links act. PDC is the share of the source's direct "
+    "influence that goes to this target. DTF is the share of the target's power that comes from "
+    "this source by any path. Coherence has no direction. All three are squared."
+)
+_NAMES = {"pdc": "PDC", "dtf": "DTF", "coherence": "coherence"}
+_MOST_TICKS, _COLUMNS, _MOST_SPECTRA = 32, 3, 6
+
+
+def links(connectivity: xr.Dataset, *, figure: Figure | None = None) -> Figure:
+    """The probability and the Granger causality of every link, as two matrices."""
+    canvas = style.Canvas(figure)
+    left, right = canvas.panels(1, 2, row_height=3.7).flat
+    names = [style.label(str(name)) for name in connectivity["source"].values]
+    strength = connectivity["granger"].values
+    _matrix(left, connectivity["probability"].values, names, style.BLUE, PowerNorm(1, 0, 1))
+    # On a root scale, since causality grows with the square of a link's size.
+    _matrix(right, strength, names, style.RED, PowerNorm(0.5, 0, np.nanmax(strength) or 1))
+    style.caption(left, "Probability of a link", "source", "target")
+    style.caption(right, "Granger causality (nats)", "source")
+    canvas.remarks += connectivity.attrs["notes"].splitlines()
+    return canvas.finish()
+
+
+def link_spectra(connectivity: xr.Dataset, *, figure: Figure | None = None) -> Figure:
+    """PDC, DTF and coherence of the strongest links, with their credible bands."""
+    if "frequency" not in connectivity.dims:
+        raise StablefitError("Spectra are drawn over frequencies, so leave out the bands.")
+    canvas, ranked = style.Canvas(figure), ranked_links(connectivity)
+    chosen = ranked[:_MOST_SPECTRA]
+    columns = min(len(chosen), _COLUMNS)
+    panels = canvas.panels(len(chosen) // columns, columns, row_height=2.2).ravel()
+    unit = "unit of time" if "dt" in connectivity.attrs else "sample"
+    for place, (axes, pair) in enumerate(zip(panels, chosen, strict=True)):
+        link = connectivity.isel(pair).sortby("frequency")
+        x = link["frequency"].values
+        for name, colour in zip(SPECTRAL, style.COLOURS, strict=False):
+            axes.plot(x, link[name].values, color=colour, linewidth=1.2)
+            style.band(axes, x, link[f"{name}_lower"].values, link[f"{name}_upper"].values, colour)
+        axes.set_ylim(0, 1)
+        title = " → ".join(style.label(str(link[end].item())) for end in ("source", "target"))
+        if np.isfinite(probability := link["probability"].item()):
+            title += f", probability {probability:.2f}"
+        last_row = place >= len(chosen) - columns
+        style.caption(axes, title, f"frequency (cycles per {unit})" * last_row)
+    style.legend(panels[0], [_NAMES[name] for name in SPECTRAL])
+    if len(chosen) < len(ranked):
+        canvas.remarks.append(f"The strongest {len(chosen)} of {len(ranked)} pairs are shown.")
+    canvas.remarks.append(f"Bands hold {100 * connectivity.attrs['level']:g}% of the posterior.")
+    return canvas.finish()
+
+
+def _matrix(axes: Axes, values: np.ndarray, names: list[str], colour: str, norm: PowerNorm) -> None:
+    colours = LinearSegmentedColormap.from_list("", ["white", colour]).with_extremes(bad="#b8c0c8")
+    image = axes.imshow(values, cmap=colours, norm=norm, interpolation="none", aspect="auto")
+    ticks = range(0, len(names), -(-len(names) // _MOST_TICKS))
+    text: dict[str, Any] = {
+        "fontsize": 8 if len(ticks) <= 16 else 6,
+        "parse_math": False,
+        "usetex": False,
+    }
+    axes.set_xticks(ticks, names[:: ticks.step], rotation=90, **text)
+    axes.set_yticks(ticks, names[:: ticks.step], **text)
+    axes.grid(False)
+    axes.spines[:].set(visible=True, color=style.MUTED)
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    bar.ax.tick_params(colors=style.MUTED, labelsize=8)
