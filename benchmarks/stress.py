@@ -18,9 +18,12 @@ from scipy.signal import lfilter
 import stablefit
 from stablefit._typing import Array
 from stablefit.bayes.estimate import estimate
-from stablefit.fitting import DEFAULT_KERNEL, build_models
+from stablefit.dynamics.blend import parts_of
+from stablefit.estimators.kernel import build_models
+from stablefit.estimators.methods import METHODS
+from stablefit.estimators.request import DEFAULT_KERNEL
 from stablefit.records.arrays import make_record
-from stablefit.stability.registry import AUTO, METHODS, STABILISERS, UNCONSTRAINED
+from stablefit.stability.registry import STABILISERS
 from stablefit_study.scoring.root_check import independent_radius
 from stablefit_study.tables.formats import Table
 
@@ -62,18 +65,32 @@ def _fit(name: str, y: Array, u: Array | None, seed: int) -> list[stablefit.Mode
     if name in METHODS:
         return [stablefit.fit(y, u, method=name, seed=seed)]
     found = estimate(make_record(y, u), order=None, kernel=DEFAULT_KERNEL)
-    return list(build_models(found, STABILISERS.get(name, UNCONSTRAINED), seed=seed).values())
+    return list(build_models(found, STABILISERS[name], seed=seed).values())
 
 
 def _methods(name: str) -> tuple[str, ...]:
     return (name,) if name in METHODS else STABILISERS[name].methods
 
 
+def _radius(model: stablefit.Model) -> float:
+    """By other code than the library's own checks."""
+    predictors, transfers = parts_of(model.ensemble)
+    radius = independent_radius(predictors) if predictors else 0.0
+    if transfers:
+        factors = np.vstack(
+            [each.reshape(-1, 3) for each in (transfers.sections, transfers.noise_poles)]
+        )
+        companions = np.zeros((len(factors), 2, 2))
+        companions[:, 0], companions[:, 1, 0] = -factors[:, 1:], 1
+        radius = max(radius, np.abs(np.linalg.eigvals(companions)).max())
+    return radius
+
+
 def _judge(model: stablefit.Model, y: Array, u: Array | None) -> str:
     numbers = [*model.impulse_response(100).values(), model.predict(y, u)]
     if not all(np.isfinite(each).all() for each in numbers):
         return "not finite"
-    if independent_radius(model.ensemble) >= 1:
+    if _radius(model) >= 1:
         warned = model.method == "eb" and any("unstable" in text for text in model.warnings)
         return "unstable eb, warned" if warned else "unstable"
     return "stable by a fallback" if model.fallbacks else "stable"
@@ -114,7 +131,7 @@ def _timed(task: tuple[str, int, int]) -> tuple[list[str], float]:
 @click.option("--cores", default=2, show_default=True)
 @click.option("--folder", type=Path, default="results/published/stress", show_default=True)
 def main(seed: int, for_auto: int, others: int, cores: int, folder: Path) -> None:
-    sizes = {name: others for name in ("eb", *STABILISERS) if name != AUTO} | {"auto": for_auto}
+    sizes = dict.fromkeys(("eb", "structured", *STABILISERS), others) | {"auto": for_auto}
     tasks = [(method, seed, index) for method, size in sizes.items() for index in range(size)]
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     slowest: dict[tuple[str, str], float] = defaultdict(float)
@@ -135,7 +152,7 @@ def main(seed: int, for_auto: int, others: int, cores: int, folder: Path) -> Non
         | {"slowest, s": slowest[key]}
         for key, found in counts.items()
     ]
-    table = Table(f"Outcomes on random hard records, seed {seed}. auto is {AUTO}.", rows)
+    table = Table(f"Outcomes on random hard records, seed {seed}.", rows)
     folder.mkdir(parents=True, exist_ok=True)
     table.save(folder / "counts")
     print(table.markdown())

@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 from stablefit.bayes.estimate import estimate
+from stablefit.dynamics.blend import parts_of
 from stablefit.records.arrays import make_record
 
 
@@ -45,7 +46,11 @@ def root_radius(f):
 
 
 def model_radius(model):
-    return max(root_radius(f) for f in model.ensemble.f)
+    predictors, transfers = parts_of(model.ensemble)
+    radii = [root_radius(f) for f in predictors.f] if predictors else []
+    for factors in (transfers.sections, transfers.noise_poles) if transfers else ():
+        radii += [np.abs(np.roots(factor)).max() for factor in factors.reshape(-1, 3)]
+    return max(radii)
 
 
 def step_by_step(f, g, offset, delay, u, y_past, u_past):

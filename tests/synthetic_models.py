@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from stablefit.analysis.findings import from_texts
 from stablefit.analysis.summary import Summary, Uncertainty
 from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.predictors import Predictors
 from stablefit.models.model import Model
 from stablefit.stability.roots import contract, largest_radius
 
@@ -11,6 +13,7 @@ from stablefit.stability.roots import contract, largest_radius
 def model_of(ensemble, **changes):
     """A model around `ensemble`, which also stands for its posterior draws."""
     outputs, inputs = ensemble.outputs, ensemble.inputs
+    ensemble = Predictors(**vars(ensemble))
     summary = {
         "method": "direct",
         "kernel": "tc",
@@ -28,8 +31,7 @@ def model_of(ensemble, **changes):
         "hyperparameters": np.zeros((outputs, 3)),
         "rows_used": 100,
         "rows_dropped": 0,
-        "fallbacks": (),
-        "warnings": (),
+        "findings": from_texts(changes.pop("warnings", ()), changes.pop("fallbacks", ())),
         "diagnostics": {},
     }
     return Model(ensemble, Summary(**summary | changes), lambda: Uncertainty(ensemble, 0.5))

@@ -14,9 +14,10 @@ from scipy.signal import lfilter
 
 import stablefit
 from stablefit import StabilityWarning, StablefitError, StablefitWarning
-from stablefit.fitting import build_models
+from stablefit.estimators.kernel import build_models
+from stablefit.estimators.methods import METHODS
 from stablefit.stability.base import Solution, Stabiliser
-from stablefit.stability.registry import METHODS, STABILISERS
+from stablefit.stability.registry import STABILISERS
 
 STABLE = [method for method in METHODS if method != "eb"]
 SHORT = {"hyper_steps": 200, "components": 20, "effective_draws": 150, "prior_draws": 200}

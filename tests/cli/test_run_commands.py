@@ -96,3 +96,38 @@ def test_bad_input_gets_a_message(run, log, model, line, code, words):
     Path("cut.nc").write_bytes(Path("m.nc").read_bytes()[:2000])
     result = run(line, code)
     assert words in result.stderr and not result.stdout
+
+
+def test_a_model_in_seconds_refuses_the_same_number_of_milliseconds(run, log):
+    log.rename(columns={"time": "time (s)"}).to_csv("seconds.csv", index=False)
+    log.rename(columns={"time": "time (ms)"}).to_csv("fast.csv", index=False)
+    run("fit seconds.csv -y temperature -u heater --order 2 --method direct --save s.nc")
+    assert (
+        "sampled every 0.0005, but the model every 0.5" in run("simulate s.nc fast.csv", 1).stderr
+    )
+
+
+def test_inputs_logged_on_change_or_at_another_rate_meet_the_model(run, log, model):
+    steps = np.repeat([0.0, 1, -1, 2, 0, 1], [7, 30, 3, 19, 52, 1])
+    plan = pd.DataFrame({"time": 0.5 * np.arange(len(steps)), "tag": "heater", "value": steps})
+    changes = plan[plan.value.diff() != 0]
+    pd.concat([changes, changes.assign(tag="fan")]).to_csv("plan.csv", index=False)
+    np.testing.assert_allclose(
+        table(run("simulate m.nc plan.csv")).temperature, model.simulate(steps)
+    )
+    log[::2].to_csv("slow.csv", index=False)
+    held = np.repeat(log.heater[::2].to_numpy(), 2)[:-1]
+    written = table(run("simulate m.nc slow.csv --resample"))
+    np.testing.assert_allclose(written.temperature, model.simulate(held))
+
+
+def test_files_are_channels_of_one_recording_only_with_join(run, ask, log, model):
+    log[["time", "heater"]].to_csv("u.csv", index=False)
+    log[["time", "temperature"]].to_csv("y.csv", index=False)
+    assert ask("predict m.nc u.csv y.csv --join")["values"] == ask("predict m.nc log.csv")["values"]
+    assert "--join" in run("predict m.nc u.csv y.csv", 2).stderr
+    line = "fit u.csv y.csv -y temperature -u heater --order 2 --method direct"
+    assert "--join" in run(line, 1).stderr
+    assert (
+        ask(f"{line} --join")["fit_rows"] == ask(line.replace("u.csv y.csv", "log.csv"))["fit_rows"]
+    )

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from oracles import root_radius, unstable_estimates
 
-from stablefit.fitting import build_models
+from stablefit.estimators.kernel import build_models
 from stablefit.stability import lmi
 from stablefit.stability.registry import STABILISERS
 

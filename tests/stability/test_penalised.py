@@ -5,7 +5,7 @@ import pytest
 from oracles import root_radius, unstable_estimates
 from scipy.optimize import minimize
 
-from stablefit.fitting import build_models
+from stablefit.estimators.kernel import build_models
 from stablefit.stability.penalised import penalty
 from stablefit.stability.registry import STABILISERS
 

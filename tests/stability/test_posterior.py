@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal, truncnorm
 from stablefit.bayes.estimate import estimate
 from stablefit.bayes.kernels import Rate
 from stablefit.bayes.likelihood import LOG_SCALE_BOX
-from stablefit.fitting import build_models
+from stablefit.estimators.kernel import build_models
 from stablefit.records.arrays import make_record
 from stablefit.stability.chains import convergence, elliptical_slice
 from stablefit.stability.proposal import MixtureProposal

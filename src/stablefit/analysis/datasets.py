@@ -10,15 +10,13 @@ from scipy.special import ndtri
 
 from stablefit._typing import Array, Complex
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics import responses
-from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.recursion import batches
+from stablefit.dynamics.systems import Systems
 
 if TYPE_CHECKING:
     import xarray as xr
 
 #: Posterior draws, and the share of them that a band holds.
-Bands = tuple[Ensemble, float] | None
+Bands = tuple[Systems, float] | None
 _PLANT = ("output", "input")
 
 
@@ -34,13 +32,13 @@ class Builder:
         name: str,
         dims: tuple[str, ...],
         values: Array,
-        of_members: Callable[[Ensemble], Array] | None = None,
+        of_members: Callable[[Systems], Array] | None = None,
     ) -> None:
         self._variables[name] = (dims, values)
         if self._bands and of_members:
             draws, level = self._bands
             entries = len(values) * draws.outputs * (draws.outputs + draws.inputs)
-            lower, upper = responses.band(draws, of_members, entries, level)
+            lower, upper = draws.band(of_members, entries, level)
             self._variables |= {f"{name}_lower": (dims, lower), f"{name}_upper": (dims, upper)}
 
     def build(self, **axis: Any) -> xr.Dataset:
@@ -59,54 +57,54 @@ class Builder:
         return xr.Dataset(self._variables, axis | labels, attrs)
 
 
-def impulse_dataset(ensemble: Ensemble, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
-    plant, noise = responses.mean_impulse(ensemble, lags)
+def impulse_dataset(ensemble: Systems, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
+    plant, noise = ensemble.mean_impulse(lags)
     builder = Builder(summary, bands)
-    builder.add("plant", ("lag", *_PLANT), plant, lambda part: responses.plant_impulses(part, lags))
+    builder.add("plant", ("lag", *_PLANT), plant, lambda part: part.plant_impulses(lags))
     builder.add(
         "noise",
         ("lag", "output", "innovation"),
         noise,
-        lambda part: responses.noise_impulses(part, lags),
+        lambda part: part.noise_impulses(lags),
     )
     return builder.build(lag=np.arange(lags))
 
 
-def step_dataset(ensemble: Ensemble, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
+def step_dataset(ensemble: Systems, summary: Summary, lags: int, bands: Bands) -> xr.Dataset:
     builder = Builder(summary, bands)
     builder.add(
         "step",
         ("lag", *_PLANT),
-        responses.mean_impulse(ensemble, lags)[0].cumsum(0),
-        lambda part: responses.plant_impulses(part, lags).cumsum(1),
+        ensemble.mean_impulse(lags)[0].cumsum(0),
+        lambda part: part.plant_impulses(lags).cumsum(1),
     )
     return builder.build(lag=np.arange(lags))
 
 
 def frequency_dataset(
-    ensemble: Ensemble, summary: Summary, frequencies: Array, bands: Bands
+    ensemble: Systems, summary: Summary, frequencies: Array, bands: Bands
 ) -> xr.Dataset:
     dt = summary.dt or 1.0
 
-    def evaluate(part: Ensemble) -> tuple[Complex, Complex]:
-        return responses.frequency_responses(part, frequencies * dt)
+    def evaluate(part: Systems) -> tuple[Complex, Complex]:
+        return part.frequency_responses(frequencies * dt)
 
-    def density(part: Ensemble) -> Array:
+    def density(part: Systems) -> Array:
         noise = evaluate(part)[1]
         return 2 * dt * np.vecdot(noise, noise @ summary.noise_covariance).real
 
     plant = np.zeros((len(frequencies), ensemble.outputs, ensemble.inputs), dtype=complex)
     spectrum = np.zeros((len(frequencies), ensemble.outputs))
-    for part in batches(ensemble, 4 * (plant.size + spectrum.size * ensemble.outputs)):
+    for part in ensemble.batches(4 * (plant.size + spectrum.size * ensemble.outputs)):
         if ensemble.inputs:
             plant += np.tensordot(part.weights, evaluate(part)[0], 1)
         spectrum += np.tensordot(part.weights, density(part), 1)
     phase = np.unwrap(np.angle(plant), axis=0)
 
-    def magnitudes(part: Ensemble) -> Array:
+    def magnitudes(part: Systems) -> Array:
         return np.abs(evaluate(part)[0])
 
-    def phases(part: Ensemble) -> Array:
+    def phases(part: Systems) -> Array:
         # Each draw is taken on the branch nearest the mean, so that no band spans a wrap.
         return np.degrees(phase + np.angle(evaluate(part)[0] * plant.conj()))
 

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from stablefit._checks import fraction, whole_number
 from stablefit._threads import one_thread
 from stablefit._typing import Array
@@ -12,7 +14,8 @@ from stablefit.analysis.scaled_response import Spread, Target
 from stablefit.analysis.summary import Summary
 from stablefit.analysis.truncation import MAX_ENTRIES, Basis, Truncation
 from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.realisation import Realisation, exact_order, realise_predictor
+from stablefit.dynamics.realisation import Realisation, radius_of
+from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError, StablefitWarning
 
 #: The automatic order is the lowest that is within this many posterior standard deviations of
@@ -24,12 +27,14 @@ _TAIL_SHARE = 0.4
 #: Multiplications that the members' responses may take: some seconds.
 _MAX_WORK = 1e11
 _FEWEST_SHIFTS = 24
+#: A gain is kept exactly if its central 68% interval is narrower than this share of it.
+_KNOWN_GAIN = 0.3
 
 
 def reduce(
-    ensemble: Ensemble,
+    ensemble: Systems,
     summary: Summary,
-    draws: Callable[[], Ensemble],
+    draws: Callable[[], Systems],
     order: int | None,
     tolerance: float | None,
 ) -> Truncation:
@@ -44,29 +49,36 @@ def reduce(
             "reduction. Fit with any method but 'eb', or export this one with to_control()."
         )
     with one_thread():
+        # The search for its structure has already found one output's lowest order.
+        if ensemble.is_minimal and not (order or tolerance) and (exact := _exact(ensemble)):
+            return exact
         scatter = ensemble if len(ensemble) > 1 else draws()
         spread = Spread.of(ensemble, scatter) if tolerance is None else None
-        return _search(ensemble, summary, spread, order, tolerance, with_noise=True)
+        # A kernel method that was asked for by name keeps the reduction that it always had.
+        named = isinstance(ensemble, Ensemble) and not summary.automatic
+        gain = _known_gains(scatter) if ensemble.inputs and not named else None
+        return _search(ensemble, summary, spread, gain, order, tolerance, with_noise=True)
 
 
-def reduce_plant(ensemble: Ensemble, summary: Summary, tolerance: float) -> Realisation:
+def reduce_plant(ensemble: Systems, summary: Summary, tolerance: float) -> Realisation:
     """The plant alone, which takes fewer states. K has no columns."""
     with one_thread():
-        return _search(ensemble, summary, None, None, tolerance, with_noise=False).system
+        return _search(ensemble, summary, None, None, None, tolerance, with_noise=False).system
 
 
 def _search(
-    ensemble: Ensemble,
+    ensemble: Systems,
     summary: Summary,
     spread: Spread | None,
+    gain: Array | None,
     order: int | None,
     tolerance: float | None,
     with_noise: bool,
 ) -> Truncation:
     """Reduce ever longer responses, until the tail no longer weighs on the error."""
-    exact = math.inf if len(ensemble) > 1 else exact_order(ensemble)
-    if order is not None and order >= exact:
-        return Truncation(realise_predictor(ensemble), 0.0)
+    exact = _exact(ensemble)
+    if exact and order is not None and order >= exact.system.order:
+        return exact
     # "eb" pays no heed to max_radius, and neither can its reduction.
     radius = 1.0 if summary.spectral_radius > summary.max_radius else summary.max_radius
     goal = tolerance or AUTOMATIC_ERROR
@@ -74,11 +86,11 @@ def _search(
     def accept(candidate: Truncation) -> bool:
         return candidate.error <= goal and candidate.distance <= AUTOMATIC_DISTANCE
 
-    memory = ensemble.order + (ensemble.delay if ensemble.inputs else 0)
+    memory = max(ensemble.order, 1) + max(ensemble.delays, default=0)
     lags, longest = _lag_range(ensemble, summary.spectral_radius, memory, with_noise)
     allowed = _TAIL_SHARE * goal
     while True:
-        target = Target.of(ensemble, summary, lags, with_noise, spread)
+        target = Target.of(ensemble, summary, lags, with_noise, spread, gain)
         tail = target.tail
         if tail <= allowed or lags >= longest:
             density = 4 if tolerance is None else math.ceil(-6 * math.log10(tolerance)) + 4
@@ -89,8 +101,8 @@ def _search(
                 break
         lags = min(lags * (4 if tail > 10 * allowed else 2), longest)
 
-    if found.system.order >= exact or (not met and len(ensemble) == 1):
-        return Truncation(realise_predictor(ensemble), 0.0)
+    if exact and (found.system.order >= exact.system.order or not met):
+        return exact
     if not met:
         aim = f"the tolerance {tolerance:g}" if tolerance else "small beside the uncertainty"
         warnings.warn(
@@ -101,6 +113,12 @@ def _search(
             stacklevel=4 if with_noise else 5,
         )
     return found
+
+
+def _exact(ensemble: Systems) -> Truncation | None:
+    """A single system as it is, unless rounding in that form would carry a pole off."""
+    system = ensemble.realisation()
+    return Truncation(system, 0.0) if system and radius_of(system.A) < 1 else None
 
 
 def _lowest_order(
@@ -122,11 +140,11 @@ def _lowest_order(
     return candidate(order), True
 
 
-def _lag_range(ensemble: Ensemble, radius: float, memory: int, with_noise: bool) -> tuple[int, int]:
+def _lag_range(ensemble: Systems, radius: float, memory: int, with_noise: bool) -> tuple[int, int]:
     """The first length of response to try, and the longest that is affordable: powers of 2."""
     outputs, inputs = ensemble.outputs, ensemble.inputs
     entries = outputs * (inputs + outputs * with_noise)
-    work = len(ensemble) * ensemble.order * outputs**2 * (inputs + outputs)
+    work = len(ensemble) * max(ensemble.order, 1) * outputs**2 * (inputs + outputs)
     shifts = max(_FEWEST_SHIFTS, 256 // entries)
     affordable = min(MAX_ENTRIES / (entries * shifts), _MAX_WORK / work)
     shortest = 2 ** math.ceil(math.log2(4 * memory))
@@ -135,7 +153,7 @@ def _lag_range(ensemble: Ensemble, radius: float, memory: int, with_noise: bool)
     return min(max(shortest, min(4 * decay_time, 1024)), longest), longest
 
 
-def centred_offset(ensemble: Ensemble, output_level: Array, input_level: Array) -> Array:
-    """The mean constant term (ny,) once the signals are measured from the operating point."""
-    each = ensemble.offset + ensemble.f.sum(1) @ output_level + ensemble.g.sum(1) @ input_level
-    return ensemble.weights @ each - output_level
+def _known_gains(draws: Systems) -> Array:
+    """The gains (ny, nu) that the record fixes, and NaN for the others."""
+    lower, median, upper = np.quantile(draws.at_most(128).gains(), [0.16, 0.5, 0.84], axis=0)
+    return np.where(upper - lower < _KNOWN_GAIN * np.abs(median), median, np.nan)

@@ -9,9 +9,7 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.recursion import batches
-from stablefit.dynamics.responses import even_draws, frequency_responses, mean_impulse
+from stablefit.dynamics.systems import Systems
 
 _DRAWS = 32
 
@@ -29,14 +27,14 @@ class Spread:
     variance: Array
 
     @classmethod
-    def of(cls, ensemble: Ensemble, draws: Ensemble) -> Spread:
+    def of(cls, ensemble: Systems, draws: Systems) -> Spread:
         """The mean of `ensemble`, and the variance of `draws`, which may be the same."""
         count = max(96, 4 * ensemble.order) if ensemble.outputs <= 8 else 32
         # Denser at low frequencies, where a slow plant has all of its response.
         cycles = 0.5 * ((np.arange(count) + 0.5) / count) ** 2
         mean, variance = _moments(ensemble, cycles)
         if draws is not ensemble:
-            variance = _moments(even_draws(draws, _DRAWS), cycles)[1]
+            variance = _moments(draws.at_most(_DRAWS), cycles)[1]
         return cls(cycles, mean, variance)
 
 
@@ -52,12 +50,15 @@ class Part:
     values, precision : (frequencies, ny, columns) arrays, optional
         Its frequency response from lag 1 on, and the inverse of that response's posterior
         standard deviation, which all columns share.
+    gain : (ny, columns) array, optional
+        The sum of its response from lag 1 on, which a reduction must keep wherever it is not NaN.
     """
 
     columns: slice
     tail: float
     values: Complex | None = None
     precision: Array | None = None
+    gain: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +87,15 @@ class Target:
     @classmethod
     def of(
         cls,
-        ensemble: Ensemble,
+        ensemble: Systems,
         summary: Summary,
         lags: int,
         with_noise: bool,
         spread: Spread | None,
+        gain: Array | None,
     ) -> Target:
         inputs = ensemble.inputs
-        plant, noise = mean_impulse(ensemble, lags + 1)
+        plant, noise = ensemble.mean_impulse(lags + 1)
         response, column_scale = plant, summary.input_scale.copy()
         slices = [slice(0, inputs)] if inputs else []
         if with_noise:
@@ -110,13 +112,18 @@ class Target:
             scale[:, columns] /= size
             last_half = response[lags // 2 + 1 :, :, columns] * scale[:, columns]
             tail = float(np.linalg.norm(last_half)) * math.sqrt(decay / (1 - decay))
+            kept = None
+            if gain is not None and columns.stop:
+                kept = (gain - plant[0]) * scale[:, columns]
             if spread is None:
-                parts.append(Part(columns, tail))
+                parts.append(Part(columns, tail, gain=kept))
                 continue
             values = ((spread.mean - response[0]) * scale)[..., columns]
             variance = (spread.variance * scale**2)[..., columns].mean(2, keepdims=True)
             # The floor keeps a response that the data fix exactly from asking for every state.
-            parts.append(Part(columns, tail, values, 1 / np.sqrt(np.maximum(variance, 1e-14))))
+            parts.append(
+                Part(columns, tail, values, 1 / np.sqrt(np.maximum(variance, 1e-14)), kept)
+            )
         cycles = None if spread is None else spread.cycles
         return cls(
             response[1:] * scale, plant[0], summary.output_scale, column_scale, tuple(parts), cycles
@@ -127,12 +134,12 @@ class Target:
         return max(part.tail for part in self.parts)
 
 
-def _moments(ensemble: Ensemble, cycles: Array) -> tuple[Complex, Array]:
+def _moments(ensemble: Systems, cycles: Array) -> tuple[Complex, Array]:
     """The mean and the variance of the members' frequency responses."""
     shape = len(cycles), ensemble.outputs, ensemble.inputs + ensemble.outputs
     mean, power = np.zeros(shape, dtype=complex), np.zeros(shape)
-    for part in batches(ensemble, 4 * mean.size):
-        values = np.concatenate(frequency_responses(part, cycles), axis=3)
+    for part in ensemble.batches(4 * mean.size):
+        values = np.concatenate(part.frequency_responses(cycles), axis=3)
         mean += np.tensordot(part.weights, values, 1)
         power += np.tensordot(part.weights, np.abs(values) ** 2, 1)
     return mean, power - np.abs(mean) ** 2

@@ -1,10 +1,16 @@
 """What a model knows besides its coefficients."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
+from stablefit._checks import choice, whole_number
 from stablefit._typing import Array
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.analysis.findings import FALLBACK, Finding, name_some
+from stablefit.dynamics.systems import Systems
+from stablefit.errors import StablefitError
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +26,10 @@ class Summary:
         The record's spread about those levels.
     hyperparameters : (ny, h) array
         The empirical-Bayes values for the standardised record.
+    units, time_unit : the units of the channels that have one, by name, and of `dt`
+    delays : for each input, where they are not simply those of the coefficients
+    automatic : whether "auto" chose the method
+    sparse : whether the predictor has a scale for each pair of outputs
     """
 
     method: str
@@ -38,24 +48,54 @@ class Summary:
     hyperparameters: Array
     rows_used: int
     rows_dropped: int
-    fallbacks: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     diagnostics: Mapping[str, float]
+    units: Mapping[str, str] = field(default_factory=dict)
+    time_unit: str | None = None
+    automatic: bool = False
+    sparse: bool = False
+    delays: tuple[int, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(finding.words for finding in self.findings if finding.grade == "caution")
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        return tuple(finding.words for finding in self.findings if finding.code == FALLBACK)
+
+
+def pair_of(
+    summary: Summary, output: str | int | None, source: str | int | None
+) -> tuple[int, int]:
+    """The positions of an output and an input, given by name or from 0. The only one needs none."""
+    places = []
+    for role, names, given in (
+        ("output", summary.output_names, output),
+        ("input", summary.input_names, source),
+    ):
+        if not names or (given is None and len(names) > 1):
+            raise StablefitError(f"Name one {role}. The model has: {name_some(names) or 'none'}.")
+        if isinstance(given, str):
+            places.append(names.index(choice(role, given, names)))
+        else:
+            places.append(whole_number(role, given or 0, 0, len(names) - 1))
+    return places[0], places[1]
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """Draws from the stable posterior, and the stable share of the unconstrained one."""
 
-    draws: Ensemble
+    draws: Systems
     stability_probability: float
 
 
 @dataclass(frozen=True)
-class Known:
-    """A source of uncertainty that needs no more work. Unlike a lambda, it can be pickled."""
+class Known(Generic[Value]):
+    """A source of something that needs no more work. Unlike a lambda, it can be pickled."""
 
-    uncertainty: Uncertainty
+    value: Value
 
-    def __call__(self) -> Uncertainty:
-        return self.uncertainty
+    def __call__(self) -> Value:
+        return self.value

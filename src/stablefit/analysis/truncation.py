@@ -96,11 +96,12 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class _Outputs:
-    """The sequences C Aᵏ: a first block of them, the power of A that spans it, their Gramian."""
+    """The sequences C Aᵏ: a first block, the power of A that spans it, their Gramian and sum."""
 
     near: Array
     leap: Array
     gramian: Array
+    total: Array
 
     @classmethod
     def of(cls, A: Array, C: Array, lags: int) -> "_Outputs":
@@ -112,7 +113,8 @@ class _Outputs:
             if np.abs(power).max() < 1e-9:
                 break
             gramian, power = gramian + power.T @ gramian @ power, squared(power)
-        return cls(near, leap, gramian + 1e-14 * gramian.diagonal().mean() * np.eye(len(A)))
+        gramian += 1e-14 * gramian.diagonal().mean() * np.eye(len(A))
+        return cls(near, leap, gramian, np.linalg.solve(np.eye(len(A)) - A.T, C.T).T)
 
     def fit(
         self, response: Array, part: Part, transfer: Complex | None
@@ -123,7 +125,7 @@ class _Outputs:
         overlap = np.zeros((len(self.leap), response.shape[2]))
         for term in (self.near.T @ blocks)[::-1]:
             overlap = term + self.leap.T @ overlap
-        gains = np.linalg.solve(self.gramian, overlap)
+        gains = self._solve(self.gramian, overlap, part)
         error = self._error(gains, blocks, part.tail)
         if transfer is None or part.values is None or part.precision is None:
             return gains, error, 0.0
@@ -133,11 +135,21 @@ class _Outputs:
         design, wanted = _rows(transfer * part.precision), _rows(part.values * part.precision)
         misfit = float(np.linalg.norm(design @ gains - wanted))
         weight = (error / max(misfit, 1e-100)) ** 2
-        gains = np.linalg.solve(
-            self.gramian + weight * design.T @ design, overlap + weight * design.T @ wanted
+        gains = self._solve(
+            self.gramian + weight * design.T @ design, overlap + weight * design.T @ wanted, part
         )
         distance = np.linalg.norm(design @ gains - wanted) / math.sqrt(part.values.size)
         return gains, self._error(gains, blocks, part.tail), float(distance)
+
+    def _solve(self, normal: Array, right: Array, part: Part) -> Array:
+        """Least squares from its normal equations, among the solutions keeping the part's gain."""
+        gains = np.linalg.solve(normal, right)
+        for column, wanted in enumerate(() if part.gain is None else part.gain.T):
+            total = self.total[kept := ~np.isnan(wanted)]
+            pull = np.linalg.solve(normal, total.T)
+            missing = wanted[kept] - total @ gains[:, column]
+            gains[:, column] += pull @ np.linalg.lstsq(total @ pull, missing, rcond=1e-10)[0]
+        return gains
 
     def _error(self, gains: Array, blocks: Array, tail: float) -> float:
         """Past the last lag, the two responses are taken to be opposed, which is the worst case."""

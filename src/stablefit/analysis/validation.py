@@ -9,8 +9,7 @@ from stablefit._checks import whole_number
 from stablefit._typing import Array, Mask
 from stablefit.analysis import residuals
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics import simulation
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import DataError
 from stablefit.records.record import Segment
 
@@ -104,7 +103,7 @@ def fit_percent(y: Array, estimate: Array) -> Array:
 
 
 def validate(
-    ensemble: Ensemble,
+    ensemble: Systems,
     summary: Summary,
     segments: Sequence[Segment],
     starts: Sequence[int],
@@ -118,23 +117,23 @@ def validate(
     levels = summary.output_level, summary.input_level
     horizon = 1 if horizon is None else whole_number("horizon", horizon)
     rows = tuple(
-        _scored_rows(len(segment.y), start, _memory(ensemble) + horizon - 1)
+        _scored_rows(len(segment.y), start, ensemble.memory + horizon - 1)
         for segment, start in zip(segments, starts, strict=True)
     )
     measured = _gather([segment.y for segment in segments], rows)
 
     def predicted(steps: int) -> Score:
-        runs = [simulation.predict(ensemble, part.y, part.u, steps, *levels) for part in segments]
+        runs = [ensemble.predict(part.u, Past(part.y, part.u, *levels), steps) for part in segments]
         return _score("one-step" if steps == 1 else f"{steps}-step", measured, _gather(runs, rows))
 
     one_step, free_run = predicted(1), None
     if not one_step.samples.any():
         raise DataError(
-            f"No row can be scored: none follows {ensemble.order} rows without a missing sample. "
+            f"No row can be scored: none follows {ensemble.memory} rows without a missing sample. "
             "Validate on a more complete stretch, or fit a lower order."
         )
     if ensemble.inputs:
-        runs = [_run_freely(ensemble, *pair) for pair in zip(segments, rows, strict=True)]
+        runs = [_run_freely(ensemble, levels, *pair) for pair in zip(segments, rows, strict=True)]
         values = _gather([values for values, _ in runs], rows)
         free_run = _score("free-run", measured, values, sum(restarts for _, restarts in runs))
 
@@ -152,11 +151,6 @@ def validate(
         lags=lags,
         **_test_residuals(errors, inputs, lags),
     )
-
-
-def _memory(ensemble: Ensemble) -> int:
-    """How many past rows one prediction reads."""
-    return ensemble.order + (max(ensemble.delay - 1, 0) if ensemble.inputs else 0)
 
 
 def _scored_rows(length: int, start: int, past: int) -> range:
@@ -179,22 +173,24 @@ def _space_out(gathered: Array, rows: Sequence[range], lags: int) -> Array:
     return np.insert(gathered, np.repeat(joins, lags), np.nan, axis=0)
 
 
-def _run_freely(ensemble: Ensemble, segment: Segment, rows: range) -> tuple[Array, int]:
+def _run_freely(
+    ensemble: Systems, levels: tuple[Array, Array], segment: Segment, rows: range
+) -> tuple[Array, int]:
     """Simulate over `rows` from the measured samples before them, and count the restarts.
 
     A missing output costs nothing but its own comparison. If one lies just before the rows, the
     run starts earlier. A missing input ends the run, which resumes at the next complete past.
     """
-    y, u, memory = segment.y, segment.u, _memory(ensemble)
+    y, u, memory = segment.y, segment.u, ensemble.memory
     driven = _complete(u)
-    ready = _follows(_complete(y), ensemble.order) & _follows(driven, memory)
+    ready = _follows(_complete(y), ensemble.history) & _follows(driven, memory)
     values, runs = np.full(y.shape, np.nan), 0
     for first, stop in np.flatnonzero(np.diff(driven, prepend=False, append=False)).reshape(-1, 2):
         origins = first + np.flatnonzero(ready[first:stop])
         if stop <= rows.start or not origins.size:
             continue
         origin = origins[origins <= rows.start].max(initial=origins[0])
-        run = simulation.simulate(ensemble, u[origin:stop], y[:origin], u[:origin])
+        run = ensemble.simulate(u[origin:stop], Past(y[:origin], u[:origin], *levels))
         # NaN here is an unstable model's overflow, and must not pass for a missing sample.
         values[origin:stop] = np.where(np.isnan(run), np.inf, run)
         runs += 1

@@ -161,7 +161,9 @@ def regress(
             if offset == "separate" and recording not in recordings:
                 triangle[0] = 0  # which forgets the last recording's means
                 recordings.add(recording)
-            triangle = lapack.dtpqrt(0, min(width, max(16, width // 16), 48), triangle, block, 1, 1)[0]
+            triangle = lapack.dtpqrt(
+                0, min(width, max(16, width // 16), 48), triangle, block, 1, 1
+            )[0]
     rows = int(stretches[:, 0].sum())
     dropped = total - rows
     if rows < max(MIN_ROWS, order + 1):

@@ -4,6 +4,7 @@ The modules here import the numerical libraries inside their functions, so that 
 errors come at once.
 """
 
+import io
 import os
 import sys
 import warnings
@@ -15,6 +16,7 @@ import click
 from stablefit._version import __version__
 from stablefit.cli import console
 from stablefit.cli.fit import fit
+from stablefit.cli.inspect import inspect
 from stablefit.cli.run import predict, simulate
 from stablefit.cli.show import show
 from stablefit.errors import StablefitError
@@ -27,6 +29,10 @@ class _Program(click.Group):
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:  # type: ignore[override]
         as_json = "--json" in (sys.argv[1:] if args is None else args)
+        for stream in (sys.stdout, sys.stderr):
+            # A pipe on Windows has a code page that lacks most of what a channel may be called.
+            if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+                stream.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
@@ -62,7 +68,7 @@ def _explain(error: Exception) -> tuple[int, str]:
 
 @click.group(
     cls=_Program,
-    commands=[fit, predict, show, simulate],
+    commands=[fit, inspect, predict, show, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="stablefit")

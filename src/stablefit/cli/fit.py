@@ -41,7 +41,7 @@ _OFFSETS = {"auto": True, "constant": "constant", "none": False}
 @click.option(
     "--method",
     cls=FitOption,
-    type=TableChoice("stablefit.stability.registry:METHODS"),
+    type=TableChoice("stablefit.estimators.methods:METHODS"),
     help="All but eb give a stable model.",
 )
 @click.option(
@@ -92,7 +92,7 @@ def fit(
     if "offset" in arguments:
         arguments["offset"] = _OFFSETS[arguments["offset"]]
     recordings = sources.load_all(files, outputs, inputs, rest)
-    fit_rows = [_fit_rows(*pair, held_out) for pair in zip(files, recordings, strict=True)]
+    fit_rows = [_fit_rows(recording, held_out) for recording in recordings]
 
     from stablefit._progress import showing_progress
     from stablefit.models import verdict
@@ -141,14 +141,14 @@ def fit(
         click.echo(f"Wrote the report to {click.format_filename(report)}.")
 
 
-def _fit_rows(path: Path, recording: Channels, held_out: float | int | None) -> range:
+def _fit_rows(recording: Channels, held_out: float | int | None) -> range:
     length = len(recording.y)
     if held_out is None:
         return range(length)
     count = round(held_out * length) if held_out < 1 else int(held_out)
     if not 2 <= count < length:
         raise DataError(
-            f"--validate {held_out} holds out {count} of the {length} rows in {path}. "
+            f"--validate {held_out} holds out {count} of the {length} rows in {recording.name}. "
             "Validation needs at least 2, and must leave some for the fit."
         )
     return range(length - count)

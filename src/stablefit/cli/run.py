@@ -196,7 +196,7 @@ def _check_dt(model: SignalModel, recording: Channels) -> None:
         return
     # A model with no unit of time may count in the file's own, as those of version 1 all do.
     in_own_unit = math.isclose(dt / recording.time_scale, model.dt, rel_tol=SAME_RATE)
-    if in_own_unit and getattr(model.summary, "time_unit", None) is None:
+    if in_own_unit and model.summary.time_unit is None:
         console.tell(
             f"The model's sample time, {model.dt:g}, has no unit, and was taken to be in that of "
             f"the time in {recording.name}."

@@ -1,14 +1,16 @@
 """A weighted set of predictors in the record's own units: the numbers inside a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.dynamics.members import Members
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
+class Ensemble(Members):
     """Predictors y(t) = Σ f[k] y(t−1−k) + Σ g[k] u(t−delay−k) + offset + e(t), with weights.
 
     Whatever an ensemble computes is the weighted mean of what its members compute.
@@ -34,18 +36,13 @@ class Ensemble:
         """One predictor, from arrays that have no member axis."""
         return cls(f[None], g[None], offset[None], np.ones(1), delay)
 
-    def __len__(self) -> int:
-        return len(self.weights)
-
-    def __getitem__(self, members: slice) -> "Ensemble":
+    def __getitem__(self, members: slice) -> Self:
         """Some of the members, with the weights that they have in the whole."""
-        return Ensemble(
-            self.f[members],
-            self.g[members],
-            self.offset[members],
-            self.weights[members],
-            self.delay,
-        )
+        return self.take(members, self.weights[members])
+
+    def take(self, members: slice | Array, weights: Array) -> Self:
+        f, g, offset = self.f[members], self.g[members], self.offset[members]
+        return replace(self, f=f, g=g, offset=offset, weights=weights)
 
     @property
     def order(self) -> int:

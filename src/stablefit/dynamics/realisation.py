@@ -52,15 +52,11 @@ class Reduced(Realisation):
     error: float
 
 
-def exact_order(ensemble: Ensemble) -> int:
-    """The number of states in `realise_predictor`."""
-    return ensemble.order * ensemble.outputs + max(ensemble.delay - 1, 0) * ensemble.inputs
-
-
 def realise_predictor(ensemble: Ensemble) -> Realisation:
     """A single predictor in observer form, behind a shift register for a delay above 1."""
-    outputs, inputs, order = ensemble.outputs, ensemble.inputs, exact_order(ensemble)
+    outputs, inputs = ensemble.outputs, ensemble.inputs
     core = ensemble.order * outputs
+    order = core + max(ensemble.delay - 1, 0) * inputs
     f, g = ensemble.f[0].reshape(core, outputs), ensemble.g[0].reshape(core, inputs)
     A, B, K = np.zeros((order, order)), np.zeros((order, inputs)), np.zeros((order, outputs))
     D = np.zeros((outputs, inputs))
@@ -77,6 +73,38 @@ def realise_predictor(ensemble: Ensemble) -> Realisation:
         A[core:, core:] = np.eye(order - core, k=inputs)
         B[-inputs:] = np.eye(inputs)
     return Realisation(A, B, np.eye(outputs, order), D, K)
+
+
+def with_input_delays(system: Realisation, shifts: tuple[int, ...]) -> Realisation:
+    """`system` behind a shift register for each input."""
+    for index, shift in enumerate(shifts):
+        if not shift:
+            continue
+        order = system.order
+        A = linalg.block_diag(system.A, np.eye(shift, k=1))
+        B, K = (np.pad(matrix, ((0, shift), (0, 0))) for matrix in (system.B, system.K))
+        C, D = np.pad(system.C, ((0, 0), (0, shift))), system.D.copy()
+        A[:, order] += B[:, index]
+        C[:, order], D[:, index], B[:, index] = D[:, index], 0, np.eye(len(A))[-1]
+        system = Realisation(A, B, C, D, K)
+    return system
+
+
+def observer_form(denominator: Array, numerators: list[Array], noise: Array) -> Realisation:
+    """One output, from polynomials in z⁻¹. The denominator and `noise` are monic."""
+    polynomials = [np.trim_zeros(each, "b") for each in (denominator, noise, *numerators)]
+    order = max(2, *map(len, polynomials)) - 1
+    table = np.column_stack([np.pad(each, (0, order + 1 - len(each))) for each in polynomials])
+    gains = table[1:, 1:] - table[1:, :1] * table[0, 1:]
+    A = np.hstack([-table[1:, :1], np.eye(order, order - 1)])
+    return Realisation(A, gains[:, 1:], np.eye(1, order), table[:1, 2:], gains[:, :1])
+
+
+def side_by_side(outputs: list[Realisation]) -> Realisation:
+    """Systems with the same inputs, and with outputs and innovations of their own."""
+    A, C, K = (linalg.block_diag(*(getattr(each, name) for each in outputs)) for name in "ACK")
+    B, D = (np.vstack([getattr(each, name) for each in outputs]) for name in "BD")
+    return Realisation(A, B, C, D, K)
 
 
 def radius_of(A: Array) -> float:

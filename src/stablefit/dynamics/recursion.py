@@ -1,23 +1,16 @@
 """The two filters behind every response: a recursion and a finite convolution."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.linalg import blas
 
 from stablefit._typing import Array
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.members import BATCH_ENTRIES, Members
 
 _CHUNK = 1024
-_BATCH_ENTRIES = 4_000_000
 _UNDERFLOW = 1e-150
 
 
-def batches(ensemble: Ensemble, entries_per_member: int) -> Iterator[Ensemble]:
-    """The members in groups small enough for a working array of about 30 MB."""
-    size = max(_BATCH_ENTRIES // max(entries_per_member, 1), 1)
-    for start in range(0, len(ensemble), size):
-        yield ensemble[start : start + size]
+batches = Members.batches
 
 
 def recurse(f: Array, signal: Array) -> Array:
@@ -85,7 +78,7 @@ def convolve(taps: Array, signal: Array) -> Array:
         return result
     matrix = taps[:, ::-1].transpose(1, 3, 0, 2).reshape(length * channels, -1)
     windows = np.lib.stride_tricks.sliding_window_view(signal, length, axis=0).mT
-    step = max(_BATCH_ENTRIES // (length * channels), 1)
+    step = max(BATCH_ENTRIES // (length * channels), 1)
     for start in range(0, samples, step):
         rows = np.ascontiguousarray(windows[start : start + step]).reshape(-1, length * channels)
         block = (rows @ matrix).reshape(-1, members, outputs)

@@ -1,15 +1,11 @@
-"""Impulse and frequency responses of an ensemble, and credible bands from its members."""
-
-from collections.abc import Callable
+"""Impulse and frequency responses of an ensemble of predictors."""
 
 import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.recursion import batches, recurse
-
-_MOST_BAND_DRAWS = 1000
-_MOST_BAND_ENTRIES = 100_000_000
+from stablefit.dynamics.members import Members
+from stablefit.dynamics.recursion import recurse
 
 
 def noise_impulses(ensemble: Ensemble, lags: int) -> Array:
@@ -32,7 +28,7 @@ def mean_impulse(ensemble: Ensemble, lags: int) -> tuple[Array, Array]:
     outputs, inputs = ensemble.outputs, ensemble.inputs
     plant, noise = np.zeros((lags, outputs, inputs)), np.zeros((lags, outputs, outputs))
     with np.errstate(over="ignore", invalid="ignore"):  # an unstable `eb` model may run off
-        for part in batches(ensemble, lags * outputs * (outputs + inputs)):
+        for part in ensemble.batches(lags * outputs * (outputs + inputs)):
             each = noise_impulses(part, lags)
             noise += np.tensordot(part.weights, each, 1)
             if outputs > 1 or len(ensemble) == 1:
@@ -59,27 +55,4 @@ def frequency_responses(ensemble: Ensemble, cycles: Array) -> tuple[Complex, Com
     return noise @ transform(ensemble.g, ensemble.delay), noise
 
 
-def even_draws(ensemble: Ensemble, most: int) -> Ensemble:
-    """At most `most` members of equal weight, by systematic resampling where that is needed."""
-    if len(ensemble) <= most and np.ptp(ensemble.weights) == 0:
-        return ensemble
-    marks = (np.arange(most) + 0.5) / most * ensemble.weights.sum()
-    chosen = np.searchsorted(np.cumsum(ensemble.weights), marks)
-    f, g, offset = ensemble.f[chosen], ensemble.g[chosen], ensemble.offset[chosen]
-    return Ensemble(f, g, offset, np.full(most, 1 / most), ensemble.delay)
-
-
-def band(
-    draws: Ensemble, quantity: Callable[[Ensemble], Array], entries: int, level: float
-) -> tuple[Array, Array]:
-    """The pointwise central interval of a quantity that has `entries` numbers for each member."""
-    draws = even_draws(
-        draws, int(np.clip(_MOST_BAND_ENTRIES // max(entries, 1), 20, _MOST_BAND_DRAWS))
-    )
-    values = np.concatenate([quantity(part) for part in batches(draws, entries)])
-    if not values.size:
-        return values[0], values[0]
-    # With these plotting positions the band holds `level` on average, however few the draws.
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    lower, upper = np.quantile(values, tails, axis=0, method="weibull", overwrite_input=True)
-    return lower, upper
+band = Members.band

@@ -1,10 +1,10 @@
-"""Free runs, k-step predictions and forecasts of an ensemble, on plain arrays."""
+"""Free runs and k-step predictions of an ensemble of predictors, on plain arrays."""
 
 import numpy as np
 
 from stablefit._typing import Array
 from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.recursion import batches, convolve, recurse
+from stablefit.dynamics.recursion import convolve, recurse
 from stablefit.dynamics.responses import noise_impulses
 
 
@@ -35,7 +35,7 @@ def simulate(ensemble: Ensemble, u: Array, y_past: Array, u_past: Array) -> Arra
     """The mean free run (samples, ny) under u (samples, nu)."""
     total = np.zeros((len(u), ensemble.outputs))
     with np.errstate(over="ignore", invalid="ignore"):  # an unstable `eb` model may run off
-        for part in batches(ensemble, total.size):
+        for part in ensemble.batches(total.size):
             total += np.tensordot(part.weights, free_runs(part, u, y_past, u_past), 1)
     return total
 
@@ -64,7 +64,7 @@ def _look_ahead(ensemble: Ensemble, horizon: int) -> Ensemble:
     order, outputs = ensemble.order, ensemble.outputs
     products = np.zeros((horizon + order - 1, outputs, outputs + ensemble.inputs))
     offset = np.zeros(outputs)
-    for part in batches(ensemble, horizon * outputs**2):
+    for part in ensemble.batches(horizon * outputs**2):
         heads = part.weights[:, None, None, None] * noise_impulses(part, horizon)
         offset += np.einsum("mij,mj->i", heads.sum(1), part.offset)
         taps = np.concatenate([part.f, part.g], axis=3)
@@ -72,16 +72,3 @@ def _look_ahead(ensemble: Ensemble, horizon: int) -> Ensemble:
             products[lag : lag + horizon] += np.tensordot(heads, taps[:, lag], ((0, 3), (0, 1)))
     f, g = products[horizon - 1 :, :, :outputs], products[:, :, outputs:]
     return Ensemble.single(f, g, offset, ensemble.delay)
-
-
-def forecast_variance(
-    draws: Ensemble, covariance: Array, u: Array, y_past: Array, u_past: Array, centre: Array
-) -> Array:
-    """The mean squared distance (steps, ny) of the future from `centre`: noise, plus the model."""
-    variance = np.zeros_like(centre)
-    for part in batches(draws, len(u) * draws.outputs**2):
-        noise = noise_impulses(part, len(u))
-        spread = np.vecdot(noise @ covariance, noise).cumsum(1)
-        spread += (free_runs(part, u, y_past, u_past) - centre) ** 2
-        variance += np.tensordot(part.weights, spread, 1)
-    return variance

@@ -7,19 +7,30 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.analysis.reduction import reduce_plant
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.realisation import Realisation, realise_predictor
+from stablefit.dynamics.realisation import Realisation
+from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError
 
 #: The relative error that the plant of a mixture is reduced to.
 MIXTURE_TOLERANCE = 2e-5
 
 
-def plant_of(ensemble: Ensemble, summary: Summary) -> Realisation:
-    """The plant of one predictor as it is, or of a mixture after a close reduction."""
-    if len(ensemble) > 1 and ensemble.inputs:
-        return reduce_plant(ensemble, summary, MIXTURE_TOLERANCE)
-    return realise_predictor(ensemble)
+def plant_of(ensemble: Systems, summary: Summary, verb: str) -> Realisation:
+    """The plant of one system as it is, or of a mixture after a close reduction."""
+    _require_input(summary, False, verb)
+    return ensemble.realisation() or reduce_plant(ensemble, summary, MIXTURE_TOLERANCE)
+
+
+def coefficients(system: Realisation, output: int, source: int) -> tuple[Array, Array]:
+    """b and a of one pair, in powers of z⁻¹, without the zeros at their ends."""
+    a = np.poly(system.A).real
+    b = np.convolve(a, system.impulse(len(a))[0][:, output, source])[: len(a)]
+    tiny = [1e-12 * np.abs(each).max() for each in (b, a)]
+    b, a = (
+        each[: max(np.flatnonzero(np.abs(each) > limit), default=0) + 1]
+        for each, limit in zip((b, a), tiny, strict=True)
+    )
+    return b, a
 
 
 def control_system(system: Realisation, summary: Summary, noise: bool = False) -> Any:

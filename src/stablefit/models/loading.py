@@ -18,4 +18,4 @@ def load(path: storage.Location) -> Model | StateSpaceModel:
     summary, stored = storage.read(path)
     if isinstance(stored, Reduced):
         return StateSpaceModel(**vars(stored), summary=summary)
-    return Model(stored[0], summary, Known(stored[1]))
+    return Model(stored.systems, summary, Known(stored.uncertainty), Known(stored.link_probability))

@@ -12,33 +12,37 @@ import numpy as np
 from stablefit._checks import fraction
 from stablefit._typing import Array, Complex
 from stablefit.analysis import datasets, reduction
-from stablefit.analysis.summary import Summary, Uncertainty
+from stablefit.analysis.connectivity import connectivity
+from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.analysis.validation import Validation, validate
-from stablefit.dynamics import simulation
-from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.realisation import radius_of
-from stablefit.dynamics.responses import even_draws
+from stablefit.dynamics.blend import parts_of
+from stablefit.dynamics.realisation import Realisation, radius_of
+from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import DataError, StablefitError
 from stablefit.models import export, storage
+from stablefit.models.layout import Stored
 from stablefit.models.signals import SignalModel
 from stablefit.models.statespace import StateSpaceModel
-from stablefit.stability import roots
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_NO_LINKS = Known(None)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(SignalModel):
-    """A fitted model: one predictor, or a mixture of stable ones whose responses are averaged.
+    """A fitted model: one stable system, or a mixture of them whose responses are averaged.
 
     Models come from `stablefit.fit` and `stablefit.load`. Time is the first axis of every signal,
     and a model fitted to a 1-D ``y`` gives 1-D simulations and predictions.
     """
 
-    ensemble: Ensemble
+    ensemble: Systems
     summary: Summary
     uncertainty_source: Callable[[], Uncertainty]
+    #: The probability of each link between the outputs, which may take a search of its own.
+    link_source: Callable[[], Array | None] = _NO_LINKS
 
     def __repr__(self) -> str:
         return (
@@ -68,7 +72,14 @@ class Model(SignalModel):
 
     @property
     def delay(self) -> int:
-        return self.ensemble.delay
+        """The samples before the earliest input has its first effect."""
+        predictors = parts_of(self.ensemble)[0]
+        return min(self.delays, default=predictors.delay if predictors else 1)
+
+    @property
+    def delays(self) -> tuple[int, ...]:
+        """The same for each input: as it was given, or else as it was found."""
+        return self.summary.delays or self.ensemble.delays
 
     @property
     def stability_probability(self) -> float:
@@ -100,7 +111,8 @@ class Model(SignalModel):
 
     @property
     def is_mixture(self) -> bool:
-        return len(self.ensemble) > 1
+        """Whether the model is anything but a single predictor."""
+        return len(self.ensemble) > 1 or parts_of(self.ensemble)[0] is None
 
     @property
     def f(self) -> Array:
@@ -118,8 +130,8 @@ class Model(SignalModel):
         return self._single("offset")
 
     def poles(self) -> Complex:
-        """Every member's poles, (members, order · ny)."""
-        return np.array([roots.poles(f) for f in self.ensemble.f])
+        """Every member's poles, (members, poles). Zeros fill up the row of one that has fewer."""
+        return self.ensemble.poles()
 
     def impulse_response(self, n: int, level: float | None = None) -> xr.Dataset:
         """``plant(lag, output, input)`` and ``noise(lag, output, innovation)`` at lags 0..n−1.
@@ -164,7 +176,7 @@ class Model(SignalModel):
             is taken to be at the operating point: the record's means, or 0 with no offset.
         """
         future = self._future(u)
-        return self._shaped(simulation.simulate(self.ensemble, future, *self._past(y_past, u_past)))
+        return self._shaped(self.ensemble.simulate(future, self._past(y_past, u_past)))
 
     def predict(self, y: Any, u: Any = None, horizon: int = 1) -> Array:
         """Predict each y(t) from the outputs up to t − horizon and the inputs up to t.
@@ -175,7 +187,7 @@ class Model(SignalModel):
         outputs, inputs = self._paired(y, u)
         levels = self.summary.output_level, self.summary.input_level
         horizon = self._length("horizon", horizon)
-        return self._shaped(simulation.predict(self.ensemble, outputs, inputs, horizon, *levels))
+        return self._shaped(self.ensemble.predict(inputs, Past(outputs, inputs, *levels), horizon))
 
     def forecast(
         self, y: Any, u: Any = None, *, steps: int, u_future: Any = None, level: float = 0.9
@@ -189,10 +201,10 @@ class Model(SignalModel):
         future = self._complete(self._inputs(u_future, "u_future", steps), "u_future")
         if len(future) < steps:
             raise DataError(f"u_future has {len(future)} samples, but {steps} steps need {steps}.")
-        signals = future[:steps], *self._past(*self._paired(y, u))
-        mean = simulation.simulate(self.ensemble, *signals)
-        draws = even_draws(self.uncertainty.draws, 256)
-        variance = simulation.forecast_variance(draws, self.noise_covariance, *signals, mean)
+        run = future[:steps], self._past(*self._paired(y, u))
+        mean = self.ensemble.simulate(*run)
+        draws = self.uncertainty.draws.at_most(256)
+        variance = draws.forecast_variance(self.noise_covariance, *run, mean)
         return datasets.forecast_dataset(self.summary, mean, variance, level)
 
     def validate(
@@ -217,43 +229,76 @@ class Model(SignalModel):
         )
         if found.error:
             summary = replace(summary, spectral_radius=radius_of(found.system.A))
-        offset = reduction.centred_offset(ensemble, summary.output_level, summary.input_level)
+        output_level, input_level, offset = ensemble.resting(
+            summary.output_level, summary.input_level
+        )
+        summary = replace(summary, output_level=output_level, input_level=input_level)
         return StateSpaceModel(
             **vars(found.system), offset=offset, error=found.error, summary=summary
         )
 
+    def coefficients(
+        self, output: str | int | None = None, input: str | int | None = None
+    ) -> tuple[Array, Array]:
+        """One pair's b and a, as `scipy.signal.lfilter` takes them, after `reduce`."""
+        return self.reduce().coefficients(output, input)
+
+    def connectivity(
+        self,
+        level: float = 0.9,
+        *,
+        frequencies: Any = None,
+        bands: Mapping[str, tuple[float, float]] | None = None,
+    ) -> xr.Dataset:
+        """Which output drives which, with credible intervals.
+
+        ``probability`` and ``granger`` are over (target, source), and ``pdc``, ``dtf`` and
+        ``coherence`` over (frequency, target, source). With `bands`, such as
+        ``{"alpha": (8, 13)}``, the last three are means over each band.
+        """
+        predictors, draws = parts_of(self.ensemble)[0], parts_of(self.uncertainty.draws)[0]
+        if predictors is None or draws is None:
+            raise StablefitError(
+                "A structured model has no links between outputs. Fit at least two outputs with "
+                "method='direct'."
+            )
+        links = self.link_source()
+        return connectivity(predictors, draws, self.summary, links, level, frequencies, bands)
+
     def to_control(self) -> Any:
         """The plant as a python-control state-space system. A mixture goes through `reduce`."""
-        return export.control_system(export.plant_of(self.ensemble, self.summary), self.summary)
+        return export.control_system(self._plant("to_control"), self.summary)
 
     def to_scipy(self) -> Any:
         """The plant as a SciPy state-space system. A mixture goes through `reduce`."""
-        return export.scipy_system(export.plant_of(self.ensemble, self.summary), self.summary)
+        return export.scipy_system(self._plant("to_scipy"), self.summary)
 
     def save(self, path: storage.Location) -> None:
         """Write the whole model to a netCDF file, which `stablefit.load` reads."""
-        storage.save_predictors(path, self.summary, self.ensemble, self.uncertainty)
+        storage.save(
+            path, self.summary, Stored(self.ensemble, self.uncertainty, self.link_source())
+        )
+
+    def _plant(self, verb: str) -> Realisation:
+        return export.plant_of(self.ensemble, self.summary, verb)
 
     def _single(self, name: str) -> Array:
         if self.is_mixture:
             raise AttributeError(
-                f"A {self.method!r} model averages the responses of {len(self.ensemble)} "
-                f"predictors and has no single {name}. Use reduce() for one small model."
+                f"This {self.method!r} model is no single predictor, and has no single {name}. Use "
+                "coefficients() or reduce() for one small model."
             )
         return getattr(self.ensemble, name)[0].copy()
 
     def _bands(self, level: float | None) -> datasets.Bands:
         return None if level is None else (self.uncertainty.draws, fraction("level", level))
 
-    def _past(self, y_past: Any, u_past: Any) -> tuple[Array, Array]:
-        """The outputs and inputs that make up the initial state."""
-        ensemble, summary = self.ensemble, self.summary
+    def _past(self, y_past: Any, u_past: Any) -> Past:
+        """The samples that set the initial state, of which a predictor needs every last one."""
         outputs, inputs = self._history(y_past, u_past)
-        outputs = simulation.last_rows(outputs, self.order, summary.output_level)
-        inputs = simulation.last_rows(
-            inputs, simulation.input_memory(ensemble), summary.input_level
-        )
-        return (
-            self._complete(outputs, f"the last {len(outputs)} past outputs"),
-            self._complete(inputs, f"the last {len(inputs)} past inputs"),
-        )
+        if rows := self.ensemble.history:
+            self._complete(outputs[-rows:], f"the last {min(rows, len(outputs))} past outputs")
+            rows += max(self.ensemble.delays, default=0) - 1
+            latest = inputs[max(len(inputs) - rows, 0) :]
+            self._complete(latest, f"the last {len(latest)} past inputs")
+        return Past(outputs, inputs, self.summary.output_level, self.summary.input_level)

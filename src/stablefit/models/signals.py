@@ -7,7 +7,8 @@ import numpy as np
 
 from stablefit._checks import whole_number
 from stablefit._typing import Array
-from stablefit.analysis.summary import Summary
+from stablefit.analysis.findings import Finding
+from stablefit.analysis.summary import Summary, pair_of
 from stablefit.errors import DataError
 from stablefit.records.arrays import as_channels, recordings_of
 from stablefit.records.record import Segment
@@ -48,6 +49,14 @@ class SignalModel:
         """Of the innovations, (ny, ny)."""
         return self.summary.noise_covariance
 
+    @property
+    def findings(self) -> list[Finding]:
+        """What the user should know about the fit: its doubts, its choices and its fallbacks."""
+        return list(self.summary.findings)
+
+    def _pair(self, output: str | int | None, source: str | int | None) -> tuple[int, int]:
+        return pair_of(self.summary, output, source)
+
     def _length(self, name: str, value: object) -> int:
         outputs, inputs = len(self.output_names), len(self.input_names)
         return whole_number(name, value, most=MAX_RESULT_ENTRIES // (outputs * (outputs + inputs)))
@@ -59,7 +68,7 @@ class SignalModel:
         if self.input_names and u is None:
             raise DataError(f"This model needs {role}, with: {', '.join(self.input_names)}.")
         if self.input_names:
-            return as_channels(u, self.input_names, "u")
+            return as_channels(u, self.input_names, "u", self.dt)
         if u is None and samples is not None:
             return np.empty((samples, 0))
         if np.ndim(u) == 2 and np.shape(u)[1] == 0:
@@ -74,7 +83,7 @@ class SignalModel:
         return self._complete(self._inputs(u, "u"), "u")
 
     def _paired(self, y: Any, u: Any) -> tuple[Array, Array]:
-        outputs = as_channels(y, self.output_names, "y")
+        outputs = as_channels(y, self.output_names, "y", self.dt)
         inputs = self._inputs(u, "u", len(outputs))
         if len(inputs) != len(outputs):
             raise DataError(
@@ -90,10 +99,12 @@ class SignalModel:
             )
         if u is not None and not self.input_names:
             raise DataError("The model has no input, but u was given. Leave it out.")
-        outputs = [as_channels(part, self.output_names, "y") for part in recordings_of(y)]
+        outputs = [as_channels(part, self.output_names, "y", self.dt) for part in recordings_of(y)]
         inputs = [part[:, :0] for part in outputs]
         if u is not None:
-            inputs = [as_channels(part, self.input_names, "u") for part in recordings_of(u)]
+            inputs = [
+                as_channels(part, self.input_names, "u", self.dt) for part in recordings_of(u)
+            ]
         y_rows, u_rows = (" + ".join(str(len(part)) for part in each) for each in (outputs, inputs))
         if y_rows != u_rows:
             raise DataError(f"y has {y_rows} rows and u has {u_rows}; their lengths must be equal.")
@@ -104,7 +115,7 @@ class SignalModel:
         outputs = np.empty((0, len(self.output_names)))
         inputs = np.empty((0, len(self.input_names)))
         if y_past is not None and len(y_past):
-            outputs = as_channels(y_past, self.output_names, "y")
+            outputs = as_channels(y_past, self.output_names, "y", self.dt)
         if u_past is not None and len(u_past):
             inputs = self._inputs(u_past, "u_past", 0)
         return outputs, inputs

@@ -93,6 +93,12 @@ class StateSpaceModel(Reduced, SignalModel):
         padded = np.pad(surprises, ((len(taps) - 1, 0), (0, 0)))
         return self._shaped(one_step - convolve(taps[None], padded)[0])
 
+    def coefficients(
+        self, output: str | int | None = None, input: str | int | None = None
+    ) -> tuple[Array, Array]:
+        """One pair's numerator b and denominator a, as `scipy.signal.lfilter` takes them."""
+        return export.coefficients(self, *self._pair(output, input))
+
     def to_control(self, *, noise: bool = False) -> Any:
         """The plant in python-control. With `noise`, the innovations are further inputs."""
         return export.control_system(self, self.summary, noise)
@@ -103,7 +109,7 @@ class StateSpaceModel(Reduced, SignalModel):
 
     def save(self, path: storage.Location) -> None:
         """Write the model to a netCDF file, which `stablefit.load` reads."""
-        storage.save_state_space(path, self.summary, self)
+        storage.save(path, self.summary, self)
 
     @cached_property
     def _gain(self) -> Array:

@@ -7,7 +7,6 @@ import io
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +15,13 @@ import numpy as np
 from stablefit._atomic import atomic_path
 from stablefit._text import printable
 from stablefit._version import __version__
-from stablefit.analysis.summary import Summary, Uncertainty
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.analysis.findings import Finding, from_texts
+from stablefit.analysis.summary import Summary
+from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.realisation import Reduced, radius_of
 from stablefit.errors import DataError
+from stablefit.models import layout
+from stablefit.models.layout import Stored
 from stablefit.stability.registry import stabiliser_of
 from stablefit.stability.roots import largest_radius
 
@@ -28,67 +30,23 @@ if TYPE_CHECKING:
 
 Location = str | os.PathLike[str]
 FORMAT = "stablefit model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-#: Each variable's dimensions and description.
-Layout = Mapping[str, tuple[tuple[str, ...], str]]
-_SUMMARY: Layout = {
-    "max_radius": ((), "limit on the pole moduli that the fit was given"),
-    "spectral_radius": ((), "largest pole modulus"),
-    "noise_covariance": (("output", "innovation"), "covariance of the innovations e"),
-    "output_level": (("output",), "operating point of the outputs"),
-    "input_level": (("input",), "operating point of the inputs"),
-    "output_scale": (("output",), "spread of the outputs in the record"),
-    "input_scale": (("input",), "spread of the inputs in the record"),
-    "hyperparameters": (("output", "hyperparameter"), "empirical-Bayes values, standardised"),
-}
-_ENSEMBLE: Layout = {
-    "f": (("member", "lag", "output", "past_output"), "coefficient of y(t-1-lag)"),
-    "g": (("member", "lag", "output", "input"), "coefficient of u(t-delay-lag)"),
-    "offset": (("member", "output"), "constant term of the predictor"),
-    "weights": (("member",), "share of each predictor in the mean"),
-}
-_DRAWS: Layout = {
-    f"draw_{name}": (("draw", *dims[1:]), f"{text}, for draws from the stable posterior")
-    for name, (dims, text) in _ENSEMBLE.items()
-}
-_PROBABILITY: Layout = {"stability_probability": ((), "posterior probability of stability")}
-_STATE_SPACE: Layout = {
-    "A": (("next_state", "state"), "state matrix"),
-    "B": (("next_state", "input"), "input matrix"),
-    "C": (("output", "state"), "output matrix"),
-    "D": (("output", "input"), "direct term"),
-    "K": (("next_state", "innovation"), "gain from the innovations"),
-    "offset": (("output",), "constant added to the innovations"),
-    "error": ((), "relative error of the reduction"),
-}
 _ENGINES: Mapping[bytes, Any] = {b"CDF": "scipy", b"\x89HD": "netcdf4"}
 
 
-def save_predictors(
-    path: Location, summary: Summary, ensemble: Ensemble, uncertainty: Uncertainty
-) -> None:
-    variables = _variables(ensemble, _ENSEMBLE) | _variables(uncertainty, _PROBABILITY)
-    if uncertainty.draws is not ensemble:
-        variables |= _variables(uncertainty.draws, _DRAWS)
-    _write(path, summary, variables, kind="predictors", delay=ensemble.delay)
-
-
-def save_state_space(path: Location, summary: Summary, system: Reduced) -> None:
-    _write(path, summary, _variables(system, _STATE_SPACE), kind="state space")
-
-
-def _write(path: Location, summary: Summary, variables: dict[str, Any], **own: Any) -> None:
+def save(path: Location, summary: Summary, stored: Stored | Reduced) -> None:
     """Replace any file at `path` only once the new one is complete."""
     import xarray as xr
 
-    variables = _variables(summary, _SUMMARY) | variables
+    variables, own = layout.pack(stored)
+    variables = layout.variables(vars(summary), layout.SUMMARY) | variables
     attrs: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION, **own}
     # JSON keeps any text and None as they are, which netCDF's own strings do not.
-    plain = {f.name: getattr(summary, f.name) for f in fields(Summary) if f.name not in _SUMMARY}
-    attrs["summary"] = json.dumps(
-        plain | {"diagnostics": dict(summary.diagnostics)}, default=np.generic.item
-    )
+    plain = {name: value for name, value in vars(summary).items() if name not in layout.SUMMARY}
+    plain |= {"diagnostics": dict(summary.diagnostics), "units": dict(summary.units)}
+    plain["findings"] = list(map(vars, summary.findings))
+    attrs["summary"] = json.dumps(plain, default=np.generic.item)
     attrs["source"] = f"stablefit {__version__}"
     names = {"output": summary.output_names, "input": summary.input_names}
     # For other programs to show; `read` takes the exact names from the summary.
@@ -100,8 +58,8 @@ def _write(path: Location, summary: Summary, variables: dict[str, Any], **own: A
         scratch.write_bytes(dataset.to_netcdf(engine="scipy"))
 
 
-def read(path: Location) -> tuple[Summary, Reduced | tuple[Ensemble, Uncertainty]]:
-    """What one of the two `save` functions was given, once the file has passed every check."""
+def read(path: Location) -> tuple[Summary, Stored | Reduced]:
+    """What `save` was given, once the file has passed every check."""
     dataset = _open(Path(path))
     if str(dataset.attrs.get("format")) != FORMAT:
         raise DataError(
@@ -135,30 +93,6 @@ def checksum(dataset: xr.Dataset) -> str:
     return digest.hexdigest()
 
 
-def _variables(owner: object, layout: Layout) -> dict[str, Any]:
-    """The variables of `layout`, but for the empty ones, which classic netCDF cannot hold."""
-    variables = {}
-    for name, (dims, text) in layout.items():
-        values = np.asarray(getattr(owner, name.removeprefix("draw_")), dtype=float)
-        if values.size:
-            variables[name] = (dims, values, {"long_name": text}, {"_FillValue": None})
-    return variables
-
-
-def _arrays(dataset: xr.Dataset, layout: Layout) -> dict[str, Any]:
-    """The reverse of `_variables`."""
-    arrays: dict[str, Any] = {}
-    for name, (dims, _) in layout.items():
-        if "input" in dims and "input" not in dataset.sizes:
-            values = np.empty([dataset.sizes.get(dim, 0) for dim in dims])
-        else:
-            values = np.array(dataset[name].transpose(*dims), dtype=float, order="C")
-        if not np.isfinite(values).all():
-            raise ValueError(f"{name} is not finite")
-        arrays[name.removeprefix("draw_")] = values if dims else float(values)
-    return arrays
-
-
 def _open(path: Path) -> xr.Dataset:
     import xarray as xr
 
@@ -179,21 +113,32 @@ def _open(path: Path) -> xr.Dataset:
         raise _damaged(path, "it cannot be read as netCDF, and may have been cut short") from error
 
 
-def _restore(dataset: xr.Dataset) -> tuple[Summary, Reduced | tuple[Ensemble, Uncertainty]]:
-    plain = json.loads(dataset.attrs["summary"])
-    plain = {key: tuple(value) if type(value) is list else value for key, value in plain.items()}
-    summary = Summary(**plain, **_arrays(dataset, _SUMMARY))
-    if dataset.attrs["kind"] == "state space":
-        reduced = Reduced(**_arrays(dataset, _STATE_SPACE))
-        _require_stable(radius_of(reduced.A))
-        return summary, reduced
-    delay = int(dataset.attrs["delay"])
-    ensemble = draws = Ensemble(**_arrays(dataset, _ENSEMBLE), delay=delay)
-    if "draw" in dataset.sizes:
-        draws = Ensemble(**_arrays(dataset, _DRAWS), delay=delay)
-    if stabiliser_of(summary.method).constrains:
-        _require_stable(largest_radius(ensemble.f))
-    return summary, (ensemble, Uncertainty(draws, **_arrays(dataset, _PROBABILITY)))
+def _restore(dataset: xr.Dataset) -> tuple[Summary, Stored | Reduced]:
+    plain = _frozen(json.loads(dataset.attrs["summary"]))
+    if dataset.attrs["format_version"] == 1:
+        plain["findings"] = from_texts(plain.pop("warnings"), plain.pop("fallbacks"))
+    else:
+        plain["findings"] = tuple(Finding(**finding) for finding in plain["findings"])
+    summary, stored = (
+        Summary(**plain, **layout.arrays(dataset, layout.SUMMARY)),
+        layout.unpack(dataset),
+    )
+    if isinstance(stored, Reduced):
+        _require_stable(radius_of(stored.A))
+        return summary, stored
+    predictors, transfers = parts_of(stored.systems)
+    if predictors is not None and stabiliser_of(summary.method).constrains:
+        _require_stable(largest_radius(predictors.f))
+    if transfers is not None:
+        _require_stable(np.abs(transfers.poles()).max())
+    return summary, stored
+
+
+def _frozen(value: Any) -> Any:
+    """With JSON's lists as tuples, at any depth."""
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _require_stable(radius: float) -> None:

@@ -8,12 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from stablefit.dynamics.responses import even_draws
+from stablefit.dynamics.blend import parts_of
 from stablefit.errors import StablefitError
 from stablefit.models.model import Model
 from stablefit.plots import canvas as style
 from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, Names, caption, label
-from stablefit.stability import roots
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,8 +30,8 @@ def poles(model: Model, *, figure: Figure | None = None) -> Figure:
     """The poles in the unit disc, and their distance from its edge on a logarithmic scale."""
     canvas = Canvas(figure)
     members = len(model.ensemble)
-    count = min(members, max(_MAX_POLES // (model.order * len(model.output_names)), 1))
-    points = np.concatenate([roots.poles(f) for f in even_draws(model.ensemble, count).f])
+    count = min(members, max(_MAX_POLES // (max(model.order, 1) * len(model.output_names)), 1))
+    points = model.ensemble.at_most(count).poles().ravel()
     if members > 1:
         share = "all" if count == members else count
         canvas.remarks.append(f"The poles of {share} of the model's {members} posterior draws.")
@@ -217,11 +216,12 @@ def _settling_lags(response: np.ndarray, name: str) -> int:
 
 def _affordable(model: Model, canvas: Canvas) -> Model:
     """The model or, if it has very many channels, one with fewer posterior draws."""
-    count = max(_MAX_COEFFICIENTS // model.ensemble.f[0].size, _MIN_DRAWS)
+    predictors = parts_of(model.ensemble)[0]
+    count = max(_MAX_COEFFICIENTS // (predictors.f[0].size if predictors else 1), _MIN_DRAWS)
     if len(model.ensemble) <= count:
         return model
     canvas.remarks.append(f"Computed from {count} of the model's {len(model.ensemble)} draws.")
-    part = even_draws(model.ensemble, count)
+    part = model.ensemble.at_most(count)
     uncertainty = replace(model.uncertainty, draws=part)
     return replace(model, ensemble=part, uncertainty_source=lambda: uncertainty)
 

@@ -20,12 +20,12 @@ UNCONSTRAINED = Stabiliser(
     ("eb",), lambda found, *_: (Solution(found.mean[None]),), Settings, constrains=False
 )
 
-#: The method that "auto" stands for.
-AUTO = "direct"
-METHODS = ("auto", *(m for entry in (UNCONSTRAINED, *STABILISERS.values()) for m in entry.methods))
+#: The kernel method that "auto" weighs against a structure.
+KERNEL_METHOD = "direct"
+KERNEL_METHODS = tuple(m for entry in (UNCONSTRAINED, *STABILISERS.values()) for m in entry.methods)
 
 
 def stabiliser_of(method: str) -> Stabiliser:
     """The entry that serves a method. Only "eb" has one that does not constrain."""
     entries = (UNCONSTRAINED, *STABILISERS.values())
-    return next((entry for entry in entries if method in entry.methods), STABILISERS[AUTO])
+    return next((entry for entry in entries if method in entry.methods), STABILISERS[KERNEL_METHOD])

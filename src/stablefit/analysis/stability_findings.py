@@ -1,0 +1,39 @@
+"""What every method says about stability, and about a record with no noise."""
+
+from collections.abc import Iterator
+
+from stablefit.analysis.findings import AGAINST_STABILITY, UNSTABLE, Finding
+
+#: Below this posterior probability of stability, the data are said to contradict it.
+_CONTRADICTED = 0.01
+
+
+def of_fit(radius: float, probability: float | None) -> Iterator[Finding]:
+    if radius >= 1:
+        yield Finding(
+            UNSTABLE,
+            "caution",
+            f"The model is unstable (spectral radius {radius:.6f}), so its simulations diverge.",
+            "Any method but 'eb' gives a stable one.",
+        )
+    if probability is not None and probability < _CONTRADICTED:
+        yield Finding(
+            AGAINST_STABILITY,
+            "caution",
+            "The data contradict stability: its posterior probability is below "
+            f"{_CONTRADICTED:.0%}.",
+            "The model is stable as asked, but the system may hold an integrator, a drift or an "
+            "unstable mode, so do not trust long simulations.",
+        )
+
+
+def noise_free(outputs: tuple[str, ...]) -> Iterator[Finding]:
+    if outputs:
+        yield Finding(
+            "noise_free",
+            "caution",
+            f"The data look noise-free ({', '.join(outputs)}).",
+            "The fit assumes a trace of noise; its noise model, its bands and any poles that "
+            "cancel against zeros mean little.",
+            outputs,
+        )

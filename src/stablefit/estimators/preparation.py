@@ -1,0 +1,109 @@
+"""What the kernel predictor takes over from the structured fit: delays, levels and lost samples."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stablefit._typing import Array
+from stablefit.bayes.regression import Scaling, regress
+from stablefit.estimators.request import Request
+from stablefit.estimators.structured import Structured
+from stablefit.records.damage import runs
+from stablefit.records.record import Record, Segment
+from stablefit.structured.feedback import Coupling
+from stablefit.structured.whitening import Whitener
+
+#: With more outputs missing than this share, the predictor would mostly learn what was filled in.
+_MOST_FILLED = 0.3
+#: With no structured fit, gaps up to this long are filled from an autoregression of this order.
+_LONGEST_GAP, _LAGS = 10, 10
+#: Up to this delay the predictor's own lags serve as well.
+_NEAR = 5
+
+
+def candidate_delays(
+    request: Request, couplings: list[list[Coupling]], found: Structured | None
+) -> list[tuple[int, ...]]:
+    """Those with no dead time, and those a little short of the structured fit's, if they differ."""
+    prompt, late = [], []
+    for index, given in enumerate(request.delays):
+        onset, column = found.onsets[index] if found else 1.0, [row[index] for row in couplings]
+        together = onset < 1 or any(each.together for each in column)
+        first = int(not together or any(each.answers for each in column))
+        prompt.append(first if given is None else given)
+        late.append(math.floor(0.95 * onset) - 2 if given is None and onset > _NEAR else prompt[-1])
+    return list(dict.fromkeys([tuple(late), tuple(prompt)]))
+
+
+def for_predictor(
+    record: Record, request: Request, found: Structured | None
+) -> tuple[Record, Request]:
+    """The record with its missing outputs filled in, and the request with its offset settled."""
+    record = _filled(record if found is None else found.record, found)
+    if request.offset is True:
+        request = replace(
+            request, offset="separate" if _levels_differ(record, found) else "constant"
+        )
+    return record, request
+
+
+def _levels_differ(record: Record, found: Structured | None) -> bool:
+    if len(record.segments) == 1:
+        return False
+    if found is not None:
+        return any(fit.best.structure.separate for fit in found.fits)
+    scaling, order = Scaling.of(record, True), 2
+    shared, separate = (regress(record, scaling, order, 1, offset) for offset in (True, "separate"))
+    squares = [
+        (each.triangle[each.regressors :] ** 2).sum(0) + 1e-12 for each in (shared, separate)
+    ]
+    gain = shared.rows * np.log(squares[0] / squares[1]).max()
+    return bool(gain > (separate.levels + 2) * math.log(shared.rows))
+
+
+def _filled(record: Record, found: Structured | None) -> Record:
+    """So that a missing output costs the predictor one sample, not one for each lag."""
+    missing = sum(np.isnan(part.y).sum(0) for part in record.segments)
+    wanted = (missing > 0) & (
+        missing <= _MOST_FILLED * sum(len(part.y) for part in record.segments)
+    )
+    if not np.any(wanted):
+        return record
+    outputs = [part.y.copy() for part in record.segments]
+    for output in np.flatnonzero(wanted):
+        if found is None:
+            for y in outputs:
+                y[:, output] = _interpolated(y[:, output])
+            continue
+        point, frame = found.fits[output].best, found.frame
+        for block, residual in zip(point.blocks, point.residuals, strict=True):
+            values = block.plain[-1] - residual + block.whitener.interpolate(residual)
+            first = block.stretch.first + point.structure.lead
+            y = outputs[block.stretch.recording][first : first + len(values), output]
+            values = frame.output_level[output] + frame.output_scale[output] * values
+            np.copyto(y, values, where=_in_short_gaps(np.isnan(y)))
+    parts = zip(outputs, record.segments, strict=True)
+    return replace(record, segments=tuple(Segment(y, part.u) for y, part in parts))
+
+
+def _in_short_gaps(missing: Array) -> Array:
+    short = missing.copy()
+    for first, stop in runs(missing):
+        short[first:stop] = stop - first <= _LONGEST_GAP
+    return short
+
+
+def _interpolated(y: Array) -> Array:
+    """From the channel's own autoregression, which is fitted on its complete rows."""
+    missing = np.isnan(y)
+    level = y[~missing].mean() if not missing.all() else 0.0
+    if len(y) <= _LAGS or not missing.any():
+        return y
+    rows = np.lib.stride_tricks.sliding_window_view(y[:100_000] - level, _LAGS + 1)[:, ::-1]
+    rows = rows[~np.isnan(rows.sum(1))]
+    if len(rows) < 3 * _LAGS:
+        return y
+    poles = np.append(1, -np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0])
+    values = level + Whitener(np.ones(1), poles, ~missing).interpolate(np.nan_to_num(y - level))
+    return np.where(_in_short_gaps(missing), values, y)

@@ -1,0 +1,171 @@
+"""Samples that no plant made: sentinels, a frozen or clipped sensor, and spikes.
+
+Each test looks for the mark of a fault, never for a large value alone, so that real transients and
+heavy tails stay.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stablefit._typing import Array, Mask
+from stablefit.records.record import Record, Segment
+from stablefit.records.spikes import find_spikes
+
+#: What loggers write for "no value". Among inputs, only these are taken for sentinels.
+_CODES = (-99999.0, -32768.0, -32767.0, -9999.0, -999.9, -999.0, 9999.0, 32767.0, 65535.0, 99999.0)
+_OVERFLOW = 1e30
+#: A sentinel lies this many times the range of the other values away from them.
+_FAR, _FAR_FOR_A_CODE = 5.0, 1.0
+_SHORTEST_RUN = 8
+#: A sensor is lively if fewer of its samples than this repeat the one before.
+_LIVELY = 0.3
+#: A long record is examined in pieces, which bounds the memory.
+_PIECE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Damage:
+    """Rows of one channel in one recording, counted from 0, and the value that they share."""
+
+    kind: str
+    channel: str
+    recording: int
+    rows: Array
+    value: float = np.nan
+
+
+def without_damage(record: Record) -> tuple[Record, list[Damage]]:
+    """The record with NaN for each damaged sample. The caller's arrays are not changed."""
+    segments, found = [], []
+    for number, part in enumerate(record.segments):
+        y, u = part.y, part.u
+        for index, name in enumerate(record.input_names):
+            if len(rows := np.flatnonzero(_sentinels(u[:, index], codes_only=True))):
+                found.append(Damage("sentinel", name, number, rows, u[rows[0], index]))
+                u = _blanked(u, part.u, rows, index)
+        for index, name in enumerate(record.output_names):
+            kinds: dict[str, list[Array]] = {}
+            for first in range(0, len(y), _PIECE):
+                piece = slice(first, first + _PIECE)
+                for kind, rows in _examine(part.y[piece, index].copy(), u[piece]):
+                    kinds.setdefault(kind, []).append(first + rows)
+            for kind, pieces in kinds.items():
+                rows = np.concatenate(pieces)
+                found.append(Damage(kind, name, number, rows, part.y[rows[0], index]))
+                y = _blanked(y, part.y, rows, index)
+                if kind == "frozen":
+                    for stuck in _stuck_inputs(u, rows):
+                        u = _blanked(u, part.u, stuck, slice(None))
+        segments.append(Segment(y, u))
+    return replace(record, segments=tuple(segments)), found
+
+
+def runs(mask: Mask) -> Array:
+    """The first row and the stop of each run of True, as (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _blanked(values: Array, original: Array, rows: Array, columns: int | slice) -> Array:
+    values = values.copy() if values is original else values
+    values[rows, columns] = np.nan
+    return values
+
+
+def _examine(y: Array, u: Array) -> Iterator[tuple[str, Array]]:
+    """Each test in turn, on the measured samples that the earlier ones left."""
+    tests: dict[str, Callable[[Array], Mask]] = {
+        "sentinel": _sentinels,
+        "repeated": _repeats,
+        "clipped": _clipped,
+        "frozen": _frozen,
+    }
+    for kind, test in {**tests, "spike": None}.items():
+        rows = np.flatnonzero(~np.isnan(y))
+        if len(rows) < 3 * _SHORTEST_RUN:
+            return
+        bad = rows[test(y[rows]) if test else find_spikes(y[rows], u[rows])]
+        if len(bad):
+            y[bad] = np.nan
+            yield kind, bad
+
+
+def _sentinels(x: Array, codes_only: bool = False) -> Mask:
+    """An extreme value that is a known code, or that repeats, and is far from all the others."""
+    found = np.abs(x) > _OVERFLOW
+    found &= found.sum() < len(x) / 2
+    for extreme in (np.fmin, np.fmax) * 2:
+        value = extreme.reduce(x, where=~found, initial=np.nan)
+        if codes_only and value not in _CODES:
+            continue
+        same = x == value
+        rest = x[~(found | same | np.isnan(x))]
+        if len(rest) < len(x) / 4 or not (value in _CODES or same.sum() > 1):
+            continue
+        # The central values, so that one sentinel cannot hide another.
+        low, high = np.quantile(rest, [0.1, 0.9]) if value in _CODES else (rest.min(), rest.max())
+        far = (_FAR_FOR_A_CODE if value in _CODES else _FAR) * (high - low)
+        varied = value in _CODES or _repeat_share(rest) < _LIVELY or len(np.unique(rest)) > 10
+        if varied and np.abs(rest - value).min() > far:
+            found |= same
+    return found
+
+
+def _repeat_share(y: Array) -> float:
+    return float(np.mean(y[1:] == y[:-1])) if len(y) > 1 else 1.0
+
+
+def _repeats(y: Array) -> Mask:
+    """The copies of a sensor that is read on every so many rows, and held in between."""
+    changes = np.flatnonzero(np.diff(y)) + 1
+    period = int(np.gcd.reduce(np.diff(changes))) if len(changes) > 20 else 1
+    # A plant with no noise that follows a held input has the same steps, but not as often.
+    if period == 1 or len(changes) < 0.9 * len(y) / period or len(np.unique(y)) < 20:
+        return np.zeros(len(y), dtype=bool)
+    return np.arange(len(y)) % period != changes[0] % period
+
+
+def _clipped(y: Array) -> Mask:
+    """Samples at the lowest or the highest value, where far more pile up than just beside it."""
+    found = np.zeros(len(y), dtype=bool)
+    for limit in (y.min(), y.max()):
+        same = y == limit
+        if same.sum() < max(_SHORTEST_RUN, len(y) / 200) or same.mean() > 0.9:
+            continue
+        rest = y[~same]
+        values, counts = np.unique(np.abs(rest - limit), return_counts=True)
+        piled = len(values) > 20 and same.sum() > 5 * counts[:5].max()
+        # A response with no noise creeps up to its end, and rests there: that is no limit.
+        if piled and _is_noisy(rest):
+            found |= same
+    return found
+
+
+def _is_noisy(y: Array) -> bool:
+    changes = np.diff(y)
+    changes = changes[changes != 0]
+    return bool(np.mean(changes[1:] * changes[:-1] < 0) > 0.2) if len(changes) > 2 else False
+
+
+def _frozen(y: Array) -> Mask:
+    """Runs of one value, on a sensor that is lively beside them, or that jumps as it comes back."""
+    found, steps = np.zeros(len(y), dtype=bool), np.abs(np.diff(y))
+    for first, last in runs(steps == 0):
+        if last - first < _SHORTEST_RUN or not first:
+            continue
+        before, after = y[max(first - 30, 0) : first + 1], y[last + 1 : last + 31]
+        beside = before if len(before) > len(after) else np.append(before, after)
+        lively = _repeat_share(beside) ** (last - first) * len(y) < 1e-4 and _is_noisy(beside)
+        moves = steps[steps > 0]
+        jumps = last < len(steps) and len(moves) > 30 and steps[last] > 8 * np.quantile(moves, 0.95)
+        found[first + 1 : last + 1] = (lively and _repeat_share(beside) < 2 * _LIVELY) or jumps
+    return found
+
+
+def _stuck_inputs(u: Array, frozen: Array) -> Iterator[Array]:
+    """The frozen runs through which the inputs stand still too, though they would likely move."""
+    rate = np.mean((np.abs(np.diff(u, axis=0)) > 0).any(1))
+    for rows in np.split(frozen, np.flatnonzero(np.diff(frozen) > 1) + 1):
+        if rate * len(rows) > 0.5 and not np.ptp(u[rows], axis=0).any():
+            yield rows

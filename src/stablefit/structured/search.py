@@ -1,0 +1,216 @@
+"""The search over structures: from a first guess, take any move that the evidence favours."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stablefit._typing import Array
+from stablefit.errors import DataError
+from stablefit.structured import guesses, moves
+from stablefit.structured.descent import descend, evaluate
+from stablefit.structured.likelihood import Evaluation
+from stablefit.structured.sections import degree, delayed, filtered, from_roots
+from stablefit.structured.structure import Path, Problem, Start, Structure
+
+#: Structures within this much of the best criterion share in the posterior.
+RIVALRY = 3.0
+#: A direct term, a ramp and a plant not at rest must earn this much more than other parameters.
+_UNUSUAL = 2.5
+_MOST_ROUNDS = 8
+Mover = Callable[[Evaluation], Iterable[Structure]]
+
+
+def criterion(point: Evaluation) -> float:
+    """−log evidence, by Schwarz's approximation. A row that is left out is predicted crudely."""
+    return point.value + _complexity(point)
+
+
+def _complexity(point: Evaluation) -> float:
+    problem, paths = point.problem, [path for path in point.structure.paths if path.terms]
+    per_row = math.log(max(problem.roughness, point.squares / point.rows)) / 2
+    # A whole delay counts as a parameter too; `_with_whole_delays` weighs it against a free one.
+    count = point.parameters + sum(path.whole for path in paths)
+    delays = sum(float(guesses.delay_cost(max(p.delay - max(p.least, 1), 0))) for p in paths)
+    structure = point.structure
+    unusual = (
+        sum(path.least == 0 for path in paths)
+        + structure.ramp
+        + (structure.start is not Start.HELD)
+    )
+    return (
+        (problem.rows - point.rows) * per_row
+        + count * math.log(problem.rows) / 2
+        + delays
+        + _UNUSUAL * unusual
+    )
+
+
+class Search:
+    """The best structure so far, and every rival that was met on the way."""
+
+    def __init__(self, first: Evaluation) -> None:
+        self.best, self.least = first, criterion(first)
+        self._rivals: dict[tuple[object, ...], Evaluation] = {}
+
+    def offer(self, structures: Iterable[Structure]) -> bool:
+        """Fit each, and keep the best. True if that is a real gain."""
+        problem, before = self.best.problem, self.least
+        for structure in structures:
+            if not (point := evaluate(problem, structure.with_lead())):
+                continue
+            point = descend(point, 12, 0.2, self.least + RIVALRY - _complexity(point))
+            if criterion(point) < self.least:
+                point, self.best = self.best, settle(point)
+                self.least = criterion(self.best)
+            if criterion(point) < self.least + RIVALRY:
+                self._rivals[point.structure.form] = point
+        return self.least < before - 0.5
+
+    def improve(self, movers: list[Mover]) -> None:
+        """Go round the kinds of move, until none has helped since the last gain."""
+        idle = 0
+        for mover in movers * _MOST_ROUNDS:
+            if (idle := 0 if self.offer(mover(self.best)) else idle + 1) == len(movers):
+                return
+
+    def weighed(self) -> list[tuple[float, Evaluation]]:
+        """The best structure and its close rivals, with their posterior probabilities."""
+        points = self._rivals | {self.best.structure.form: self.best}
+        costs = [(criterion(point), point) for point in points.values()]
+        costs += _with_whole_delays(self.best, self.least)
+        costs.sort(key=lambda pair: pair[0])
+        kept = [
+            (math.exp(costs[0][0] - c), point) for c, point in costs if c < costs[0][0] + RIVALRY
+        ]
+        return [(weight / sum(weight for weight, _ in kept), point) for weight, point in kept]
+
+
+def settle(point: Evaluation) -> Evaluation:
+    """Descend to the optimum, with the rows left out that its delays then need."""
+    point = descend(point)
+    if (structure := point.structure.with_lead()).lead != point.structure.lead:
+        return evaluate(point.problem, structure) or point
+    return point
+
+
+def search(problem: Problem) -> Search:
+    firsts = [
+        _opened(point) for guess in _first_guesses(problem) if (point := evaluate(problem, guess))
+    ]
+    if not firsts:
+        raise DataError(
+            f"Too few rows: {problem.rows} measured sample(s) cannot fix even the simplest plant. "
+            "Give a longer record, or a shorter delay."
+        )
+    found = min(firsts, key=lambda each: each.least)
+    paths = range(len(found.best.structure.paths))
+    found.improve(
+        [
+            *(partial(moves.larger, index=index) for index in paths),
+            moves.more_noise,
+            *(partial(moves.delays, index=index) for index in paths),
+            moves.settings,
+            moves.shared_noise,
+            moves.less_noise,
+            *(partial(moves.smaller, index=index) for index in paths),
+        ]
+    )
+    return found
+
+
+def _opened(point: Evaluation) -> Search:
+    """A first guess, with the start and the noise that let it be compared with another."""
+    found = Search(descend(point, 6, 1.0))
+    found.offer(moves.settings(found.best))
+    found.offer(moves.more_noise(found.best))
+    return found
+
+
+def _first_guesses(problem: Problem) -> list[Structure]:
+    """A lag and a delay for each input, from the signals as they are and from their changes."""
+    plain = Structure((), separate=bool(problem.separate), ramp=bool(problem.drift))
+    if not problem.earliest:
+        decay = Path(from_roots([math.exp(-5 / problem.longest)]), 0, 0.0, True, 0)
+        driven = replace(decay, sections=())
+        return [replace(plain, paths=(decay,), start=Start.FREE), replace(plain, paths=(driven,))]
+    weights = [np.ones(len(s.y)) if s.known is None else 1.0 * s.known for s in problem.stretches]
+    lags = np.append(0.5, 2 * 3.0 ** np.arange(math.log(problem.longest, 3) - 0.6))
+    banks = [
+        [np.array([filtered([1.0], [0.5 + a, 0.5 - a], u) for a in lags]) for u in stretch.u]
+        for stretch in problem.stretches
+    ]
+    outputs = [stretch.y for stretch in problem.stretches]
+    guessed = [_scan(problem, outputs, banks, weights, lags)]
+    changes = [weight * delayed(weight, 1) for weight in weights]
+    if sum(each.sum() for each in changes) > problem.rows / 2:
+        slopes = [[bank - delayed(bank, 1) for bank in each] for each in banks]
+        guessed.append(_scan(problem, [y - delayed(y, 1) for y in outputs], slopes, changes, lags))
+    guessed.append(tuple(replace(path, delay=path.least + 0.01) for path in guessed[0]))
+    distinct: list[tuple[Path, ...]] = []
+    for paths in guessed:
+        if not any(all(map(_alike, paths, other)) for other in distinct):
+            distinct.append(paths)
+    return [replace(plain, paths=paths) for paths in distinct]
+
+
+def _scan(
+    problem: Problem,
+    outputs: list[Array],
+    banks: list[list[Array]],
+    weights: list[Array],
+    lags: Array,
+) -> tuple[Path, ...]:
+    """Give the input that explains most its best lag and delay, then the next on what is left."""
+    paths: dict[int, Path] = {}
+    least = [max(earliest, 1) for earliest in problem.earliest]
+    while waiting := [index for index in range(len(least)) if index not in paths]:
+        found = {
+            index: guesses.best_delay(
+                guesses.shares_by_delay(outputs, [bank[index] for bank in banks], weights),
+                problem.rows,
+                least[index],
+            )
+            for index in waiting
+        }
+        index = max(found, key=lambda each: found[each][2])
+        lag, delay, _ = found[index]
+        more = [0.5**power for power in range(1, problem.poles or 1)]
+        sections = from_roots([(lags[lag] - 0.5) / (lags[lag] + 0.5), *more])
+        paths[index] = Path(sections, 1, max(delay, least[index]) + 0.01, least=least[index])
+        columns = [delayed(bank[index][lag], delay) for bank in banks]
+        columns = [w * (x - w @ x / max(w.sum(), 1)) for x, w in zip(columns, weights, strict=True)]
+        gain = sum(map(np.dot, columns, outputs)) / (sum(map(np.dot, columns, columns)) + 1e-100)
+        outputs = [y - gain * column for y, column in zip(outputs, columns, strict=True)]
+    return tuple(paths[index] for index in range(len(least)))
+
+
+def _alike(first: Path, second: Path) -> bool:
+    """Whether a descent would take one to the other."""
+    lags = [math.exp(path.sections[0][0]) for path in (first, second)]
+    return abs(first.delay - second.delay) < max(min(lags) / 2, 1.5) and degree(first.sections) > 0
+
+
+def _with_whole_delays(best: Evaluation, cost: float) -> list[tuple[float, Evaluation]]:
+    """The best structure with its sharply measured delays at whole samples, as likely a priori."""
+    point, found = best, []
+    for index, path in enumerate(best.structure.paths):
+        if path.whole:
+            continue
+        paths = point.structure.paths
+        place = sum(sum(map(len, p.sections)) + (not p.whole) for p in paths[: index + 1]) - 1
+        hessian = point.derivatives()[1]
+        spread = math.sqrt(abs(np.linalg.inv(hessian + 0.1 * np.eye(len(hessian)))[place, place]))
+        at_limit = path.delay <= path.least + 0.02
+        if (spread < 0.3 or at_limit) and (
+            whole := evaluate(point.problem, next(moves.whole_delays(point, index)))
+        ):
+            whole = descend(whole)
+            change = whole.value - point.value + math.log(2.5 * min(max(spread, 1e-4), 0.3))
+            if change < RIVALRY:
+                found.append((cost + change, whole))
+            if change < 0:
+                point, cost = whole, cost + change
+    return found
