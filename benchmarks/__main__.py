@@ -4,22 +4,22 @@ import warnings
 
 import click
 
-from benchmarks import library, study
+from benchmarks import library, networks, peers, study
 from benchmarks.rows import Row
 
 QUICK = {
     "fits": library.fits,
     "long": library.long_records,
-    "wide": library.wide_record,
+    "wide": networks.wide_record,
     "start": library.start_up,
 }
-SLOW = {"study": study.paper_study, "large": study.large_study}
+SLOW = {"peers": peers.defaults, "study": study.paper_study, "large": study.large_study}
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice([*QUICK, *SLOW, "all"]))
 def main(parts: tuple[str, ...]) -> None:
-    """Time the given parts; by default all but study (10 minutes) and large (35)."""
+    """Time the given parts; by default all but peers (2 minutes), study (8) and large (20)."""
     warnings.simplefilter("ignore")
     print(Row.HEADER)
     for part in [*QUICK, *SLOW] if "all" in parts else parts or QUICK:

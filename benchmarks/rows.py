@@ -37,12 +37,16 @@ def _ratio(value: float) -> str:
     return f"1/{1 / value:.3g}" if value < 0.4 else f"{value:.3g}"
 
 
-def race(cases: Sequence[Any], *works: Callable[[Any], object]) -> list[float]:
+def race(
+    cases: Sequence[Any],
+    *works: Callable[[Any], object],
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Each work's median milliseconds over the cases. They take turns, after one warm-up."""
     times = np.empty((len(cases), len(works)))
     for row, case in (*enumerate(cases[:1]), *enumerate(cases)):
         for column, work in enumerate(works):
-            start = time.perf_counter()
+            start = clock()
             work(case)
-            times[row, column] = time.perf_counter() - start
+            times[row, column] = clock() - start
     return (1000 * np.median(times, axis=0)).tolist()

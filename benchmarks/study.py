@@ -1,9 +1,10 @@
 """The study's speed, from whole runs in a scratch folder and the cost lines of their logs."""
 
-import json
-import resource
+import io
+import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,8 +15,10 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.rows import Row
+from stablefit_study.jobs.accounts import accounts
 
-_SNAKEFILE = Path(__file__).parents[1] / "Snakefile"
+_ROOT = Path(__file__).parents[1]
+_RELEASE = "91bc716"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,32 +30,38 @@ class Run:
     jobs: pd.DataFrame
 
 
-def job_costs(logs: Path) -> pd.DataFrame:
-    lines = (path.read_text().splitlines()[-1] for path in logs.rglob("*.log"))
-    return pd.DataFrame(map(json.loads, lines))
-
-
 @cache
-def run_study(cores: int, runs: int) -> Run:
+def run_study(cores: int, runs: int, root: Path = _ROOT) -> Run:
     def cpu() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
+        times = os.times()
+        return times.children_user + times.children_system
 
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "snakemake", "-s", str(_SNAKEFILE), "--directory", folder]
+        command = [sys.executable, "-m", "snakemake", "-s", str(root / "Snakefile"), "-d", folder]
         command += ["--cores", str(cores), "--config", f"runs={runs}"]
         start, before = time.perf_counter(), cpu()
         subprocess.run(command, check=True, capture_output=True)
-        run = Run(time.perf_counter() - start, cpu() - before, job_costs(Path(folder, "results")))
-    by_rule = run.jobs.groupby("rule").max().round(1)
+        wall = time.perf_counter() - start
+        run = Run(wall, cpu() - before, pd.DataFrame(accounts(Path(folder, "results"))))
+    by_rule = run.jobs.groupby("rule").max(numeric_only=True).round(1)
     print(f"The costliest job of each rule, {runs} runs:\n{by_rule}", file=sys.stderr)
     return run
 
 
+def run_release() -> Run:
+    """The paper's study as the first release ran it, from this clone's history."""
+    packed = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as tar:
+        tar.extractall(folder, filter="data")
+        subprocess.run([sys.executable, "-m", "compileall", "-q", "src"], cwd=folder, check=True)
+        return run_study(2, 5000, Path(folder))
+
+
 def paper_study() -> Iterator[Row]:
-    two, one = run_study(2, 5000), run_study(1, 5000)
+    two, one, release = run_study(2, 5000), run_study(1, 5000), run_release()
     overhead = two.cpu - two.jobs["work_seconds"].sum()
     yield Row("the paper's study on two cores, against 4 minutes", two.wall, 240, "s")
+    yield Row("the same against the release 0.1.0", two.wall, release.wall, "s", 1 / 2)
     yield Row(
         "its start-up and scheduling, against all its CPU time", overhead, two.cpu, "s", 1 / 3
     )

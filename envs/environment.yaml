@@ -1,5 +1,5 @@
-# The direct dependencies, at the versions in requirements.txt. For the `stablefit` command, also
-# run `pip install --editable .` in this environment; the workflow needs no more.
+# All that a job needs: the direct dependencies, at the versions in requirements.txt. The scripts
+# find the source themselves. For the `stablefit` command, also run `pip install --editable .` here.
 name: stablefit
 channels:
   - conda-forge
@@ -14,12 +14,18 @@ dependencies:
       - control==0.10.2
       - cvxpy==1.9.4
       - edfio==0.4.18
+      - h5py==3.16.0
       - Jinja2==3.1.6
+      - mat-io==1.0.2
       - matplotlib==3.11.2
-      - netCDF4==1.7.5.1.post1
+      - netCDF4==1.7.4; sys_platform == "darwin"
+      - netCDF4==1.7.5.1.post1; sys_platform != "darwin"
+      - npTDMS==1.14.0
       - numpy==2.4.6
       - openpyxl==3.1.5
       - pandas==3.1.2
+      - pyarrow==26.0.1
+      - python-calamine==0.10.0
       - rocrate==0.16.0
       - scipy==1.17.1
       - seaborn==0.13.2

@@ -8,11 +8,15 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 from scipy import signal
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +71,13 @@ def test_fit_works_when_installed(origin, tmp_path):
     assert not list(site.glob("*study*")) and not (site / "stablefit" / "study").exists()
 
 
-def test_the_conda_environment_has_the_pinned_versions():
+def test_the_conda_environment_has_all_that_a_job_needs_at_the_pinned_versions():
     pins = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"][-1]["pip"]
     assert set(pins) <= set((ROOT / "envs/requirements.txt").read_text().splitlines())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = (project["optional-dependencies"][name] for name in ("formats", "study", "peers"))
+    assert names(chain(project["dependencies"], *extras)) <= names(pins)
+
+
+def names(requirements):
+    return {canonicalize_name(Requirement(each).name) for each in requirements}

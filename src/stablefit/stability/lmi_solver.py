@@ -14,7 +14,7 @@ from stablefit.stability.semidefinite import Cone, NormCone, solve
 class SchurSolver(CLARABEL):
     """Takes a program of equations, norms and matrix inequalities in Clarabel's form.
 
-    Where the steps do not converge, Clarabel itself solves the same program.
+    It reports no multipliers. Where the steps do not converge, Clarabel solves the program.
     """
 
     def name(self) -> str:
@@ -33,5 +33,5 @@ class SchurSolver(CLARABEL):
                 x = solve(data["c"], E.toarray(), e, [*norms, *squares])
         except (np.linalg.LinAlgError, FloatingPointError):
             return super().solve_via_data(data, *arguments, **options)
-        found = {"x": x, "z": None, "obj_val": data["c"] @ x}
+        found = {"x": x, "z": np.full(len(b), np.nan), "obj_val": data["c"] @ x}
         return SimpleNamespace(status="Solved", solve_time=None, iterations=None, **found)

@@ -5,6 +5,7 @@ retries: 2 # memory and runtime double each time
 rerun-incomplete: true
 keep-going: true
 latency-wait: 60
+slurm-no-requeue: true # or Slurm and Snakemake would each repeat a job whose node failed
 
 # The short rules of a block follow one another, and so travel as one submission on one core.
 # Rules that could run side by side stay apart: a group asks for the sum of their cores and memory.
