@@ -11,9 +11,20 @@ from stablefit.dynamics.responses import mean_impulse
 _WINDOW, _TAPER = 10, 10.0
 
 
-def recover_predictor(ensemble: Ensemble, length: int = 200) -> Ensemble | None:
-    """The first `length` lags of the mean's predictor; None if the mean H is not minimum phase."""
-    plant, noise = mean_impulse(ensemble, _WINDOW * length + ensemble.delay)
+def lags_to_recover(ensemble: Ensemble, length: int) -> int:
+    """How much of the mean responses `recover_predictor` reads."""
+    return _WINDOW * length + ensemble.delay
+
+
+def recover_predictor(
+    ensemble: Ensemble, length: int = 200, impulse: tuple[Array, Array] | None = None
+) -> Ensemble | None:
+    """The first `length` lags of the mean's predictor; None if the mean H is not minimum phase.
+
+    A caller that has `lags_to_recover` of the mean responses can pass them as `impulse`.
+    """
+    lags = lags_to_recover(ensemble, length)
+    plant, noise = (part[:lags] for part in impulse or mean_impulse(ensemble, lags))
     if not is_minimum_phase(noise):
         return None
     # H F = H − I and H G = P are recursions with H as their feedback.

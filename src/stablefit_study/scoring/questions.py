@@ -9,7 +9,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.dynamics import responses, simulation
 from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.inversion import recover_predictor
+from stablefit.dynamics.inversion import lags_to_recover, recover_predictor
 from stablefit_study.runs.answers import SEGMENT, Answers
 from stablefit_study.runs.method_results import Fit
 from stablefit_study.runs.run_data import Trial
@@ -33,16 +33,18 @@ def answered(
         return replace(fit, model=_of_system(fit.model, fit.levels, trial, settings))
     if not isinstance(ensemble := fit.model, Ensemble):
         return fit
-    predictor = recover_predictor(ensemble, _RECOVERED_LAGS) if inverted else ensemble
+    lags = max(*settings["horizons"], inverted * lags_to_recover(ensemble, _RECOVERED_LAGS))
+    impulses = _impulse_with_resamples(ensemble, lags) if truth else []
+    impulse, resamples = next(iter(impulses), None), impulses[1:]
+    predictor = recover_predictor(ensemble, _RECOVERED_LAGS, impulse) if inverted else ensemble
     if predictor is None:
         predictor, fit = ensemble, replace(fit, note=f"{fit.note} {_NOT_MINIMUM_PHASE}".strip())
     one_step = _predict(predictor, trial.y_test, trial.u_test, 1)[trial.test_start :]
     found = Answers(independent_radius(ensemble), ensemble.order, one_step=one_step)
-    if truth is None:
+    if truth is None or impulse is None:
         return replace(fit, model=replace(found, **_on_a_record(ensemble, trial, settings)))
 
-    (plant, noise), *resamples = _impulse_with_resamples(ensemble, len(truth[0]))
-    diagnostics = dict(fit.diagnostics)
+    (plant, noise), diagnostics = impulse, dict(fit.diagnostics)
     if errors := [relative_error(each, truth, settings["horizons"][0]) for each in resamples]:
         diagnostics["error_se"] = float(np.std(errors) * np.sqrt(len(errors) - 1))
     if settings["coverage"] and len(ensemble) > 1:
