@@ -3,6 +3,7 @@ import pytest
 from oracles import dense_posterior, kernel_matrix, lagged, root_radius
 from oscillators import chain, linked, record_of, unlinked
 from scipy.linalg import block_diag
+from scipy.signal import butter, filtfilt
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
@@ -42,7 +43,7 @@ def test_pooling_agrees_with_counting_every_network():
     weights = np.sqrt(shares * (1 - shares))
     prior = (weights * shares**count * (1 - shares) ** (4 - count)).sum(0) / weights.sum()
     joint = prior * np.exp(networks @ present).mean(1)
-    pooled = slab.pool(factors, sizes)
+    pooled = slab.pool(factors, np.zeros(4), sizes)
     assert pooled.log_evidence == pytest.approx(logsumexp(np.log(joint)))
     np.testing.assert_allclose(np.exp(pooled.log_odds), joint @ networks / (joint @ (1 - networks)))
 
@@ -52,7 +53,7 @@ def test_a_pair_without_evidence_is_never_declared_absent_or_present():
     for others in (-50.0, 50.0):
         factors = np.full((500, len(sizes), 4), others)
         factors[0] = 0
-        assert 0.0999 < slab.pool(factors, sizes).probability[0] < 0.5001
+        assert 0.0999 < slab.pool(factors, factors[:, 0, 0], sizes).probability[0] < 0.5001
 
 
 def test_the_sparse_likelihood_matches_the_dense_formula_and_has_its_derivatives():
@@ -152,3 +153,19 @@ def test_channels_without_noise_and_fewer_rows_than_regressors():
     short = fitted(record_of(chain(12), 40), order=4)
     assert 0.5 < np.median(short.noise_variance) < 2
     assert np.isfinite(short.cautious().mean).all()
+
+
+def test_a_search_that_does_not_settle_is_not_taken_and_is_noted_if_asked_for():
+    y = filtfilt(*butter(6, 0.1), record_of(chain(6), 800), axis=0)
+    forced = fitted(y, order=20)
+    assert "did not settle" in forced.fallbacks[0]
+    assert forced.log_likelihood == pytest.approx(
+        -sum(forced.likelihood(i).value for i in range(6))
+    )
+    assert not fitted(y, order=20, sparse=None).sparse
+
+
+def test_a_mild_filter_does_not_make_links_look_absent():
+    f = chain(6)
+    y = filtfilt(*butter(4, 0.5), record_of(f, 1500), axis=0)[100:-100]
+    assert fitted(y, order=20).link_probability[linked(f)].min() > 0.5

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
 CAVEAT = (
     "A link says that the source's past helps to predict the target. It does not prove a physical "
-    "connection: mixing between electrodes, a shared reference, unmeasured sources and sensor "
-    "noise all make false links."
+    "connection: mixing between electrodes, a shared reference, unmeasured sources, sensor noise "
+    "and steep filters all make false links."
 )
 SPECTRAL = ("pdc", "dtf", "coherence")
 _DEFINITIONS = {

@@ -70,10 +70,18 @@ class Estimate:
     def fallbacks(self) -> tuple[str, ...]:
         """Where the estimate left its usual course."""
         outputs, ties = self.regression.outputs, len(self.regression.ties)
-        return (
-            f"The {outputs} outputs span only {outputs - ties} dimension(s), as after an average "
-            "reference, so the model keeps them within those.",
-        ) * bool(ties)
+        notes = []
+        if ties:
+            notes.append(
+                f"The {outputs} outputs span only {outputs - ties} dimension(s), as after an "
+                "average reference, so the model keeps them within those."
+            )
+        if self.links and not self.links.settled:
+            notes.append(
+                "The search for a sparse network did not settle, as on heavily filtered records, "
+                "so a fit with sparse=False may be better."
+            )
+        return tuple(notes)
 
     def predictor(self, theta: Array) -> tuple[Array, Array, Array]:
         """f, g and the offset in the record's units, from θ (..., ny, regressors)."""
@@ -227,7 +235,7 @@ def _fit(
         jury = [(2 * place + 1) * outputs // (2 * count) for place in range(count)]
         links = link_search.run(jury)
         lead = (links.log_evidence - under_kernel(jury)[2]) / count
-        sparse = lead > (_LEAD_IF_DENSE if links.share > _DENSE else 0)
+        sparse = links.settled and lead > (_LEAD_IF_DENSE if links.share > _DENSE else 0)
     if not sparse or outputs == 1:
         return *under_kernel(range(outputs)), None
     if links is None or len(links.mean) < outputs:

@@ -39,11 +39,7 @@ def log_bayes_factors(precision: Array, information: Array, sizes: Array) -> Arr
     A pair's likelihood is exp(q'θ − ½ θ'Sθ), with the `precision` S (pairs, order, order) and the
     `information` q (pairs, order). One Cholesky factor serves all the leading patterns of a size.
     """
-    pairs, order = information.shape
-    bordered = np.zeros((pairs, len(sizes), order + 1, order + 1))
-    bordered[..., :-1, :-1] = precision[:, None] * (1 + 1e-12 * np.eye(order))
-    bordered[..., -1, :-1], bordered[..., -1, -1] = information[:, None], 1e200
-    bordered += np.eye(order + 1) / sizes[:, None, None]
+    bordered = _bordered(precision, information, sizes)
     factor = np.linalg.cholesky(bordered)
 
     def gain(pivots: Array, projections: Array) -> Array:
@@ -52,6 +48,27 @@ def log_bayes_factors(precision: Array, information: Array, sizes: Array) -> Arr
     leading = gain(np.einsum("...ii->...i", factor)[..., :-1], factor[..., -1, :-1]).cumsum(2)
     pivots = np.sqrt(np.einsum("...ii->...i", bordered)[..., :-1])
     return np.concatenate([leading, gain(pivots, information[:, None] / pivots)], axis=2)
+
+
+def free_log_factors(precision: Array, information: Array, rows: int) -> Array:
+    """Of a link of any shape against none: (pairs,).
+
+    On a heavily filtered record a link is a long, finely balanced filter, which no pattern allows.
+    So this is Zellner's prior on the first k lags, whose covariance follows the source's own.
+    """
+    scores = np.linalg.cholesky(_bordered(precision, information, np.array([1e8])))[:, 0, -1, :-1]
+    g = rows * ladder(1)[:, None]
+    factors = ((g / (1 + g)) * scores[:, None] ** 2 - np.log1p(g)).cumsum(2) / 2
+    return logsumexp(factors, axis=(1, 2)) - np.log(factors[0].size)
+
+
+def _bordered(precision: Array, information: Array, sizes: Array) -> Array:
+    """S + I / size with q below it, so that its Cholesky factor L ends in the row L⁻¹ q."""
+    pairs, order = information.shape
+    bordered = np.zeros((pairs, len(sizes), order + 1, order + 1))
+    bordered[..., :-1, :-1] = precision[:, None] * (1 + 1e-12 * np.eye(order))
+    bordered[..., -1, :-1], bordered[..., -1, -1] = information[:, None], 1e200
+    return bordered + np.eye(order + 1) / sizes[:, None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +80,7 @@ class Pooled:
     log_odds : (pairs,) array
         That the link is there.
     probability : (pairs,) array
-        The same under `PRIOR_LIMITS`.
+        The same under `PRIOR_LIMITS`, and allowing for an odd link of any shape.
     variances : (pairs, order) array
         If the link is there: its likely squared size, times the probability of each lag.
     log_evidence : float
@@ -76,8 +93,8 @@ class Pooled:
     log_evidence: float
 
 
-def pool(log_factors: Array, sizes: Array) -> Pooled:
-    """Weigh the kinds of network, from `log_bayes_factors` of all the pairs."""
+def pool(log_factors: Array, free: Array, sizes: Array) -> Pooled:
+    """Weigh the kinds of network, from all the pairs' `log_bayes_factors` and `free` ones."""
     order = log_factors.shape[2] // 2
     by_size, by_pattern = _size_priors(len(sizes)), _pattern_priors(order)
     peak = log_factors.max((1, 2))
@@ -97,11 +114,12 @@ def pool(log_factors: Array, sizes: Array) -> Pooled:
     weighted = factors * (by_size.T @ linked @ by_pattern)
     weight = weighted.sum((1, 2))
     log_factor = peak + np.log(weight / (share * total))
+    any_shape = np.logaddexp(log_factor + np.log(1 - _ODD), free + np.log(_ODD))
     size = np.exp(weighted.sum(2) @ np.log(sizes) / weight)
     lags = np.vstack([np.tri(order), np.eye(order)])
     return Pooled(
         log_factor + logit(share),
-        expit(log_factor + logit(np.clip(share, *PRIOR_LIMITS))),
+        expit(any_shape + logit(np.clip(share, *PRIOR_LIMITS))),
         size[:, None] * (weighted.sum(1) @ lags) / weight[:, None],
         float(logsumexp(totals) - np.log(totals[0].size)),
     )

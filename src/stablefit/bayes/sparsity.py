@@ -50,6 +50,9 @@ class Links:
         The expected share of the pairs that are linked.
     log_evidence : float
         The log probability of the standardised targets, with the links integrated out.
+    settled : bool
+        False if that came out above the likelihood under `variances`, which are tuned to the data,
+        and was cut to it. Many pairs then claim the same gain, as on heavily filtered records.
     """
 
     hyperparameters: Array
@@ -58,14 +61,17 @@ class Links:
     probability: Array
     share: float
     log_evidence: float
+    settled: bool
 
 
 class _Weighed(NamedTuple):
-    """One target's part of a sweep. `unlinked` is the log evidence that its factors multiply."""
+    """One target's part of a sweep, or all stacked. `gain` is the links' part of the likelihood."""
 
     mean: Array
-    unlinked: float
+    log_likelihood: float | Array
+    gain: float | Array
     log_factors: Array
+    free_factors: Array
     precision: Array
     next_hyperparameters: Array
 
@@ -92,8 +98,10 @@ class LinkSearch:
             precision, information, gain = _leave_out(point, np.sqrt(variances[row] / units[row]))
             return _Weighed(
                 point.mean,
-                -point.value - gain,
+                -point.value,
+                gain,
                 slab.log_bayes_factors(precision, information, sizes),
+                slab.free_log_factors(precision, information, regression.free_rows),
                 np.einsum("aii->ai", precision),
                 _retuned(point, sweep == _KERNEL_SWEEP),
             )
@@ -103,17 +111,22 @@ class LinkSearch:
             variances = np.maximum(variances, least)
             label = f"Weighing the links, pass {sweep + 1}"
             parts = side_by_side(partial(weigh, sweep), rows, regression.regressors, label)
-            mean, unlinked, factors, precision, retuned = map(np.array, zip(*parts, strict=True))
-            pooled = slab.pool(np.concatenate(factors), sizes)
+            found = _Weighed(*map(np.array, zip(*parts, strict=True)))
+            pooled = slab.pool(np.concatenate(found.log_factors), found.free_factors.ravel(), sizes)
             if step:
-                variances = units * _renew(variances / units, precision, pooled, step)
-                values = retuned
-        evidence = float(unlinked.sum() + pooled.log_evidence)
-        probability, share = (
+                variances = units * _renew(variances / units, found.precision, pooled, step)
+                values = found.next_hyperparameters
+        # What the evidence pays for not knowing the variances beforehand.
+        price = float(np.sum(found.gain) - pooled.log_evidence)
+        return Links(
+            values,
+            variances,
+            found.mean,
             pooled.probability.reshape(len(rows), -1),
-            expit(pooled.log_odds).mean(),
+            float(expit(pooled.log_odds).mean()),
+            float(np.sum(found.log_likelihood) - max(price, 0)),
+            price > 0,
         )
-        return Links(values, variances, mean, probability, float(share), evidence)
 
     @cached
     def _alone(self) -> Array:
@@ -170,4 +183,7 @@ def _renew(variances: Array, precision: Array, pooled: slab.Pooled, step: float)
     present = pooled.variances.reshape(variances.shape)
     old = (1 - step) / (1 + variances * precision)
     new = step * expit(odds) / (1 + present * precision)
-    return (old * variances + new * present) / (old + new + step * expit(-odds))
+    by_shares = (old * variances + new * present) / (old + new + step * expit(-odds))
+    aim = expit(odds) * present / (1 + expit(-odds) * present * precision)
+    # Shares near 1 hardly differ, so by them alone a variance that is far too small would crawl.
+    return np.maximum(by_shares, variances ** (1 - step) * aim**step)
