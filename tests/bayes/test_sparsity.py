@@ -53,7 +53,7 @@ def test_a_pair_without_evidence_is_never_declared_absent_or_present():
     for others in (-50.0, 50.0):
         factors = np.full((500, len(sizes), 4), others)
         factors[0] = 0
-        assert 0.0999 < slab.pool(factors, factors[:, 0, 0], sizes).probability[0] < 0.5001
+        assert 0.0999 < slab.pool(factors, factors[:, 0, 0], sizes).probability[0] < 0.334
 
 
 def test_the_sparse_likelihood_matches_the_dense_formula_and_has_its_derivatives():

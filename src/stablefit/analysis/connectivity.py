@@ -18,9 +18,7 @@ from stablefit._threads import one_thread, side_by_side
 from stablefit._typing import Array
 from stablefit.analysis.granger import granger
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics import responses
 from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.recursion import batches
 from stablefit.errors import StablefitError, StablefitWarning
 
 if TYPE_CHECKING:
@@ -136,8 +134,8 @@ def _with_interval(
     entries: int,
 ) -> Array:
     """The mean, the lower and the upper limit, along a new first axis."""
-    mean = sum(np.tensordot(part.weights, quantity(part), 1) for part in batches(ensemble, entries))
-    return np.stack([mean, *responses.band(draws, quantity, entries, level)])
+    mean = sum(np.tensordot(part.weights, quantity(part), 1) for part in ensemble.batches(entries))
+    return np.stack([mean, *draws.band(quantity, entries, level)])
 
 
 def _named(name: str, dims: tuple[str, ...], values: Array) -> dict[str, Any]:

@@ -145,6 +145,7 @@ def regress(
     _check_size(order, outputs, inputs)
     width = 1 + order * (inputs + outputs) + outputs
     triangle = np.zeros((width, width), order="F")
+    panel = min(width, max(16, width // 16), 48)
     stretches = np.zeros((_STRETCHES if len(record.segments) == 1 else 1, width))
     spans = list(_spans(record, reach := memory(order, delay, inputs)))[::stride]
     total, done = sum(len(span.y) - reach for _, span in spans), 0
@@ -161,9 +162,7 @@ def regress(
             if offset == "separate" and recording not in recordings:
                 triangle[0] = 0  # which forgets the last recording's means
                 recordings.add(recording)
-            triangle = lapack.dtpqrt(
-                0, min(width, max(16, width // 16), 48), triangle, block, 1, 1
-            )[0]
+            triangle = lapack.dtpqrt(0, panel, triangle, block, 1, 1)[0]
     rows = int(stretches[:, 0].sum())
     dropped = total - rows
     if rows < max(MIN_ROWS, order + 1):

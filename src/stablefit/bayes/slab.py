@@ -18,7 +18,7 @@ from stablefit._typing import Array
 SMALLEST_SIZE = 0.03
 #: The reported probabilities start from a prior within these. The other pairs can then never
 #: declare a link absent, or present, on which its own data are silent.
-PRIOR_LIMITS = (0.1, 0.5)
+PRIOR_LIMITS = (0.1, 1 / 3)
 _SIZE_RATIO = 2.5
 #: The prior probability that a link's size, or its pattern, is unlike the network's.
 _ODD = 0.05
@@ -127,7 +127,7 @@ def pool(log_factors: Array, free: Array, sizes: Array) -> Pooled:
 
 def _size_priors(sizes: int) -> Array:
     distance = np.arange(sizes) - np.arange(_TYPICAL_SIZES)[:, None]
-    return (1 - _ODD) * softmax(-(distance**2.0), axis=1) + _ODD / sizes
+    return (1 - _ODD) * softmax(-2.0 * distance**2, axis=1) + _ODD / sizes
 
 
 def _pattern_priors(order: int) -> Array:
