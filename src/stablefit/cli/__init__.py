@@ -15,6 +15,7 @@ import click
 
 from stablefit._version import __version__
 from stablefit.cli import console
+from stablefit.cli.connectivity import connectivity
 from stablefit.cli.fit import fit
 from stablefit.cli.inspect import inspect
 from stablefit.cli.run import predict, simulate
@@ -68,7 +69,7 @@ def _explain(error: Exception) -> tuple[int, str]:
 
 @click.group(
     cls=_Program,
-    commands=[fit, inspect, predict, show, simulate],
+    commands=[connectivity, fit, inspect, predict, show, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="stablefit")
