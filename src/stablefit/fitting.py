@@ -101,7 +101,7 @@ def fit(
 
     with showing_progress(progress), one_thread():
         cleaned, damage = without_damage(record) if drop else (record, [])
-        loops = couplings(cleaned)
+        loops = couplings(cleaned) if entry.examined or None in delays else []
         model, structure = entry.run(cleaned, request, loops)
         findings = diagnosis.diagnose(model, cleaned, damage, loops, structure)
     given = [

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from stablefit._typing import Array, Complex
+from stablefit.analysis import modes
+from stablefit.analysis.characteristics import Characteristics
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.systems import Systems
 
@@ -18,6 +20,14 @@ if TYPE_CHECKING:
 #: Posterior draws, and the share of them that a band holds.
 Bands = tuple[Systems, float] | None
 _PLANT = ("output", "input")
+#: The power of time in each quantity that has one.
+_TIME_POWERS = {
+    "dead_time": 1,
+    "time_constant": 1,
+    "settling_time": 1,
+    "slope": -1,
+    "frequency": -1,
+}
 
 
 class Builder:
@@ -40,6 +50,11 @@ class Builder:
             entries = len(values) * draws.outputs * (draws.outputs + draws.inputs)
             lower, upper = draws.band(of_members, entries, level)
             self._variables |= {f"{name}_lower": (dims, lower), f"{name}_upper": (dims, upper)}
+
+    def add_interval(self, name: str, dims: tuple[str, ...], values: Array) -> None:
+        """The value, the lower and the upper limit, along the first axis."""
+        for suffix, each in zip(("", "_lower", "_upper"), values, strict=True):
+            self.add(name + suffix, dims, each)
 
     def build(self, **axis: Any) -> xr.Dataset:
         import xarray as xr
@@ -113,6 +128,27 @@ def frequency_dataset(
     builder.add("phase", ("frequency", *_PLANT), np.degrees(phase), phases)
     builder.add("spectrum", ("frequency", "output"), spectrum, density)
     return builder.build(frequency=frequencies)
+
+
+def characteristics_dataset(found: Characteristics, summary: Summary, level: float) -> xr.Dataset:
+    builder = Builder(summary, None)
+    for name, values in found.values.items():
+        per_sample = (summary.dt or 1.0) ** _TIME_POWERS.get(name, 0)
+        builder.add_interval(name, _PLANT, values * per_sample)
+    builder.add("integrates", _PLANT, found.integrates)
+    return builder.build().assign_attrs(level=level)
+
+
+def modes_dataset(found: list[modes.Mode], summary: Summary, level: float) -> xr.Dataset:
+    builder = Builder(summary, None)
+    measures = np.array([mode.measures(level) for mode in found]).reshape(-1, 3, 3)
+    for name, values in zip(modes.NAMES, measures.transpose(1, 2, 0), strict=True):
+        builder.add_interval(
+            name, ("mode",), values * (summary.dt or 1.0) ** _TIME_POWERS.get(name, 0)
+        )
+    shapes = np.array([mode.shape for mode in found], dtype=complex)
+    builder.add("shape", ("mode", "output"), shapes.reshape(len(found), len(summary.output_names)))
+    return builder.build(mode=np.arange(1, len(found) + 1)).assign_attrs(level=level)
 
 
 def forecast_dataset(summary: Summary, mean: Array, variance: Array, level: float) -> xr.Dataset:

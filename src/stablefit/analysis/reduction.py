@@ -60,6 +60,14 @@ def reduce(
         return _search(ensemble, summary, spread, gain, order, tolerance, with_noise=True)
 
 
+def essential(ensemble: Systems, summary: Summary, draws: Systems) -> Realisation:
+    """The fewest states that the posterior asks for: of the plant, or with no input of the noise."""
+    with one_thread(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", StablefitWarning)
+        spread = Spread.of(ensemble, draws)
+        return _search(ensemble, summary, spread, None, None, None, not ensemble.inputs).system
+
+
 def reduce_plant(ensemble: Systems, summary: Summary, tolerance: float) -> Realisation:
     """The plant alone, which takes fewer states. K has no columns."""
     with one_thread():

@@ -118,8 +118,9 @@ class Target:
             if spread is None:
                 parts.append(Part(columns, tail, gain=kept))
                 continue
-            values = ((spread.mean - response[0]) * scale)[..., columns]
-            variance = (spread.variance * scale**2)[..., columns].mean(2, keepdims=True)
+            shown = slice(response.shape[2])
+            values = ((spread.mean[..., shown] - response[0]) * scale)[..., columns]
+            variance = (spread.variance[..., shown] * scale**2)[..., columns].mean(2, keepdims=True)
             # The floor keeps a response that the data fix exactly from asking for every state.
             parts.append(
                 Part(columns, tail, values, 1 / np.sqrt(np.maximum(variance, 1e-14)), kept)

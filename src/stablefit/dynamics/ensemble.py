@@ -32,7 +32,7 @@ class Ensemble(Members):
     delay: int
 
     @classmethod
-    def single(cls, f: Array, g: Array, offset: Array, delay: int) -> "Ensemble":
+    def single(cls, f: Array, g: Array, offset: Array, delay: int) -> Self:
         """One predictor, from arrays that have no member axis."""
         return cls(f[None], g[None], offset[None], np.ones(1), delay)
 

@@ -27,6 +27,8 @@ class Method:
     delay: int | None = 1
     outliers: str = "keep"
     sparse: bool | None = False
+    #: Whether the experiment is examined for what it cannot tell.
+    examined: bool = True
 
 
 def _kernel(method: str, record: Record, request: Request, couplings: Couplings) -> Fitted:
@@ -76,4 +78,6 @@ METHODS = (*_SEARCHING, *KERNEL_METHODS)
 
 
 def method_of(name: str) -> Method:
-    return _SEARCHING.get(name) or Method(partial(_kernel, name))
+    return _SEARCHING.get(name) or Method(
+        partial(_kernel, name), examined=stabiliser_of(name).constrains
+    )

@@ -42,8 +42,8 @@ def control_system(system: Realisation, summary: Summary, noise: bool = False) -
     return control.ss(
         *_matrices(system, noise),
         dt=summary.dt or True,
-        inputs=_signal_names([*summary.input_names, *innovations]),
-        outputs=_signal_names([*summary.output_names]),
+        inputs=signal_names([*summary.input_names, *innovations]),
+        outputs=signal_names([*summary.output_names]),
         remove_useless_states=False,
     )
 
@@ -72,7 +72,7 @@ def _matrices(system: Realisation, noise: bool) -> tuple[Array, ...]:
     return tuple(matrix.copy() for matrix in (system.A, B, system.C, D))
 
 
-def _signal_names(names: list[str]) -> list[str]:
+def signal_names(names: list[str]) -> list[str]:
     """Names that python-control takes: it reserves the dot, and merges names that are equal."""
     taken = {name for name in names if "." not in name}
     result: list[str] = []

@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stablefit._checks import fraction
+from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
 from stablefit.analysis import datasets, reduction
+from stablefit.analysis.characteristics import characterise
 from stablefit.analysis.connectivity import connectivity
+from stablefit.analysis.modes import find_modes
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.analysis.validation import Validation, validate
 from stablefit.dynamics.blend import parts_of
@@ -20,6 +23,7 @@ from stablefit.dynamics.realisation import Realisation, radius_of
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import DataError, StablefitError
 from stablefit.models import export, storage
+from stablefit.models.continuous import ContinuousModel, continuous_model
 from stablefit.models.layout import Stored
 from stablefit.models.signals import SignalModel
 from stablefit.models.statespace import StateSpaceModel
@@ -164,6 +168,40 @@ class Model(SignalModel):
         self._length("The number of frequencies", len(grid))
         return datasets.frequency_dataset(self.ensemble, self.summary, grid, self._bands(level))
 
+    def characteristics(self, level: float = 0.9) -> xr.Dataset:
+        """The step response of each (output, input) in numbers, each with an interval.
+
+        ``gain``; ``dead_time``; ``time_constant``, from the end of the dead time to 63% of the
+        gain; ``settling_time``, from the step until it stays within 2%; and ``overshoot`` in
+        percent. A pair that ``integrates`` has a ``slope`` and a dead time, and NaN for the rest.
+        Times are in units of `dt`.
+        """
+        level = fraction("level", level)
+        if not self.input_names:
+            raise StablefitError("A model with no input has no step response. Use modes() instead.")
+        with one_thread():
+            found = characterise(self._stable(), self.uncertainty.draws, self.rows_used, level)
+        return datasets.characteristics_dataset(found, self.summary, level)
+
+    def modes(self, level: float = 0.9) -> xr.Dataset:
+        """The plant's modes on which the posterior agrees; with no input, the signals' own.
+
+        Over ``mode``: the natural ``frequency`` in cycles per unit of `dt`, the ``damping`` ratio
+        and the ``time_constant`` of the decay, each with an interval, and the complex ``shape``
+        over the outputs. A mode that does not oscillate has frequency 0 and damping 1.
+        """
+        level = fraction("level", level)
+        with one_thread():
+            found = find_modes(self._stable(), self.uncertainty.draws, self.summary)
+        return datasets.modes_dataset(found, self.summary, level)
+
+    def continuous(self, poles: int | None = None, zeros: int | None = None) -> ContinuousModel:
+        """A transfer function in s with a dead time, for each pair, that prints as a formula.
+
+        It has so many `poles` and `zeros`, or else the fewest that the posterior supports.
+        """
+        return continuous_model(self._stable(), self.uncertainty.draws, self.summary, poles, zeros)
+
     def simulate(self, u: Any, y_past: Any = None, u_past: Any = None) -> Array:
         """Run freely, with no noise.
 
@@ -278,6 +316,14 @@ class Model(SignalModel):
         storage.save(
             path, self.summary, Stored(self.ensemble, self.uncertainty, self.link_source())
         )
+
+    def _stable(self) -> Systems:
+        if self.spectral_radius >= 1:
+            raise StablefitError(
+                f"An unstable model (spectral radius {self.spectral_radius:.6f}) never settles, and "
+                "so has no such numbers. Fit with any method but 'eb'."
+            )
+        return self.ensemble
 
     def _plant(self, verb: str) -> Realisation:
         return export.plant_of(self.ensemble, self.summary, verb)

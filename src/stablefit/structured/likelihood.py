@@ -123,7 +123,7 @@ class Evaluation:
     @cached_property
     def linearised(self) -> Array:
         """`extended` by the derivatives of the fit in the parameters."""
-        return self.extended([self._slopes(number) for number in range(len(self.blocks))])
+        return self.extended([self.slopes(number) for number in range(len(self.blocks))])
 
     def derivatives(self) -> tuple[Array, Array]:
         """The gradient of `value`, and the Gauss-Newton Hessian."""
@@ -167,7 +167,7 @@ class Evaluation:
         white = whitener(plain)
         return _Block(stretch, paths, len(own), plain, white, whitener, _triangle(white))
 
-    def _slopes(self, number: int) -> Array:
+    def slopes(self, number: int) -> Array:
         """The derivatives of one block's whitened fit, at fixed linear coefficients."""
         block, lead = self.blocks[number], self.structure.lead
         weights, slopes = -self.solutions[number], []

@@ -1,0 +1,145 @@
+"""The modes on which the posterior agrees: poles that nearly every draw has in the same place."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablefit._typing import Array, Complex
+from stablefit.analysis import reduction
+from stablefit.analysis.characteristics import structured_outputs
+from stablefit.analysis.summary import Summary
+from stablefit.dynamics.blend import parts_of
+from stablefit.dynamics.members import interval
+from stablefit.dynamics.systems import Systems
+from stablefit.dynamics.transfers import Transfers, roots_of
+
+NAMES = ("frequency", "damping", "time_constant")
+#: This share of the draws must have a pole within so many times its rate of decay.
+_AGREEMENT, _NEAR = 0.8, 0.6
+#: A pole that dies faster than this, in nepers per sample, is beyond what the sampling shows.
+_FASTEST = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A pole s per sample, the nearest pole of each draw, and its residue in each output."""
+
+    pole: complex
+    draws: Complex
+    shape: Complex
+
+    @property
+    def is_agreed(self) -> bool:
+        apart = self.draws - self.pole
+        # A resonance is known once its frequency is, however vague its damping may be.
+        near = np.abs(apart) < max(_NEAR * -self.pole.real, 0.03 * self.pole.imag)
+        return bool(near.mean() >= _AGREEMENT)
+
+    def measures(self, level: float) -> Array:
+        """Each of `NAMES` with its lower and upper limit, per sample: (3, 3)."""
+        poles = np.append(self.pole, self.draws)
+        if self.pole.imag:
+            values = np.array([np.abs(poles) / (2 * math.pi), -poles.real / np.abs(poles)])
+        else:
+            values = np.outer([0, 1], np.ones(len(poles)))
+        values = np.vstack([values, -1 / poles.real])
+        lower, upper = interval(values[:, 1:].T, level)
+        return np.array(
+            [values[:, 0], np.minimum(lower, values[:, 0]), np.maximum(upper, values[:, 0])]
+        ).T
+
+
+def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]:
+    """Those of the plant, or with no input those of the signals, the slowest first.
+
+    A shape is scaled so that its largest entry is 1.
+    """
+    (predictors, transfers), (_, drawn) = parts_of(systems), parts_of(draws)
+    if drawn is not None and (predictors is None or structured_outputs(systems).mean() >= 0.5):
+        candidates = _of_transfers(drawn, summary)
+    else:
+        assert predictors is not None
+        scatter = predictors if len(predictors) > 1 else parts_of(draws)[0]
+        assert scatter is not None
+        candidates = _of_predictors(predictors, scatter, summary)
+    slowest = 0.3 / summary.rows_used
+    shown = [
+        mode
+        for mode in candidates
+        if -mode.pole.real < _FASTEST
+        and slowest < abs(mode.pole)
+        and mode.pole.imag < 0.999 * math.pi
+    ]
+    found = [
+        Mode(mode.pole, mode.draws, mode.shape / mode.shape[np.abs(mode.shape).argmax()])
+        for mode in _merged([mode for mode in shown if mode.is_agreed and mode.shape.any()])
+    ]
+    return sorted(found, key=lambda mode: (mode.pole.imag, -mode.pole.real))
+
+
+def _mode(root: complex, poles: Complex, shape: Complex) -> Mode:
+    """`poles` are the draws', in z. Each is taken on the upper side."""
+    nearest = poles[np.arange(len(poles)), np.abs(poles - root).argmin(1)]
+    logarithms = np.log(np.where(nearest == 0, 1e-9, nearest))
+    return Mode(
+        complex(np.log(complex(root))), logarithms.real + 1j * np.abs(logarithms.imag), shape
+    )
+
+
+def _of_transfers(draws: Transfers, summary: Summary) -> list[Mode]:
+    centre, found = draws.centre, []
+    for output, path in np.ndindex(centre.lag.shape[1:]):
+        scale = summary.input_scale[path] if draws.inputs else 1.0
+        parts = [
+            (
+                centre.numerator[0, output, path] * scale,
+                centre.sections[0, output, path],
+                draws.sections[:, output, path],
+            )
+        ]
+        if not draws.inputs:
+            zeros = (
+                np.poly(roots_of(centre.noise_zeros[0, output]).ravel()).real
+                * centre.scales[output, 0]
+            )
+            parts.append((zeros, centre.noise_poles[0, output], draws.noise_poles[:, output]))
+        for numerator, own, drawn in parts:
+            roots = roots_of(own).ravel()
+            for place in np.flatnonzero((roots != 0) & (roots.imag >= 0)):
+                others = np.prod(1 - np.delete(roots, place) / roots[place]) or 1e-12
+                residue = np.polyval(numerator[::-1], 1 / roots[place]) / others
+                shape = residue * (np.arange(draws.outputs) == output)
+                found.append(_mode(roots[place], roots_of(drawn).reshape(len(draws), -1), shape))
+    return found
+
+
+def _of_predictors(mean: Systems, draws: Systems, summary: Summary) -> list[Mode]:
+    """A long predictor has a pole for each lag. Those that count are those that a reduction keeps."""
+    system = reduction.essential(mean, summary, draws)
+    roots, vectors = np.linalg.eig(system.A)
+    poles = draws.at_most(128 if mean.order * mean.outputs <= 128 else 20).poles()
+    found = []
+    for root, shape in zip(roots.astype(complex), (system.C @ vectors).T, strict=True):
+        if root.imag >= 0 and root != 0 and (mode := _mode(root, poles, shape)).is_agreed:
+            middle = complex(
+                np.median(mode.draws.real), np.median(mode.draws.imag) * bool(root.imag)
+            )
+            found.append(Mode(middle, mode.draws, shape))
+    return found
+
+
+def _merged(modes: list[Mode]) -> list[Mode]:
+    """One mode for what several paths found, from the path that measured it best."""
+    merged: list[Mode] = []
+    for mode in sorted(modes, key=lambda each: each.draws.std()):
+        for number, other in enumerate(merged):
+            apart = abs(mode.pole - other.pole)
+            same = apart < min(3 * (mode.draws.std() + other.draws.std()), 0.25 * abs(other.pole))
+            if same and bool(mode.pole.imag) == bool(other.pole.imag):
+                larger = np.where(np.abs(mode.shape) > np.abs(other.shape), mode.shape, other.shape)
+                merged[number] = Mode(other.pole, other.draws, larger)
+                break
+        else:
+            merged.append(mode)
+    return merged
