@@ -9,17 +9,17 @@ floor: { memory: 500, runtime: 300 }
 unstable_share: 0.04
 runs_in_a_channel_group: 50
 rules:
-  simulate: { per: run, mb: [160, 0.06], seconds: [2, 0.0025] }
+  simulate: { per: run, mb: [200, 0.06], seconds: [2, 0.0025] }
   read_record: { per: run, mb: [300, 0.1], seconds: [5, 0.01] }
-  fit_eb: { per: run, mb: [160, 0.02], seconds: [2, 0.0045] }
-  test_stability: { per: run, mb: [160, 0], seconds: [2, 0.0003] }
-  lmi: { per: case, mb: [250, 4], seconds: [3, 0.7] }
-  ml_pf: { per: case, mb: [160, 0.5], seconds: [2, 0.2] }
-  mcmc: { per: case, mb: [200, 6], seconds: [2, 1] }
+  fit_eb: { per: run, mb: [200, 0.03], seconds: [2, 0.0045] }
+  test_stability: { per: run, mb: [200, 0], seconds: [2, 0.0003] }
+  lmi: { per: case, mb: [250, 0.5], seconds: [3, 0.3] }
+  ml_pf: { per: case, mb: [200, 0.5], seconds: [2, 0.2] }
+  mcmc: { per: case, mb: [200, 6], seconds: [2, 0.7] }
   direct: { per: case, mb: [200, 1], seconds: [2, 0.1] }
   peers: { per: case, mb: [400, 2], seconds: [5, 2] }
-  metrics: { per: case, mb: [200, 4], seconds: [3, 0.5] }
+  metrics: { per: case, mb: [200, 4], seconds: [3, 0.3] }
   suite: { per: run, mb: [500, 0], seconds: [10, 3] }
-  aggregate: { per: study, mb: [160, 0.004], seconds: [2, 0.0002] }
+  aggregate: { per: study, mb: [200, 0.004], seconds: [2, 0.0002] }
   present: { per: study, mb: [300, 0.004], seconds: [10, 0.0002] }
   other: { per: case, mb: [500, 0], seconds: [300, 0] }

@@ -7,7 +7,7 @@ from stablefit._typing import Array, Mask
 from stablefit.bayes.likelihood import Equation
 from stablefit.stability.roots import within
 
-_BATCH = 256  # draws at a time, which keeps the work in the processor's cache
+_BATCH = 128  # draws at a time, which keeps the work in the processor's cache
 _OUTSIDE = np.array([1, 1.2, 1.5, 2, 3, -1, -1.5])
 
 
@@ -21,10 +21,12 @@ class MixtureProposal:
         self._means, self._roots, self._factors, self._amplitudes, self._costs = (
             np.array(part) for part in zip(*parts, strict=True)
         )
-        # For each component and channel, the inverse of the prior's factor.
+        # The kernels' inverses as upper triangles, in which an entry off the diagonal counts twice.
         inverses = np.array([lapack.dtrtri(factor)[0] for factor in self._factors])
-        self._whiteners = inverses[:, None] / self._amplitudes[:, :, None, None]
-        self._volumes = -np.log(self._whiteners.diagonal(0, 2, 3)).sum((1, 2))
+        precisions = (inverses.mT @ inverses) * (2 - np.eye(self.order))
+        self._precisions = precisions[:, *np.triu_indices(self.order)]
+        deviations = self._amplitudes[:, :, None] * self._factors.diagonal(0, 1, 2)[:, None]
+        self._volumes = np.log(deviations).sum((1, 2))
 
     def __len__(self) -> int:
         return len(self._means)
@@ -62,15 +64,17 @@ class MixtureProposal:
         equation = self._equation
         residuals = theta @ equation.triangle[:-1, :-1].T - equation.triangle[:-1, -1]
         data = -np.vecdot(residuals, residuals) / (2 * equation.noise_variance)
-        squares = np.empty((len(self), len(theta)))
-        with np.errstate(over="ignore"):  # a density of zero
-            for first in range(0, len(theta), _BATCH):
-                some = slice(first, first + _BATCH)
-                blocks = theta[some].T.reshape(self._amplitudes.shape[1], self.order, -1).copy()
-                for row, whiteners in zip(squares, self._whiteners, strict=True):
-                    white = whiteners @ blocks
-                    row[some] = np.einsum("cld,cld->d", white, white)
-        return data[:, None] - squares.T / 2 + (self._costs - self._volumes)
+        # Each prior's quadratic form is linear in the products of two of a channel's coefficients.
+        (i, j), squares = np.triu_indices(self.order), []
+        for first in range(0, len(theta), _BATCH):
+            blocks = (
+                theta[first : first + _BATCH]
+                .T.reshape(self._amplitudes.shape[1], self.order, -1)
+                .copy()
+            )
+            by_channel = self._precisions @ (blocks[:, i] * blocks[:, j])
+            squares.append((by_channel / self._amplitudes.T[:, :, None] ** 2).sum(0))
+        return data[:, None] - np.hstack(squares).T / 2 + (self._costs - self._volumes)
 
     def stable_prior_counts(self, draws: int, radius: float, rng: np.random.Generator) -> Array:
         """How many of `draws` prior draws are stable under each component.
