@@ -17,7 +17,7 @@ MOST_POLES = 8
 #: The search stops at this order, unless a structured fit has more poles.
 _SEARCHED_POLES = 4
 #: The lowest order is taken that is within this many standard deviations, as a root mean square.
-_CLOSE = 0.8
+_CLOSE = 1.0
 #: No lag counts as known better than this share of the response's peak.
 _FLOOR = 5e-4
 _POINTS = 400
@@ -108,7 +108,10 @@ def fit_step(step: Step, poles: int | None, zeros: int | None) -> Fitted:
     )
     even = np.linspace(0, len(step.mean) - 1, _POINTS).astype(int)
     lags = np.union1d(np.minimum(early - 1, len(step.mean) - 1), even)
-    scatter = step.draws[:, lags].std(0)
+    # Doubt about the gain alone says nothing about the shape, so it is scaled out of each draw.
+    mean, draws = step.mean[lags], step.draws[:, lags]
+    sizes = draws @ mean / (mean @ mean + 1e-300)
+    scatter = (draws - np.outer(sizes, mean)).std(0) / max(np.abs(sizes).mean(), 1)
     weights = 1 / np.maximum(
         scatter, max(_FLOOR * np.abs(step.mean).max(), 0.3 * np.median(scatter), 1e-300)
     )
@@ -154,7 +157,8 @@ def _starts(step: Step, order: int, tried: list[tuple[float, Rational]]) -> Iter
             -1 / poles[poles.imag >= 0],
             key=lambda time: -time.real if not time.imag else -1 / (1 / time).real,
         )
-        pairs, lags = [], []
+        pairs: list[list[float]] = []
+        lags: list[float] = []
         for time in times:
             room = order - 2 * len(pairs) - len(lags)
             if time.imag and room > 1:

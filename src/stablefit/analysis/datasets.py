@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 #: Posterior draws, and the share of them that a band holds.
 Bands = tuple[Systems, float] | None
 _PLANT = ("output", "input")
+_DEAD_TIME = 4
 #: The power of time in each quantity that has one.
 _TIME_POWERS = {
     "dead_time": 1,
@@ -114,7 +115,10 @@ def frequency_dataset(
         if ensemble.inputs:
             plant += np.tensordot(part.weights, evaluate(part)[0], 1)
         spectrum += np.tensordot(part.weights, density(part), 1)
-    phase = np.unwrap(np.angle(plant), axis=0)
+    # A dead time turns the phase faster than any grid can follow, so it is counted apart.
+    late = np.array([delay * (delay > _DEAD_TIME) for delay in ensemble.delays])
+    turn = 2 * np.pi * dt * frequencies[:, None, None] * late
+    phase = np.unwrap(np.angle(plant * np.exp(1j * turn)), axis=0) - turn
 
     def magnitudes(part: Systems) -> Array:
         return np.abs(evaluate(part)[0])

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from stablefit._typing import Array
+from stablefit._typing import Array, Mask
 from stablefit.analysis.findings import Finding, name_channels, spoken
 from stablefit.records.record import Record
 from stablefit.structured.feedback import Coupling
@@ -15,8 +15,9 @@ _MOST_ROWS = 200_000
 #: An input moves with the others if they explain this share of its variance.
 _TOGETHER = 0.97
 #: An input begins at the frequency below which it has this share of its variance. It leaves a gap
-#: if that is so many cycles in the record, and the density below is this small beside that above.
-_BEGINS, _CYCLES, _EMPTY = 0.05, 3, 0.02
+#: if that is so many cycles in the record, and either the density below is this small beside its
+#: mean, or one line holds this much.
+_BEGINS, _CYCLES, _EMPTY, _LINE = 0.05, 2, 0.02, 0.95
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,9 @@ def feedback(record: Record, couplings: list[list[Coupling]]) -> Iterator[Findin
             yield Finding(
                 "only_feedback",
                 "caution",
-                f"{spoken(name)} seems only to answer {name_channels(outputs)}, as a controller does.",
-                "The fit then finds the controller's inverse, not the plant. Move the set point, or "
-                "add a test signal to the controller's output.",
+                f"{spoken(name)} seems only to answer {name_channels(outputs)}, like a controller.",
+                "The fit then finds the controller's inverse, not the plant. Move the set point, "
+                "or add a test signal to the controller's output.",
                 (name, *outputs),
             )
         elif outputs := tuple(
@@ -93,11 +94,12 @@ def gaps(record: Record) -> Iterator[Gap]:
     )
     for source, power in enumerate(powers.T):
         total = np.cumsum(power)
-        first, middle = np.searchsorted(total, total[-1] * np.array([_BEGINS, 0.5]))
+        first, peak = int(np.searchsorted(total, _BEGINS * total[-1])), int(power.argmax())
         # Recordings at different levels of the input show the gain, whatever each holds.
         if first < _CYCLES or np.ptp(levels[:, source]) > 0.5 * centred[:, source].std():
             continue
-        if power[: max(first // 2, 2)].mean() < _EMPTY * power[first : middle + 1].mean():
+        empty = first > 7 and power[: first // 2].mean() < _EMPTY * power.mean()
+        if empty or (peak > _CYCLES and power[peak - 1 : peak + 2].sum() > _LINE * total[-1]):
             held = np.mean(np.diff(u[:, source]) == 0) > 0.5
             yield Gap(
                 source, len(longest) / (first + power[first : first + 3].argmax()), bool(held)
@@ -117,9 +119,35 @@ def poor_input(gap: Gap, record: Record, settling: Array) -> Iterator[Finding]:
     yield Finding(
         "poor_input",
         "caution",
-        f"{spoken(name)} holds nothing slower than a period of {period}, so only that frequency and "
-        "any faster ones in it are known.",
-        "The gain and the time constants are extrapolated. Add a step that is held until the output "
-        "settles, or random levels.",
+        f"{spoken(name)} holds nothing slower than a period of {period}, so only that frequency "
+        "and any faster ones in it are known.",
+        "The gain and the time constants are extrapolated. Add a step that is held until the "
+        "output settles, or random levels.",
         (name,),
     )
+
+
+def _changes(record: Record) -> Iterator[tuple[int, Mask]]:
+    """Each recording's length, and where each input changes in its first rows: (rows, nu)."""
+    for part in record.segments:
+        u = part.u[:200_000]
+        steps = np.abs(
+            np.diff(u, axis=0, prepend=u[:1] if record.u_before is None else [record.u_before])
+        )
+        yield len(part.u), steps > 0.2 * np.fmax.reduce(steps, axis=0)
+
+
+def watched(record: Record) -> Array:
+    """For each input, the most rows that follow its first real change in any recording."""
+    return np.max(
+        [
+            np.where(changes.any(0), rows - changes.argmax(0), 0)
+            for rows, changes in _changes(record)
+        ],
+        axis=0,
+    )
+
+
+def moves(record: Record) -> Array:
+    """For each input, the most real changes in any recording."""
+    return np.max([changes.sum(0) for _, changes in _changes(record)], axis=0)

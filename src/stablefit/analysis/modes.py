@@ -55,7 +55,7 @@ def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]
 
     A shape is scaled so that its largest entry is 1.
     """
-    (predictors, transfers), (_, drawn) = parts_of(systems), parts_of(draws)
+    predictors, drawn = parts_of(systems)[0], parts_of(draws)[1]
     if drawn is not None and (predictors is None or structured_outputs(systems).mean() >= 0.5):
         candidates = _of_transfers(drawn, summary)
     else:
@@ -115,7 +115,7 @@ def _of_transfers(draws: Transfers, summary: Summary) -> list[Mode]:
 
 
 def _of_predictors(mean: Systems, draws: Systems, summary: Summary) -> list[Mode]:
-    """A long predictor has a pole for each lag. Those that count are those that a reduction keeps."""
+    """A long predictor has a pole for each lag. Those count that a reduction keeps."""
     system = reduction.essential(mean, summary, draws)
     roots, vectors = np.linalg.eig(system.A)
     poles = draws.at_most(128 if mean.order * mean.outputs <= 128 else 20).poles()

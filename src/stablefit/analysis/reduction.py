@@ -61,7 +61,7 @@ def reduce(
 
 
 def essential(ensemble: Systems, summary: Summary, draws: Systems) -> Realisation:
-    """The fewest states that the posterior asks for: of the plant, or with no input of the noise."""
+    """The fewest states that the posterior needs: of the plant, or with no input of the noise."""
     with one_thread(), warnings.catch_warnings():
         warnings.simplefilter("ignore", StablefitWarning)
         spread = Spread.of(ensemble, draws)

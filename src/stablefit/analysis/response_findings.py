@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablefit._typing import Array, Mask
+from stablefit.analysis import experiment
 from stablefit.analysis.characteristics import integrating
 from stablefit.analysis.findings import Finding, name_some, spoken
 from stablefit.analysis.summary import Summary
@@ -49,7 +50,7 @@ def of_statics(statics: Statics, record: Record, summary: Summary) -> Iterator[F
         * summary.input_scale
         / summary.output_scale[:, None]
     )
-    watched, wide = _watched(record), reach > _MATTERS
+    watched, wide = experiment.watched(record), reach > _MATTERS
     vague = statics.upper - statics.lower > np.abs(statics.upper + statics.lower) / 2
     unsettled = (statics.settling > watched) & wide & ~statics.integrates
     # Inputs that never rest show a resonance well and its gain badly, and that is no fault.
@@ -70,8 +71,8 @@ def of_statics(statics: Statics, record: Record, summary: Summary) -> Iterator[F
         (
             statics.integrates,
             "integrates",
-            bool((statics.integrates & (_moves(record) < 3)).any()),
-            "The response of {} goes on rising for as long as the record lasts, so it has a slope and no gain.",
+            bool((statics.integrates & (experiment.moves(record) < 3)).any()),
+            "The response of {} does not level off, so it has a slope and no gain.",
             "If the plant cannot integrate, it has not settled: hold a step for much longer.",
         ),
         (
@@ -105,25 +106,3 @@ def of_statics(statics: Statics, record: Record, summary: Summary) -> Iterator[F
             yield Finding(
                 code, "caution" if doubt else "note", headline.format(listed), advice, channels
             )
-
-
-def _changes(record: Record) -> Iterator[tuple[int, Mask]]:
-    """Each recording's length, and where each input changes in its first rows: (rows, nu)."""
-    for part in record.segments:
-        u = part.u[:200_000]
-        steps = np.abs(
-            np.diff(u, axis=0, prepend=u[:1] if record.u_before is None else [record.u_before])
-        )
-        yield len(part.u), steps > 0.2 * np.fmax.reduce(steps, axis=0)
-
-
-def _watched(record: Record) -> Array:
-    """For each input, the most rows that follow its first real change in any recording."""
-    return np.max(
-        [np.where(moves.any(0), rows - moves.argmax(0), 0) for rows, moves in _changes(record)],
-        axis=0,
-    )
-
-
-def _moves(record: Record) -> Array:
-    return np.max([moves.sum(0) for _, moves in _changes(record)], axis=0)

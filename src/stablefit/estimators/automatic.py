@@ -18,12 +18,14 @@ from stablefit.estimators.request import Request
 from stablefit.estimators.structured import Structured
 from stablefit.models.model import Model
 from stablefit.records.record import Record
+from stablefit.stability.base import Stabiliser
 from stablefit.stability.registry import KERNEL_METHOD, STABILISERS
 from stablefit.structured.feedback import Coupling
 
 AVERAGED = "averaged"
 _DIRECT = STABILISERS[KERNEL_METHOD]
 _MOST_INPUTS, _MOST_PAIRS = 8, 64
+_CLEARLY = 4.0
 
 
 def fit_automatically(
@@ -34,7 +36,9 @@ def fit_automatically(
     found = search_structure(record, request, couplings)
     why = _only_predictor(record, request, found)
     try:
-        estimate, delays = best_estimate(record, request, couplings, found)
+        estimate, delays = best_estimate(
+            *preparation.for_predictor(record, request, found), couplings, found, _DIRECT
+        )
     except DataError as error:
         if found is None or why:
             raise
@@ -84,19 +88,24 @@ def search_structure(
 
 
 def best_estimate(
-    record: Record, request: Request, couplings: list[list[Coupling]], found: Structured | None
+    record: Record,
+    request: Request,
+    couplings: list[list[Coupling]],
+    found: Structured | None,
+    stabiliser: Stabiliser,
 ) -> tuple[Estimate, tuple[int, ...]]:
-    """The kernel estimate with the most evidence for each row, and its delays."""
-    record, request = preparation.for_predictor(record, request, found)
+    """The kernel estimate and its delays: the plainest, unless others have clearly more support."""
     fits, failure = [], None
     for delays in preparation.candidate_delays(request, couplings, found):
         try:
-            fits.append((kernel.estimate_at(record, request, delays, _DIRECT), delays))
+            fits.append((kernel.estimate_at(record, request, delays, stabiliser), delays))
         except DataError as error:
             failure = error
     if failure and not fits:
         raise failure
-    return max(fits, key=lambda fit: fit[0].log_likelihood / fit[0].regression.free_rows)
+    rows = min(fit.regression.free_rows for fit, _ in fits)
+    evidence = [fit.log_likelihood * rows / fit.regression.free_rows for fit, _ in fits]
+    return fits[int(np.argmax(evidence - _CLEARLY * (np.arange(len(fits)) > 0)))]
 
 
 def _dies_away(record: Record) -> bool:

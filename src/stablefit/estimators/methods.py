@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from stablefit.errors import DataError, StablefitError
-from stablefit.estimators import automatic, kernel, preparation, structured
+from stablefit.estimators import automatic, kernel, structured
 from stablefit.estimators.request import Request
 from stablefit.estimators.structured import Structured
 from stablefit.models.model import Model
@@ -38,9 +38,9 @@ def _kernel(method: str, record: Record, request: Request, couplings: Couplings)
     found = None
     if None in request.delays:
         found = automatic.search_structure(record, request, couplings)
-    delays = preparation.candidate_delays(request, couplings, found)[0]
+    estimate, delays = automatic.best_estimate(record, request, couplings, found, stabiliser)
     models = kernel.build_models(
-        kernel.estimate_at(record, request, delays, stabiliser),
+        estimate,
         stabiliser,
         max_radius=request.radius,
         seed=request.seed,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.bayes.order import SHORTEST
 from stablefit.bayes.regression import Scaling, regress
 from stablefit.estimators.request import Request
 from stablefit.estimators.structured import Structured
@@ -16,6 +17,8 @@ from stablefit.structured.whitening import Whitener
 
 #: With more outputs missing than this share, the predictor would mostly learn what was filled in.
 _MOST_FILLED = 0.3
+#: Gaps are left as they are while they cost the predictor less than this share of its rows.
+_AFFORDABLE = 0.25
 #: With no structured fit, gaps up to this long are filled from an autoregression of this order.
 _LONGEST_GAP, _LAGS = 10, 10
 #: Up to this delay the predictor's own lags serve as well.
@@ -25,22 +28,23 @@ _NEAR = 5
 def candidate_delays(
     request: Request, couplings: list[list[Coupling]], found: Structured | None
 ) -> list[tuple[int, ...]]:
-    """Those with no dead time, and those a little short of the structured fit's, if they differ."""
-    prompt, late = [], []
+    """The plainest first, then with direct terms, then a little short of the found dead times."""
+    plain, prompt, late = [], [], []
     for index, given in enumerate(request.delays):
         onset, column = found.onsets[index] if found else 1.0, [row[index] for row in couplings]
         together = onset < 1 or any(each.together for each in column)
-        first = int(not together or any(each.answers for each in column))
-        prompt.append(first if given is None else given)
+        plain.append(1 if given is None else given)
+        direct = given is None and together and not any(each.answers for each in column)
+        prompt.append(0 if direct else plain[-1])
         late.append(math.floor(0.95 * onset) - 2 if given is None and onset > _NEAR else prompt[-1])
-    return list(dict.fromkeys([tuple(late), tuple(prompt)]))
+    return list(dict.fromkeys(map(tuple, (plain, prompt, late))))
 
 
 def for_predictor(
     record: Record, request: Request, found: Structured | None
 ) -> tuple[Record, Request]:
     """The record with its missing outputs filled in, and the request with its offset settled."""
-    record = _filled(record if found is None else found.record, found)
+    record = _filled(record if found is None else found.record, found, request.seed)
     if request.offset is True:
         request = replace(
             request, offset="separate" if _levels_differ(record, found) else "constant"
@@ -62,23 +66,36 @@ def _levels_differ(record: Record, found: Structured | None) -> bool:
     return bool(gain > (separate.levels + 2) * math.log(shared.rows))
 
 
-def _filled(record: Record, found: Structured | None) -> Record:
-    """So that a missing output costs the predictor one sample, not one for each lag."""
-    missing = sum(np.isnan(part.y).sum(0) for part in record.segments)
-    wanted = (missing > 0) & (
-        missing <= _MOST_FILLED * sum(len(part.y) for part in record.segments)
+def _filled(record: Record, found: Structured | None, seed: int) -> Record:
+    """So that a missing output costs the predictor one sample, not one for each lag.
+
+    Each is drawn about its expected value, which keeps the noise as large as it is.
+    """
+    rows, gaps = (
+        sum(len(part.y) for part in record.segments),
+        [np.isnan(p.y) for p in record.segments],
     )
-    if not np.any(wanted):
+    missing = np.sum([gap.sum(0) for gap in gaps], axis=0)
+    wanted = (missing > 0) & (missing <= _MOST_FILLED * rows)
+    # What is filled in is only as good as the model behind it, so a few gaps are better left.
+    if (
+        not wanted.any()
+        or sum(len(runs(np.asarray(gap.any(1)))) for gap in gaps) * SHORTEST < _AFFORDABLE * rows
+    ):
         return record
+    rng = np.random.default_rng(seed)
     outputs = [part.y.copy() for part in record.segments]
     for output in np.flatnonzero(wanted):
         if found is None:
             for y in outputs:
-                y[:, output] = _interpolated(y[:, output])
+                y[:, output] = _interpolated(y[:, output], rng)
             continue
         point, frame = found.fits[output].best, found.frame
         for block, residual in zip(point.blocks, point.residuals, strict=True):
             values = block.plain[-1] - residual + block.whitener.interpolate(residual)
+            values += (
+                math.sqrt(point.variance) * block.whitener.doubt * rng.standard_normal(len(values))
+            )
             first = block.stretch.first + point.structure.lead
             y = outputs[block.stretch.recording][first : first + len(values), output]
             values = frame.output_level[output] + frame.output_scale[output] * values
@@ -94,7 +111,7 @@ def _in_short_gaps(missing: Array) -> Array:
     return short
 
 
-def _interpolated(y: Array) -> Array:
+def _interpolated(y: Array, rng: np.random.Generator) -> Array:
     """From the channel's own autoregression, which is fitted on its complete rows."""
     missing = np.isnan(y)
     level = y[~missing].mean() if not missing.all() else 0.0
@@ -105,5 +122,7 @@ def _interpolated(y: Array) -> Array:
     if len(rows) < 3 * _LAGS:
         return y
     poles = np.append(1, -np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0])
-    values = level + Whitener(np.ones(1), poles, ~missing).interpolate(np.nan_to_num(y - level))
+    whitener = Whitener(np.ones(1), poles, ~missing)
+    values = level + whitener.interpolate(np.nan_to_num(y - level))
+    values += (rows @ poles).std() * whitener.doubt * rng.standard_normal(len(y))
     return np.where(_in_short_gaps(missing), values, y)

@@ -1,10 +1,17 @@
-"""How far a record supports a low-order structure, against the kernel predictor."""
+"""How far a record supports a low-order structure, against the kernel predictor.
+
+A structure that leaves white noise has explained the record, and an average would only blur it.
+One that needs a noise model may be using it to hide a wrong plant, so it shares the answer with the
+predictor: by their evidence, and more where it clearly simulates better.
+"""
 
 import math
 
 import numpy as np
+from scipy.special import expit
 
 from stablefit._typing import Array
+from stablefit.analysis import experiment
 from stablefit.analysis.summary import Summary
 from stablefit.bayes.estimate import Estimate
 from stablefit.dynamics.systems import Past, Systems
@@ -12,38 +19,66 @@ from stablefit.estimators.structured import Structured
 from stablefit.records.record import Record
 
 _MOST_ROWS, _DRAWS = 20_000, 16
+#: The predictor's evidence is a maximum over its hyperparameters, and takes its first rows for
+#: granted. That flatters it by about this much.
+_HANDICAP = 25.0
+#: Evidence is trusted only this far: so many nats change the odds by a factor e, and so many
+#: make them even.
+_NATS, _EVEN = 10.0, 7.0
+#: A share this close to 0 or 1 is not worth a second model.
+_NEGLIGIBLE = 0.08
+_FEW_MOVES = 5
 
 
 def leads(found: Structured, estimate: Estimate) -> Array:
     """Each output's log evidence for its structure, less the predictor's on as many rows."""
-    result = []
+    regression, result = estimate.regression, []
+    spreads = regression.scaling.spread[regression.inputs :] / found.frame.output_scale
     for output, fit in enumerate(found.fits):
-        per_row = estimate.likelihood(output).value / estimate.regression.free_rows
-        per_row += math.log(
-            estimate.regression.scaling.spread[estimate.regression.inputs + output]
-            / found.frame.output_scale[output]
-        )
-        result.append(
-            fit.best.problem.rows * (per_row - math.log(2 * math.pi * math.e) / 2) - fit.criterion
-        )
+        per_row = estimate.likelihood(output).value / regression.free_rows
+        per_row += math.log(spreads[output]) - math.log(2 * math.pi * math.e) / 2
+        result.append(fit.best.problem.rows * per_row - fit.criterion)
     return np.array(result)
 
 
 def shares(
     found: Structured, leads: Array, structure: Systems, predictor: Systems, summary: Summary
 ) -> Array:
-    errors = [free_run_errors(found.record, each, summary) for each in (structure, predictor)]
-    return np.where(leads > -10, 1.0, 0.5 * (errors[0] < 2 * errors[1]))
+    """Of the structure, for each output."""
+    record = found.record
+    white = np.array([fit.best.structure.is_white for fit in found.fits])
+    clear = white & (leads > -_HANDICAP)
+    result = np.where(clear, 1.0, expit((leads - _EVEN) / _NATS))
+    if not record.input_names:  # the outputs' links would be lost by a half measure
+        return np.full(len(leads), 1.0 * clear.all()) if len(leads) > 1 else _rounded(result)
+    if not clear.all():
+        ours, theirs = (free_run_errors(record, each, summary) for each in (structure, predictor))
+        ratio = np.nan_to_num((theirs + 1e-300) / (ours + 1e-300), nan=1.0, posinf=1e9).clip(0, 1e9)
+        result = np.maximum(result, 1 - 3 / (ratio**2 + 1))
+        # A few steps of several inputs fit many structures, which part ways at the next step.
+        if len(record.input_names) > 1 and experiment.moves(record).max() < _FEW_MOVES:
+            result = 1.0 * clear
+    # Where the input holds nothing slow, only the predictor's bands show how little is known.
+    if any(not gap.held for gap in experiment.gaps(record)):
+        result = result.clip(0.2, 0.7)
+    return _rounded(result)
+
+
+def _rounded(shares: Array) -> Array:
+    return np.where(np.abs(shares - 0.5) > 0.5 - _NEGLIGIBLE, np.round(shares), shares)
 
 
 def free_run_errors(record: Record, systems: Systems, summary: Summary) -> Array:
-    """Each output's squared error over the last 30% of the recordings, run from the rest."""
+    """Each output's squared error over the last 30% of the recordings, run from the rest.
+
+    It is NaN if the run lacks a sample that it needs.
+    """
     total, systems = np.zeros(len(record.output_names)), systems.at_most(_DRAWS)
     for part in record.segments[:20]:
         y, u = part.y[:_MOST_ROWS], part.u[:_MOST_ROWS]
         start = int(0.7 * len(y))
-        run = systems.simulate(
-            u[start:], Past(y[:start], u[:start], summary.output_level, summary.input_level)
-        )
-        total += np.nansum((y[start:] - run) ** 2, axis=0)
+        if not np.isnan(u[start:]).any():
+            past = Past(y[:start], u[:start], summary.output_level, summary.input_level)
+            errors = y[start:] - systems.simulate(u[start:], past)
+            total += np.sum(errors**2, axis=0, where=~np.isnan(y[start:]))
     return total

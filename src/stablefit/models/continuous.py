@@ -166,7 +166,7 @@ def _formula(fitted: Fitted, dt: float) -> str:
     drawn = [_numbers(each, best, dt) for each in fitted.draws]
     numerator, (dead_time,), *factors = (
         [
-            rounded(value, 1.645 * np.std([each[g][n] for each in drawn]))
+            rounded(value, 1.645 * float(np.std([each[g][n] for each in drawn])))
             for n, value in enumerate(group)
         ]
         for g, group in enumerate(_numbers(best, best, dt))

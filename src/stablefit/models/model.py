@@ -320,8 +320,8 @@ class Model(SignalModel):
     def _stable(self) -> Systems:
         if self.spectral_radius >= 1:
             raise StablefitError(
-                f"An unstable model (spectral radius {self.spectral_radius:.6f}) never settles, and "
-                "so has no such numbers. Fit with any method but 'eb'."
+                f"An unstable model (spectral radius {self.spectral_radius:.6f}) never settles, "
+                "and so has no such numbers. Fit with any method but 'eb'."
             )
         return self.ensemble
 

@@ -159,7 +159,7 @@ def _frozen(y: Array) -> Mask:
         lively = _repeat_share(beside) ** (last - first) * len(y) < 1e-4 and _is_noisy(beside)
         moves = steps[steps > 0]
         jumps = last < len(steps) and len(moves) > 30 and steps[last] > 8 * np.quantile(moves, 0.95)
-        found[first + 1 : last + 1] = (lively and _repeat_share(beside) < 2 * _LIVELY) or jumps
+        found[first + 1 : last + 1] = (lively and len(np.unique(beside)) > len(beside) / 4) or jumps
     return found
 
 

@@ -27,9 +27,13 @@ def find_spikes(y: Array, u: Array) -> Mask:
     residuals = np.append(residuals, np.zeros(lags + _WIDEST)) / deviation
     scores = np.abs(np.correlate(residuals, pattern)[: len(y)]) / np.linalg.norm(pattern)
     suspects = np.flatnonzero(scores > _THRESHOLD)
-    for row in suspects[np.argsort(-scores[suspects])][: int(_MOST * len(y) * lags)]:
+    # The ends lack a past or a future, and with no input a knock there looks just like a spike.
+    judged = range(len(y)) if u.size else range(lags, len(y) - 1)
+    # Twice, since a spike can only be judged once those just before it are gone.
+    for row in np.tile(suspects[np.argsort(-scores[suspects])][: int(_MOST * len(y) * lags)], 2):
         if abs(residuals[row : row + lags + 1] @ pattern) > _THRESHOLD * np.linalg.norm(pattern):
-            found[_remove(residuals, pattern, row, len(y))] = True
+            found[_remove(residuals, pattern, row, judged)] = True
+    found[:lags] &= np.abs(y[:lags]) > 0.5  # with a made-up past, only the wildest is sure
     return found & (found.mean() <= _MOST and not _follow_an_input(found, u))
 
 
@@ -76,13 +80,12 @@ def _size(errors: Array) -> float:
     return float(np.quantile(np.abs(errors), 0.85)) / 1.44
 
 
-def _remove(residuals: Array, pattern: Array, row: int, samples: int) -> slice:
+def _remove(residuals: Array, pattern: Array, row: int, judged: range) -> slice:
     """Take the narrowest burst around `row` out of the residuals, if that leaves them calm."""
     first = max(row - _WIDEST - 1, 0)
     window = residuals[first : row + _WIDEST + len(pattern)]
     for width in range(1, _WIDEST + 1):
-        # The very first row has no past to be judged by, and the last ones no future.
-        for start in range(max(row - width + 1, 1), min(row, samples - width - 1) + 1):
+        for start in range(max(row - width + 1, judged.start), min(row, judged.stop - width) + 1):
             at = start - first
             shapes = np.zeros((len(window), width))
             for column in range(width):
@@ -92,7 +95,9 @@ def _remove(residuals: Array, pattern: Array, row: int, samples: int) -> slice:
             shock = window[at : at + width] @ window[at : at + width]
             near = np.abs(left[max(at - 2, 0) : at + width + 3]).max()
             calm = near < max(4.0, np.abs(heights).min() / 8)
-            if calm and window @ window - left @ left > 0.95 * shock:
+            # Within a real burst all residuals are large, and a spike must stand out from those.
+            local = _THRESHOLD * max(np.median(np.abs(left)) / 0.675, 1)
+            if calm and window @ window - left @ left > max(0.95 * shock, local**2):
                 window[:] = left
                 return slice(start, start + width)
     return slice(0)

@@ -7,12 +7,12 @@ triangle by QR, in which its own unknowns come first and drop out, and the trian
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from stablefit._typing import Array
+from stablefit.bayes._cached import cached
 from stablefit.structured import sections
 from stablefit.structured.sections import Section, delayed, filtered
 from stablefit.structured.structure import Path, Problem, Start, Stretch, Structure
@@ -69,7 +69,7 @@ class Evaluation:
         fit = self.rows * math.log(self.squares / self.rows) + self._log_determinant
         self.value = fit / 2 + _damping_prior(structure)[0]
 
-    @cached_property
+    @cached
     def at(self) -> Array:
         return self.structure.vector()
 
@@ -82,12 +82,12 @@ class Evaluation:
         """Of the innovations."""
         return self.squares / max(self.rows - self.parameters, 1)
 
-    @cached_property
+    @cached
     def coefficients(self) -> Array:
         """Each path's numerator, then the level and the ramp if they are shared."""
         return _solve(self.triangle[:-1, :-1], self.triangle[:-1, -1])
 
-    @cached_property
+    @cached
     def solutions(self) -> list[Array]:
         """For each block: the weights of its rows that give the residual."""
         shared, found = np.append(-self.coefficients, 1.0), []
@@ -97,11 +97,11 @@ class Evaluation:
             found.append(np.concatenate([-own, shared]))
         return found
 
-    @cached_property
+    @cached
     def innovations(self) -> list[Array]:
         return [x @ block.white for x, block in zip(self.solutions, self.blocks, strict=True)]
 
-    @cached_property
+    @cached
     def residuals(self) -> list[Array]:
         """The output less the plant, the level and the ramp. Meaningless at a missing sample."""
         return [x @ block.plain for x, block in zip(self.solutions, self.blocks, strict=True)]
@@ -120,7 +120,7 @@ class Evaluation:
             triangles.append(_triangle(rows)[block.owned :, block.owned :])
         return _merged(triangles)
 
-    @cached_property
+    @cached
     def linearised(self) -> Array:
         """`extended` by the derivatives of the fit in the parameters."""
         return self.extended([self.slopes(number) for number in range(len(self.blocks))])

@@ -43,6 +43,8 @@ def larger(point: Evaluation, index: int) -> Moves:
     """One more mode where the residuals show one, one more lag, and one more zero."""
     path, structure = point.structure.paths[index], point.structure
     room = (point.problem.poles or MOST_POLES) - degree(path.sections)
+    if not path.terms and structure.start is not Start.FREE:
+        return
     pole = guesses.best_pole(point.innovations, _drives(point, index))
     if pole.share * point.rows / 2 > _PROMISING and len(pole.roots) <= room:
         terms = path.terms and path.terms + len(pole.roots)
@@ -152,7 +154,7 @@ def less_noise(point: Evaluation) -> Moves:
 def settings(point: Evaluation) -> Moves:
     """Another start, and a ramp or separate levels switched on or off."""
     problem, structure = point.problem, point.structure
-    if not problem.at_rest:
+    if not (problem.at_rest or problem.steps_at_once):
         starts = list(Start) if problem.earliest else [Start.HELD, Start.FREE]
         yield from (replace(structure, start=each) for each in starts if each != structure.start)
     if problem.separate is None and len(problem.stretches) > 1:

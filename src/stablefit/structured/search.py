@@ -17,7 +17,7 @@ from stablefit.structured.structure import Path, Problem, Start, Structure
 
 #: Structures within this much of the best criterion share in the posterior.
 RIVALRY = 3.0
-#: A direct term, a ramp and a plant not at rest must earn this much more than other parameters.
+#: A direct term, an integrator, a ramp, shared poles and an unknown start must earn this much more.
 _UNUSUAL = 2.5
 _MOST_ROUNDS = 8
 Mover = Callable[[Evaluation], Iterable[Structure]]
@@ -35,11 +35,10 @@ def _complexity(point: Evaluation) -> float:
     count = point.parameters + sum(path.whole for path in paths)
     delays = sum(float(guesses.delay_cost(max(p.delay - max(p.least, 1), 0))) for p in paths)
     structure = point.structure
-    unusual = (
-        sum(path.least == 0 for path in paths)
-        + structure.ramp
-        + (structure.start is not Start.HELD)
-    )
+    unusual = sum((path.least == 0) + path.integrates for path in paths)
+    unusual += structure.ramp + structure.shares
+    # Whoever logs a single step has waited for rest, and any other start would hide its size.
+    unusual += (structure.start is not Start.HELD) * (4 if problem.is_one_step else 1)
     return (
         (problem.rows - point.rows) * per_row
         + count * math.log(problem.rows) / 2
@@ -105,26 +104,45 @@ def search(problem: Problem) -> Search:
             f"Too few rows: {problem.rows} measured sample(s) cannot fix even the simplest plant. "
             "Give a longer record, or a shorter delay."
         )
+    # With no input, a decay and driven noise are so unlike that no move leads between them.
+    if problem.earliest:
+        firsts = [min(firsts, key=lambda each: each.least)]
+    paths = range(len(firsts[0].best.structure.paths))
+    movers: list[Mover] = [
+        *(partial(moves.larger, index=index) for index in paths),
+        moves.more_noise,
+        *(partial(moves.delays, index=index) for index in paths),
+        moves.settings,
+        moves.shared_noise,
+        moves.less_noise,
+        *(partial(moves.smaller, index=index) for index in paths),
+    ]
+    for found in firsts:
+        found.improve(movers)
     found = min(firsts, key=lambda each: each.least)
-    paths = range(len(found.best.structure.paths))
-    found.improve(
-        [
-            *(partial(moves.larger, index=index) for index in paths),
-            moves.more_noise,
-            *(partial(moves.delays, index=index) for index in paths),
-            moves.settings,
-            moves.shared_noise,
-            moves.less_noise,
-            *(partial(moves.smaller, index=index) for index in paths),
-        ]
+    # A noise model that came early can stand in for a lag, and then no single move removes it.
+    plain = replace(
+        found.best.structure, poles=(), zeros=(), shares=False, ramp=bool(problem.drift)
     )
+    point = evaluate(problem, plain) if plain != found.best.structure and problem.earliest else None
+    if point and (point := descend(point, 6, 1.0)).value < found.best.value + problem.rows / 4:
+        again = Search(point)
+        again.improve([mover for mover in movers if isinstance(mover, partial)])
+        if again.least < found.least:
+            again.improve(movers)
+            return again
     return found
 
 
 def _opened(point: Evaluation) -> Search:
     """A first guess, with the start and the noise that let it be compared with another."""
     found = Search(descend(point, 6, 1.0))
-    found.offer(moves.settings(found.best))
+    if not point.problem.earliest:
+        if point.structure.start is Start.FREE:
+            found.improve([partial(moves.larger, index=0), partial(moves.smaller, index=0)])
+        return found
+    if not point.problem.is_one_step:
+        found.offer(moves.settings(found.best))
     found.offer(moves.more_noise(found.best))
     return found
 

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 
 from stablefit._typing import Array, Mask
+from stablefit.bayes._cached import cached
 from stablefit.structured.sections import HIGHEST, INTEGRATOR, LOWEST, Section, degree
+
+_BASELINE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +69,28 @@ class Problem:
     def radius_of(self, section: Section) -> float:
         return self.radius if section else self.integrator
 
-    @cached_property
+    @cached
     def rows(self) -> int:
         return sum(stretch.count() for stretch in self.stretches)
 
-    @cached_property
+    @cached
     def longest(self) -> int:
         return max(len(stretch.y) for stretch in self.stretches)
 
-    @cached_property
+    @cached
+    def is_one_step(self) -> bool:
+        steps = [np.abs(np.diff(part.u)) for part in self.stretches if part.u.size]
+        return bool(steps) and all((each > 0.2 * each.max()).sum(1).max() <= 1 for each in steps)
+
+    @cached
+    def steps_at_once(self) -> bool:
+        """Whether its one step comes too early for the record to show any other start than rest."""
+        return self.is_one_step and all(
+            np.ptp(part.u[:, :_BASELINE], axis=1).max() > 0.5 * np.ptp(part.u, axis=1).max()
+            for part in self.stretches
+        )
+
+    @cached
     def roughness(self) -> float:
         """The mean squared change between measured samples: the error of knowing nothing more."""
         series = [part.y if part.known is None else part.y[part.known] for part in self.stretches]

@@ -42,6 +42,11 @@ class Whitener:
             return filtered(self._poles, self._zeros, signals)
         return filtered(self._poles, [1.0], self._latent(signals))
 
+    @property
+    def doubt(self) -> float:
+        """The deviation of a lone missing sample from its expected value, per unit of e."""
+        return float(1 / np.linalg.norm(filtered(self._poles, self._zeros, np.eye(1, 100))))
+
     def interpolate(self, signal: Array) -> Array:
         """The noise with its missing samples at their expected values."""
         if self._known is None or self._is_white:

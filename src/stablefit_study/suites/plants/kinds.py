@@ -49,7 +49,7 @@ def _about(rng: Generator, *values: float) -> tuple[float, ...]:
 
 def _plant(rng: Generator, *lags: float, dead_time: float = 0.0) -> Plant:
     gain = rng.choice([-1, 1]) * rng.uniform(0.5, 3)
-    return Plant(gain, _about(rng, *(lags or (20, 4))), *_about(rng, dead_time))
+    return Plant(gain, _about(rng, *(lags or (20, 4))), _about(rng, dead_time)[0])
 
 
 def _levels(rng: Generator, rows: int = 1500, hold: float = 30) -> Array:
