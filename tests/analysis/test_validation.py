@@ -92,7 +92,7 @@ def test_a_missing_input_restarts_the_free_run_and_says_so(truth):
     resumed = truth.simulate(u[503:], y[:503], u[:503])
     np.testing.assert_allclose(checked.free_run.values[103:, 0], resumed)
     assert (checked.free_run.samples.item(), checked.free_run.restarts) == (197, 1)
-    assert "restart 1 time" in verdict.findings(truth, checked)[1].detail
+    assert "restart 1 time" in " ".join(map(str, verdict.findings(truth, checked)))
 
 
 def test_an_overflowing_run_scores_minus_infinity(truth):

@@ -47,7 +47,7 @@ def test_the_text_says_what_was_fitted_and_scored(run, log):
     held_out = run(f"{FIT} --validate 100 --save m.nc").stdout
     for words in ("held-out rows 201-300", "free-run fit", "one-step fit", "rows 1-200 only"):
         assert words in held_out
-    for words in ("margin", "Probability of stability", "Rows dropped", "Fallbacks", "Warnings"):
+    for words in ("margin", "Probability of stability", "dropped"):
         assert words in held_out and words in run("show m.nc").stdout
     assert "Scores on fitted rows" in run(FIT).stdout
 
@@ -87,7 +87,7 @@ def test_files_are_separate_recordings_whatever_their_column_order(ask, log):
 
 def test_gaps_are_counted(ask, log):
     log.drop(index=[50, 250]).to_csv("log.csv", index=False)
-    answer = ask(f"{FIT} --order 4 --validate 0.5")
+    answer = ask(f"{FIT} --method direct --order 4 --validate 0.5")
     assert answer["model"]["rows_dropped"] == 5
     assert answer["validation"]["free_run"]["restarts"] == 1
 

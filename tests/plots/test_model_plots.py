@@ -87,7 +87,7 @@ def test_validation_says_what_was_scored_and_where(checked):
     figure = plots.validation(checked)
     assert f"free-run fit {checked.free_run.fit[0]:.1f}%" in figure.axes[0].get_title("left")
     assert "rows 251-400" in figure.get_supxlabel()
-    assert figure.axes[0].lines[0].get_xdata()[[0, -1]].tolist() == [251, 400]
+    assert figure.axes[0].lines[0].get_xdata()[[0, -1]].tolist() == [125, 199.5]
 
 
 def test_many_channels_are_capped_openly(many):
@@ -113,10 +113,12 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(page):
     text = page.read_text(encoding="utf-8")
     assert "held-out rows 251-400" in text
     assert ESCAPED in text and "<b>" not in text
-    assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', text))
-    images = [base64.b64decode(image) for image in re.findall('base64,(.*?)"', text)]
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall('(?:src|srcset|href)="(.*?)"', text)
+    )
+    images = [base64.b64decode(image) for image in re.findall('src="data.*?,(.*?)"', text)]
     words = ["".join(ElementTree.parse(io.BytesIO(image)).getroot().itertext()) for image in images]
-    assert [AWKWARD in found for found in words] == [True, False, True, True, True, True, True]
+    assert [AWKWARD in found for found in words] == [True] * 6 + [False]
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")

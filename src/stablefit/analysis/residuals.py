@@ -1,7 +1,8 @@
 """Tests of whether one-step residuals hold anything that a model could still explain.
 
 Every function takes 1-D series in which NaN marks a missing sample, and answers NaN where the
-series is too short or too flat to be tested.
+series is too short or too flat to be tested. A test gives one p-value for each `inflation`: the
+factor by which chance correlations may have more variance than those of pure noise.
 """
 
 import numpy as np
@@ -30,7 +31,7 @@ def correlation_spread(residual: Array, other: Array, lags: int) -> float:
     return float(np.sqrt(max(1 + 2 * overlap, 0.1) / max(np.isfinite(residual).sum(), 1)))
 
 
-def whiteness(residual: Array, lags: int) -> float:
+def whiteness(residual: Array, lags: int, inflation: Array | float = 1.0) -> Array:
     """The p-value of the Ljung-Box test over lags 1..lags.
 
     Each lag is weighted by the pairs of samples that it has, so gaps do not bias the test.
@@ -39,12 +40,15 @@ def whiteness(residual: Array, lags: int) -> float:
     samples, pairs = present.sum(), _lagged_products(present, present, lags)[1:]
     usable = pairs > 0
     if not usable.any():
-        return np.nan
+        return np.full_like(inflation, np.nan)
     squares = correlation(residual, residual, lags)[1:][usable] ** 2
-    return float(chdtrc(usable.sum(), samples * (samples + 2) * np.sum(squares / pairs[usable])))
+    statistic = samples * (samples + 2) * np.sum(squares / pairs[usable])
+    return chdtrc(usable.sum(), statistic / inflation)
 
 
-def independence(residual: Array, source: Array, lags: int) -> float:
+def independence(
+    residual: Array, source: Array, lags: int, inflation: Array | float = 1.0
+) -> Array:
     """The p-value of the hypothesis that lags 0..lags of `source` say nothing about `residual`.
 
     This is the F test of adding those lags to an autoregression of the residual. A sum of squared
@@ -54,7 +58,7 @@ def independence(residual: Array, source: Array, lags: int) -> float:
     """
     rows = np.flatnonzero(np.isfinite(residual))
     if lags < 1 or len(rows) <= 2 * lags + 2:
-        return np.nan
+        return np.full_like(inflation, np.nan)
     own, foreign = (_windows(_standardise(series), lags) for series in (residual, source))
     gram = np.zeros((2 * lags + 3, 2 * lags + 3))
     for block in np.array_split(rows, len(rows) // _ROWS_PER_BLOCK + 1):
@@ -64,9 +68,9 @@ def independence(residual: Array, source: Array, lags: int) -> float:
     full, full_rank = _unexplained(gram)
     added, left = full_rank - restricted_rank, len(rows) - full_rank
     if added < 1 or restricted <= _RANK_TOLERANCE * gram[0, 0]:
-        return np.nan
+        return np.full_like(inflation, np.nan)
     full = max(full, _RANK_TOLERANCE * restricted)
-    return float(fdtrc(added, left, max(restricted / full - 1, 0) * left / added))
+    return fdtrc(added, left, max(restricted / full - 1, 0) * left / added / inflation)
 
 
 def _unexplained(gram: Array) -> tuple[float, int]:

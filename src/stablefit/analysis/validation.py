@@ -11,7 +11,7 @@ from stablefit.analysis import residuals
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import DataError
-from stablefit.records.record import Segment
+from stablefit.records.record import Record, Segment
 
 #: The residual tests look this far back, or over a tenth of the rows if that is less.
 MAX_LAGS = 20
@@ -61,6 +61,11 @@ class Validation:
     input_independence : (ny, nu) array
         p-values. A small one says that the input still explains some of the residuals.
         Either test gives NaN where there is too little data, or no variation.
+    whiteness_held_out, input_independence_held_out : arrays
+        The same for rows that the model has not seen. Those above take the model for exact, and
+        on such rows they also detect the chance error that every estimate has. These allow for it.
+    inflation : (ny,) array
+        That allowance, 1 + scored samples / fitted rows, as a factor on a correlation's variance.
     lags : int
         How far back both tests looked.
     measured : (rows, ny) array
@@ -70,6 +75,10 @@ class Validation:
         Of the residual at t with the input at t − lag.
     input_correlation_spread : (ny, nu) array
         The standard deviation that `input_correlation` has by chance.
+    record : Record
+        All the rows, scored or not.
+    logged : tuple of Segment
+        The same with the damaged samples, if any were left out of `record`.
     """
 
     output_names: tuple[str, ...]
@@ -80,11 +89,16 @@ class Validation:
     free_run: Score | None
     whiteness: Array
     input_independence: Array
+    whiteness_held_out: Array
+    input_independence_held_out: Array
+    inflation: Array = field(repr=False)
     lags: int
     measured: Array = field(repr=False)
     autocorrelation: Array = field(repr=False)
     input_correlation: Array = field(repr=False)
     input_correlation_spread: Array = field(repr=False)
+    record: Record = field(repr=False)
+    logged: tuple[Segment, ...] = field(repr=False)
 
     @property
     def scores(self) -> tuple[Score, ...]:
@@ -95,6 +109,12 @@ class Validation:
     def residuals(self) -> Array:
         """The one-step prediction errors, shape (rows, ny)."""
         return self.measured - self.one_step.values
+
+    def p_values(self, held_out: bool | None) -> tuple[Array, Array]:
+        """Of whiteness and of independence, with the allowance unless the rows were fitted."""
+        if held_out is False:
+            return self.whiteness, self.input_independence
+        return self.whiteness_held_out, self.input_independence_held_out
 
 
 def fit_percent(y: Array, estimate: Array) -> Array:
@@ -108,11 +128,15 @@ def validate(
     segments: Sequence[Segment],
     starts: Sequence[int],
     horizon: int | None = None,
+    *,
+    u_before: Array | None = None,
+    logged: Sequence[Segment] = (),
 ) -> Validation:
     """Score several recordings as one, each from its own start and on its own past.
 
     If the rows before a start are fewer than the model remembers, scoring begins later, so that
-    no figure rests on an invented history; `Validation.rows` says where.
+    no figure rests on an invented history; `Validation.rows` says where. `u_before` is the inputs'
+    level before each recording, and `logged` the recordings before their damage was left out.
     """
     levels = summary.output_level, summary.input_level
     horizon = 1 if horizon is None else whole_number("horizon", horizon)
@@ -122,9 +146,12 @@ def validate(
     )
     measured = _gather([segment.y for segment in segments], rows)
 
+    whole, shifted = _from_rest(segments, rows, u_before)
+
     def predicted(steps: int) -> Score:
-        runs = [ensemble.predict(part.u, Past(part.y, part.u, *levels), steps) for part in segments]
-        return _score("one-step" if steps == 1 else f"{steps}-step", measured, _gather(runs, rows))
+        runs = [ensemble.predict(part.u, Past(part.y, part.u, *levels), steps) for part in whole]
+        kind = "one-step" if steps == 1 else f"{steps}-step"
+        return _score(kind, measured, _gather(runs, shifted))
 
     one_step, free_run = predicted(1), None
     if not one_step.samples.any():
@@ -133,13 +160,22 @@ def validate(
             "Validate on a more complete stretch, or fit a lower order."
         )
     if ensemble.inputs:
-        runs = [_run_freely(ensemble, levels, *pair) for pair in zip(segments, rows, strict=True)]
-        values = _gather([values for values, _ in runs], rows)
+        runs = [_run_freely(ensemble, levels, *pair) for pair in zip(whole, shifted, strict=True)]
+        values = _gather([values for values, _ in runs], shifted)
         free_run = _score("free-run", measured, values, sum(restarts for _, restarts in runs))
 
     lags = min(MAX_LAGS, int(one_step.samples.max()) // 10)
     errors = _space_out(measured - one_step.values, rows, lags)
     inputs = _space_out(_gather([segment.u for segment in segments], rows), rows, lags)
+    record = Record(
+        tuple(segments),
+        summary.output_names,
+        summary.input_names,
+        summary.dt,
+        u_before=u_before,
+        units=summary.units,
+        time_unit=summary.time_unit,
+    )
     return Validation(
         output_names=summary.output_names,
         input_names=summary.input_names,
@@ -149,8 +185,23 @@ def validate(
         free_run=free_run,
         measured=measured,
         lags=lags,
-        **_test_residuals(errors, inputs, lags),
+        record=record,
+        logged=tuple(logged or segments),
+        **_test_residuals(errors, inputs, lags, 1 + one_step.samples / summary.rows_used),
     )
+
+
+def _from_rest(
+    segments: Sequence[Segment], rows: Sequence[range], u_before: Array | None
+) -> tuple[Sequence[Segment], Sequence[range]]:
+    """With a first row at `u_before`: a model takes the inputs to have stood as they begin."""
+    if u_before is None:
+        return segments, rows
+    longer = [
+        Segment(np.insert(part.y, 0, np.nan, axis=0), np.insert(part.u, 0, u_before, axis=0))
+        for part in segments
+    ]
+    return longer, [range(part.start + 1, part.stop + 1) for part in rows]
 
 
 def _scored_rows(length: int, start: int, past: int) -> range:
@@ -219,18 +270,33 @@ def _score(kind: str, measured: Array, values: Array, restarts: int = 0) -> Scor
     return Score(kind, fit, rmse, compared.sum(axis=0), values, restarts)
 
 
-def _test_residuals(errors: Array, inputs: Array, lags: int) -> dict[str, Array]:
-    """The fields of a `Validation` that describe its residuals."""
+def _test_residuals(errors: Array, inputs: Array, lags: int, inflation: Array) -> dict[str, Array]:
+    """The fields of a `Validation` that describe its residuals.
+
+    A model takes up the chance correlations of the N rows that it was fitted to, and hands them on
+    to n new rows, beside their own. So the variance of a correlation there is at most 1/n + 1/N.
+    """
+    factors = np.column_stack([np.ones_like(inflation), inflation])
+    whiteness = np.array(
+        [
+            residuals.whiteness(error, lags, each)
+            for error, each in zip(errors.T, factors, strict=True)
+        ]
+    )
     shape = (errors.shape[1], inputs.shape[1])
-    independence, spread, cross = np.empty(shape), np.empty(shape), np.empty((lags + 1, *shape))
+    independence, spread = np.empty((*shape, 2)), np.empty(shape)
+    cross = np.empty((lags + 1, *shape))
     for output, source in np.ndindex(shape):
         pair = errors[:, output], inputs[:, source]
-        independence[output, source] = residuals.independence(*pair, lags)
+        independence[output, source] = residuals.independence(*pair, lags, factors[output])
         spread[output, source] = residuals.correlation_spread(*pair, lags)
         cross[:, output, source] = residuals.correlation(*pair, lags)
     return {
-        "whiteness": np.array([residuals.whiteness(error, lags) for error in errors.T]),
-        "input_independence": independence,
+        "whiteness": whiteness[:, 0],
+        "whiteness_held_out": whiteness[:, 1],
+        "input_independence": independence[..., 0],
+        "input_independence_held_out": independence[..., 1],
+        "inflation": inflation,
         "autocorrelation": np.column_stack([residuals.correlation(e, e, lags) for e in errors.T]),
         "input_correlation": cross,
         "input_correlation_spread": spread,

@@ -3,17 +3,15 @@
 import json
 import math
 import shutil
+import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from stablefit._text import printable
-
-if TYPE_CHECKING:
-    from stablefit.models.verdict import Finding
 
 #: Goes up when a field of the JSON changes its meaning or goes away, but not for a new field.
 JSON_FORMAT = 1
@@ -29,35 +27,55 @@ def warn(message: str) -> None:
     tell(f"Warning: {message}")
 
 
+def shows_progress(quiet: bool) -> bool:
+    """Bars would only litter a log or a pipe."""
+    return not quiet and sys.stderr.isatty()
+
+
 def print_json(document: Mapping[str, Any]) -> None:
     """Print strict JSON, in which null stands for a number that is missing or infinite."""
     plain = _plain({"format_version": JSON_FORMAT, **document})
     click.echo(json.dumps(plain, indent=2, allow_nan=False))
 
 
-def print_facts(facts: Mapping[str, str]) -> None:
+def print_heading(text: str) -> None:
+    if text:
+        click.secho(_printable(text), bold=True)
+
+
+def print_text(text: str, indent: int = 0) -> None:
+    for line in _wrapped(text, indent):
+        click.echo(" " * indent + line)
+
+
+def print_graded(grade: str, text: str) -> None:
+    label = click.style(f"{grade:<9}", fg=_COLOURS[grade])
+    click.echo(label + f"\n{'':<9}".join(_wrapped(text, 9)))
+
+
+def print_facts(facts: Mapping[str, str], indent: int = 0) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
-        click.echo(f"{name:<{width}}  {_printable(value)}")
+        click.echo(f"{'':<{indent}}{name:<{width}}  {_printable(value)}")
 
 
-def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
-    """Print names on the left and figures on the right."""
+def print_table(
+    title: str,
+    rows: Sequence[Sequence[str]],
+    align: Callable[[str, int], str] = str.rjust,
+    gap: bool = True,
+) -> None:
+    """Print names on the left and figures beside them, after an empty line if `gap`."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    click.secho(f"\n{title}", bold=True)
+    print_heading("\n" * gap + title)
     for name, *cells in rows:
-        figures = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
-        click.echo("  ".join([_printable(name).ljust(widths[0]), *figures]))
+        figures = map(align, cells, widths[1:])
+        click.echo(_printable("  ".join([name.ljust(widths[0]), *figures])).rstrip())
 
 
-def print_findings(findings: Iterable["Finding"]) -> None:
-    click.secho("\nVerdict", bold=True)
-    width = max(min(shutil.get_terminal_size().columns, 100), 40) - 9
-    for finding in findings:
-        text = _printable(f"{finding.headline} {finding.detail}")
-        lines = textwrap.wrap(text, width, break_on_hyphens=False)
-        grade = click.style(f"{finding.grade:<9}", fg=_COLOURS[finding.grade])
-        click.echo(grade + f"\n{'':<9}".join(lines))
+def _wrapped(text: str, indent: int) -> list[str]:
+    width = max(min(shutil.get_terminal_size().columns, 100), 40) - indent
+    return textwrap.wrap(_printable(text), width, break_on_hyphens=False)
 
 
 def _plain(value: Any) -> Any:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +20,26 @@ if TYPE_CHECKING:
     from stablefit.models.model import Model
     from stablefit.records.selection import Channels
 
-_FIT_ARGUMENTS = ("method", "kernel", "order", "delay", "offset", "max_radius", "seed")
-_OFFSETS = {"auto": True, "constant": "constant", "none": False}
+_FIT_ARGUMENTS = (
+    *("method", "kernel", "order", "delay", "u_before", "offset"),
+    *("outliers", "sparse", "max_radius", "seed"),
+)
+_OFFSETS = {"auto": True, "constant": "constant", "separate": "separate", "none": False}
+_MOST_WARNINGS = 8
+
+
+class _ForEachInput(click.ParamType):
+    """One value for all the inputs, or a list with one for each."""
+
+    def __init__(self, name: str, read: Callable[[str], Any], expected: str) -> None:
+        self.name, self._read, self._expected = f"{name}[,...]", read, expected
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            values = [self._read(item.strip().lower()) for item in value.split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not {self._expected}, nor one for each input between commas.")
+        return values if len(values) > 1 else values[0]
 
 
 @click.command()
@@ -42,22 +61,55 @@ _OFFSETS = {"auto": True, "constant": "constant", "none": False}
     "--method",
     cls=FitOption,
     type=TableChoice("stablefit.estimators.methods:METHODS"),
-    help="All but eb give a stable model.",
+    help="auto weighs structured against direct. All but eb give a stable model.",
 )
 @click.option(
     "--kernel",
     cls=FitOption,
     type=TableChoice("stablefit.bayes.kernels:KERNELS"),
-    help="The prior on the impulse responses.",
+    help="The prior on a predictor's impulse responses. By default, the first.",
 )
-@click.option("--order", type=int, help="The predictor's length. By default, chosen from the data.")
-@click.option("--delay", cls=FitOption, type=int, help="Samples from an input to its first effect.")
+@click.option(
+    "--order",
+    type=int,
+    help="A predictor's length, or the poles of a structured model. By default, from the data.",
+)
+@click.option(
+    "--delay",
+    type=_ForEachInput(
+        "samples|auto", lambda text: text if text == "auto" else int(text), "a whole number or auto"
+    ),
+    help="From an input to its first effect: one for all inputs, or one for each. By default the "
+    "methods auto and structured find it, and the others take 1.",
+)
+@click.option(
+    "--u-before",
+    type=_ForEachInput("level", float, "a number"),
+    help="The inputs' steady level before the first row, for a step that was not logged.",
+)
 @click.option(
     "--offset",
     type=click.Choice(list(_OFFSETS)),
-    help="The constant term. With auto, the default, one that drifts takes its value at the end.",
+    help="The outputs' level. By default it may drift or differ between files; separate gives each "
+    "file its own.",
 )
-@click.option("--max-radius", cls=FitOption, type=float, help="Keep every pole inside this radius.")
+@click.option(
+    "--outliers",
+    type=click.Choice(["drop", "keep"]),
+    help="Spikes, sentinels, and frozen or clipped samples, in the fit and the scores. By default "
+    "the method auto drops them, and the others keep them.",
+)
+@click.option(
+    "--sparse/--no-sparse",
+    default=None,
+    help="A prior scale for each pair of outputs. By default the method auto goes by the evidence, "
+    "and the others do without.",
+)
+@click.option(
+    "--max-radius",
+    type=float,
+    help="Keep every pole inside this radius. By default 0.9999, or more for a slower plant.",
+)
 @click.option("--seed", cls=FitOption, type=int, help="The same seed gives the same model.")
 @click.option(
     "--option",
@@ -95,26 +147,30 @@ def fit(
     fit_rows = [_fit_rows(recording, held_out) for recording in recordings]
 
     from stablefit._progress import showing_progress
+    from stablefit.analysis.findings import name_some
+    from stablefit.cli import describe
     from stablefit.models import verdict
+    from stablefit.models.answer import Answer
 
-    model = _identify(recordings, fit_rows, options=dict(settings), progress=not quiet, **arguments)
+    progress = console.shows_progress(quiet)
+    arguments |= {"options": dict(settings), "progress": progress}
+    model = _identify(recordings, fit_rows, arguments, as_json)
     if save:
         model.save(save)  # first, so that nothing after the long work can lose it
     is_held_out = held_out is not None
     starts = [part.stop if is_held_out else 0 for part in fit_rows]
-    validation = _validate(model, recordings, starts, horizon, save)
+    validation = _validate(model, recordings, starts, horizon, arguments, save)
+    answer = Answer(model)
     scope = f"Fitted on {verdict.format_rows(fit_rows)}" + (
         " only; the held-out rows are not in the model." if is_held_out else ", which is all rows."
     )
     notes = [note for recording in recordings for note in recording.notes]
     if report:
-        from stablefit import plots
+        from stablefit.plots.page import write_page
 
-        title = f"Model of {verdict.name_some((path.name for path in files), 3)}"
-        with showing_progress(not quiet):
-            plots.report(
-                model, report, validation, held_out=is_held_out, title=title, notes=[scope, *notes]
-            )
+        title = f"Model of {name_some((path.name for path in files), 3)}"
+        with showing_progress(progress):
+            write_page(answer, report, validation, is_held_out, title, [scope, *notes])
 
     if as_json:
         console.print_json(
@@ -122,18 +178,26 @@ def fit(
                 "files": [str(path) for path in files],
                 "fit_rows": documents.of_rows(fit_rows),
                 "notes": notes,
-                "model": documents.of_model(model),
+                "model": documents.of_model(answer),
                 "validation": documents.of_validation(validation, is_held_out),
+                "verdict": documents.of_findings(
+                    verdict.conclusions(model, validation, is_held_out)
+                ),
                 "saved": save and str(save),
                 "report": report and str(report),
             }
         )
         return
-    console.print_facts(verdict.facts(model))
-    title = f"Scores on {verdict.scored_rows(validation, is_held_out)}"
-    console.print_table(title, verdict.score_table(validation))
-    console.print_findings(verdict.findings(model, validation, is_held_out))
-    click.echo(f"\n{scope}")
+    found = verdict.findings(model, validation, is_held_out)
+    describe.print_answer(answer, found)
+    describe.print_findings(found)
+    describe.print_scores(validation, is_held_out)
+    click.echo()
+    console.print_text(scope)
+    console.print_text(
+        f"Rows dropped: {model.rows_dropped}. Stability margin: {model.margin:.2g}. "
+        f"Probability of stability: {verdict.format_probability(model.stability_probability)}."
+    )
     if save:
         advice = " To use every row, run again without --validate." if is_held_out else ""
         click.echo(f"Saved that model to {click.format_filename(save)}.{advice}")
@@ -154,14 +218,26 @@ def _fit_rows(recording: Channels, held_out: float | int | None) -> range:
     return range(length - count)
 
 
-def _identify(recordings: Sequence[Channels], rows: Sequence[range], **arguments: Any) -> Model:
+def _identify(
+    recordings: Sequence[Channels],
+    rows: Sequence[range],
+    arguments: Mapping[str, Any],
+    as_json: bool,
+) -> Model:
     pairs = list(zip(recordings, rows, strict=True))
     y = [recording.y.iloc[: part.stop] for recording, part in pairs]
     u = [recording.u.iloc[: part.stop] for recording, part in pairs if recording.u is not None]
-    with warnings.catch_warnings():
-        # The verdict is on stdout, which may be a pipe, so these are worth repeating on stderr.
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StablefitWarning)
-        return stablefit.fit(y, u or None, dt=sources.shared_dt(recordings), **arguments)
+        model = stablefit.fit(y, u or None, dt=sources.shared_dt(recordings), **arguments)
+    # The findings go to stdout. Where nobody reads that, the cautions are worth repeating.
+    shown = model.warnings if sys.stdout.isatty() and not as_json else ()
+    texts = [text for each in caught if (text := str(each.message)) not in shown]
+    for text in texts[:_MOST_WARNINGS]:
+        console.warn(text)
+    if len(texts) > _MOST_WARNINGS:
+        console.warn(f"And {len(texts) - _MOST_WARNINGS} more, which --json lists.")
+    return model
 
 
 def _validate(
@@ -169,13 +245,24 @@ def _validate(
     recordings: Sequence[Channels],
     starts: Sequence[int],
     horizon: int | None,
+    arguments: Mapping[str, Any],
     saved: Path | None,
 ) -> Validation:
     from stablefit.analysis.validation import validate
+    from stablefit.estimators.methods import method_of
+    from stablefit.records.checks import checked_before
+    from stablefit.records.damage import without_damage
+    from stablefit.records.record import Record
 
-    segments = [sources.as_segment(recording) for recording in recordings]
+    logged = tuple(sources.as_segment(recording) for recording in recordings)
+    record = Record(logged, model.output_names, model.input_names)
+    usual = method_of("auto" if model.summary.automatic else model.method).outliers
+    if arguments.get("outliers", usual) == "drop":
+        record = without_damage(record)[0]
+    u_before = checked_before(arguments.get("u_before"), model.input_names)
+    scored = model.ensemble, model.summary, record.segments, starts, horizon
     try:
-        return validate(model.ensemble, model.summary, segments, starts, horizon)
+        return validate(*scored, u_before=u_before, logged=logged)
     except DataError as error:
         if saved is None:
             raise

@@ -19,28 +19,42 @@ if TYPE_CHECKING:
 @options.as_json
 def show(model_file: Path, report: Path | None, as_json: bool) -> None:
     """Describe a saved model."""
+    from stablefit.cli import describe
     from stablefit.models import verdict
+    from stablefit.models.answer import Answer
 
     destinations.check({"--report": report}, [model_file])
     model = stablefit.load(model_file)
     if not isinstance(model, stablefit.Model):
         _show_reduced(model, report, as_json)
         return
+    answer = Answer(model)
     if report:
-        from stablefit import plots
+        from stablefit._progress import showing_progress
+        from stablefit.plots.page import write_page
 
-        plots.report(model, report, title=f"Model {model_file.name}")
+        with showing_progress(console.shows_progress(quiet=False)):
+            write_page(answer, report, None, None, f"Model {model_file.name}", ())
     if as_json:
-        console.print_json({"model": documents.of_model(model), "report": report and str(report)})
+        console.print_json(
+            {
+                "model": documents.of_model(answer),
+                "verdict": documents.of_findings(verdict.conclusions(model)),
+                "report": report and str(report),
+            }
+        )
         return
+    found = verdict.findings(model)
+    describe.print_answer(answer, found)
+    describe.print_findings(found)
+    click.echo()
     console.print_facts(verdict.facts(model))
-    console.print_findings(verdict.findings(model))
     if report:
         click.echo(f"\nWrote the report to {click.format_filename(report)}.")
 
 
 def _show_reduced(model: "StateSpaceModel", report: Path | None, as_json: bool) -> None:
-    from stablefit.models.verdict import name_channels
+    from stablefit.analysis.findings import name_channels
 
     if report:
         raise StablefitError("A reduced model has no bands. Report on the model that it came from.")

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from stablefit._text import printable
+from stablefit.analysis.findings import name_some, spoken
 from stablefit.errors import StablefitError
-from stablefit.models.verdict import name_some, spoken
+from stablefit.records.units import unit_in
 
-INK, MUTED, FAINT = "#1f2933", "#66727f", "#e4e8ec"
+INK, MUTED, GREY, FAINT = "#1f2933", "#66727f", "#9aa5b1", "#e4e8ec"
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, *_ = COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 WIDTH = 9.0
@@ -42,13 +44,19 @@ class Canvas:
             raise StablefitError(f"Cannot draw the {role}s {wanted}. The model has: {known}.")
         return [names.index(name) for name in wanted]
 
-    def panels(self, rows: int, columns: int, row_height: float | None = None) -> np.ndarray:
-        """A styled (rows, columns) grid of axes."""
+    def panels(
+        self,
+        rows: int,
+        columns: int,
+        row_height: float | None = None,
+        ratios: Sequence[float] | None = None,
+    ) -> np.ndarray:
+        """A styled (rows, columns) grid of axes, whose rows have heights in these `ratios`."""
         if not self._sized_by_caller:
             height = row_height or (2.7 if rows == 1 else 1.7)
             self._figure.set_size_inches(WIDTH, 0.7 + rows * height)
         self._figure.set_layout_engine("constrained")
-        grid = self._figure.subplots(rows, columns, squeeze=False)
+        grid = self._figure.subplots(rows, columns, squeeze=False, height_ratios=ratios)
         for axes in grid.flat:
             axes.spines[["top", "right"]].set_visible(False)
             axes.spines[["left", "bottom"]].set_color(MUTED)
@@ -75,22 +83,38 @@ def label(name: str) -> str:
     return text if len(text) <= _MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
+def label_with_unit(name: str, unit: str | None) -> str:
+    text = label(name)
+    return text if not unit or unit_in(text) == unit else f"{text} ({printable(unit)})"
+
+
+def time_label(unit: str | None) -> str:
+    return f"time ({unit})" if unit else "time"
+
+
+def frequency_label(dt: float | None, unit: str | None) -> str:
+    cycles = f"cycles per {'sample' if dt is None else unit or 'unit of time'}"
+    return f"frequency ({'Hz' if dt and unit == 's' else cycles})"
+
+
 def caption(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     """Title a panel and its axes. A dollar sign in a channel's name starts no formula."""
     axes.set_title(title, loc="left", fontsize=9, color=INK, parse_math=False, usetex=False)
     axes.set_xlabel(x, fontsize=8.5, color=MUTED)
-    axes.set_ylabel(y, fontsize=8.5, color=MUTED)
+    axes.set_ylabel(y, fontsize=8.5, color=MUTED, parse_math=False, usetex=False)
 
 
-def legend(axes: Axes, names: Sequence[str]) -> None:
-    """Name the first lines of a panel, above the whole figure."""
+def legend(axes: Axes, names: Sequence[str], handles: Sequence[Artist] = ()) -> None:
+    """Name the `handles`, or else the first lines of a panel, above the whole figure."""
     # Filled in afterwards, because matplotlib hides labels that begin with an underscore.
     box = axes.figure.legend(
-        axes.lines[: len(names)],
+        handles or axes.lines[: len(names)],
         ["-"] * len(names),
         loc="outside upper right",
         ncols=len(names),
         frameon=False,
+        columnspacing=1.2,
+        handlelength=1.4,
         fontsize=8.5,
     )
     for text, name in zip(box.get_texts(), names, strict=True):

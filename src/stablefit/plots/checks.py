@@ -11,9 +11,8 @@ from stablefit.errors import StablefitError
 from stablefit.models.verdict import format_fit, format_p, format_rows
 from stablefit.plots import canvas as style
 from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, Names, caption, label
+from stablefit.plots.series import draw_series, mark_joins, on_scale, time_label
 
-#: Longer series are drawn as pixels even in a vector format, which keeps files small.
-_MAX_VECTOR_POINTS = 3000
 _NORMAL_99 = 2.576
 
 
@@ -26,17 +25,17 @@ def validation(
     the first six, and `figure` is an empty figure to draw in.
     """
     canvas, rows = _start(checked, outputs, figure)
-    hardest = checked.scores[-1]
+    hardest, (time, joins) = checked.scores[-1], _scored_time(checked)
     grid = canvas.panels(len(rows), 1)[:, 0]
     for row, axes in zip(rows, grid, strict=True):
         measured = checked.measured[:, row]
-        _draw_series(axes, checked, measured, color="#9aa5b1", linewidth=1.6)
-        _draw_series(axes, checked, _on_scale(hardest.values[:, row], measured), color=style.BLUE)
-        _mark_joins(axes, checked)
+        draw_series(axes, time, measured, color=style.GREY, linewidth=1.6)
+        draw_series(axes, time, on_scale(hardest.values[:, row], measured), color=style.BLUE)
+        mark_joins(axes, time, joins)
         fits = ", ".join(
             f"{score.kind} fit {format_fit(score.fit[row])}" for score in checked.scores
         )
-        x = _row_label(checked) if row == rows[-1] else ""
+        x = time_label(checked.record) if row == rows[-1] else ""
         caption(axes, f"{label(checked.output_names[row])}:  {fits}", x)
     style.legend(grid[0], ["measured", f"model, {hardest.kind}"])
     canvas.remarks.insert(0, f"Scored on {format_rows(checked.rows)}.")
@@ -48,22 +47,29 @@ def residuals(
     *,
     outputs: Names = None,
     inputs: Names = None,
+    held_out: bool | None = False,
     figure: Figure | None = None,
 ) -> Figure:
-    """The one-step residuals, and their correlation with their own past and with the inputs."""
+    """The one-step residuals, and their correlation with their own past and with the inputs.
+
+    On `held_out` rows, the limits of chance allow for the error that every estimate has.
+    """
     canvas, rows = _start(checked, outputs, figure)
     sources = canvas.choose(checked.input_names, inputs, "input", MAX_INPUTS)
     grid = canvas.panels(len(rows), 3 if sources else 2)
     lags, errors = np.arange(checked.lags + 1), checked.residuals
+    time, joins = _scored_time(checked)
+    whiteness = checked.p_values(held_out)[0]
     for row, (series, own, *cross) in zip(rows, grid, strict=True):
-        x, lag = (_row_label(checked), "lag") if row == rows[-1] else ("", "")
-        _draw_series(series, checked, errors[:, row], color=style.INK, linewidth=0.6)
-        _mark_joins(series, checked)
+        x, lag = (time_label(checked.record), "lag (samples)") if row == rows[-1] else ("", "")
+        chance = _NORMAL_99 * (1 if held_out is False else np.sqrt(checked.inflation[row]))
+        draw_series(series, time, errors[:, row], color=style.INK, linewidth=0.6)
+        mark_joins(series, time, joins)
         caption(series, label(checked.output_names[row]), x)
 
         own.bar(lags[1:], checked.autocorrelation[1:, row], width=0.5, color=style.INK)
-        _draw_chance(own, checked.lags, _NORMAL_99 / np.sqrt(checked.one_step.samples[row] or 1))
-        caption(own, f"autocorrelation (p: {format_p(checked.whiteness[row])})", lag)
+        _draw_chance(own, checked.lags, chance / np.sqrt(checked.one_step.samples[row] or 1))
+        caption(own, f"autocorrelation (p: {format_p(whiteness[row])})", lag)
 
         for axes in cross:
             for index, source in enumerate(sources):
@@ -71,7 +77,7 @@ def residuals(
                 colour = style.COLOURS[index % len(style.COLOURS)]
                 scaled = checked.input_correlation[:, row, source] / spread
                 axes.plot(lags, scaled, color=colour, linewidth=1, marker="o", markersize=2.5)
-            _draw_chance(axes, checked.lags, _NORMAL_99)
+            _draw_chance(axes, checked.lags, chance)
             caption(axes, "correlation with the input", lag, "standard errors")
     if sources:
         style.legend(grid[0, 2], [label(checked.input_names[source]) for source in sources])
@@ -92,27 +98,11 @@ def _start(checked: Validation, outputs: Names, figure: Figure | None) -> tuple[
     return canvas, canvas.choose(checked.output_names, outputs, "output", MAX_OUTPUTS)
 
 
-def _draw_series(axes: Axes, checked: Validation, values: Array, **line: object) -> None:
-    first = checked.rows[0].start + 1 if len(checked.rows) == 1 else 1
-    line = {"linewidth": 0.9, "rasterized": len(values) > _MAX_VECTOR_POINTS} | line
-    axes.plot(first + np.arange(len(values)), values, **line)  # type: ignore[arg-type]
-
-
-def _mark_joins(axes: Axes, checked: Validation) -> None:
-    for join in np.cumsum([len(part) for part in checked.rows])[:-1]:
-        axes.axvline(join + 0.5, color=style.MUTED, linewidth=0.8, linestyle=":")
-
-
-def _row_label(checked: Validation) -> str:
-    return "row" if len(checked.rows) == 1 else "scored rows, end to end"
-
-
-def _on_scale(values: Array, measured: Array) -> Array:
-    """Hide the part of a diverging run that would flatten the measurements to a line."""
-    present = measured[np.isfinite(measured)]
-    if not present.size or np.ptp(present) == 0:
-        return np.where(np.isfinite(values), values, np.nan)
-    return np.where(np.abs(values - present.mean()) < 20 * np.ptp(present), values, np.nan)
+def _scored_time(checked: Validation) -> tuple[Array, Array]:
+    """The time or the number of each scored row, and the places where recordings join."""
+    first = checked.rows[0].start if len(checked.rows) == 1 else 0
+    rows, dt = first + np.arange(len(checked.measured)), checked.record.dt
+    return rows * dt if dt else rows + 1, np.cumsum([len(part) for part in checked.rows])[:-1]
 
 
 def _draw_chance(axes: Axes, lags: int, reach: float) -> None:

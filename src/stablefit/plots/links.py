@@ -45,7 +45,9 @@ def links(connectivity: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     return canvas.finish()
 
 
-def link_spectra(connectivity: xr.Dataset, *, figure: Figure | None = None) -> Figure:
+def link_spectra(
+    connectivity: xr.Dataset, *, time_unit: str | None = None, figure: Figure | None = None
+) -> Figure:
     """PDC, DTF and coherence of the strongest links, with their credible bands."""
     if "frequency" not in connectivity.dims:
         raise StablefitError("Spectra are drawn over frequencies, so leave out the bands.")
@@ -53,7 +55,7 @@ def link_spectra(connectivity: xr.Dataset, *, figure: Figure | None = None) -> F
     chosen = ranked[:_MOST_SPECTRA]
     columns = min(len(chosen), _COLUMNS)
     panels = canvas.panels(len(chosen) // columns, columns, row_height=2.2).ravel()
-    unit = "unit of time" if "dt" in connectivity.attrs else "sample"
+    axis = style.frequency_label(connectivity.attrs.get("dt"), time_unit)
     for place, (axes, pair) in enumerate(zip(panels, chosen, strict=True)):
         link = connectivity.isel(pair).sortby("frequency")
         x = link["frequency"].values
@@ -65,7 +67,7 @@ def link_spectra(connectivity: xr.Dataset, *, figure: Figure | None = None) -> F
         if np.isfinite(probability := link["probability"].item()):
             title += f", probability {probability:.2f}"
         last_row = place >= len(chosen) - columns
-        style.caption(axes, title, f"frequency (cycles per {unit})" * last_row)
+        style.caption(axes, title, axis * last_row)
     style.legend(panels[0], [_NAMES[name] for name in SPECTRAL])
     if len(chosen) < len(ranked):
         canvas.remarks.append(f"The strongest {len(chosen)} of {len(ranked)} pairs are shown.")

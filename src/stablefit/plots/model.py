@@ -8,8 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from stablefit._text import printable
+from stablefit.analysis.characteristics import integrating
 from stablefit.dynamics.blend import parts_of
 from stablefit.errors import StablefitError
+from stablefit.models.answer import gain_unit
 from stablefit.models.model import Model
 from stablefit.plots import canvas as style
 from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, Names, caption, label
@@ -20,10 +23,13 @@ if TYPE_CHECKING:
 #: The most poles drawn, and the most coefficients whose responses are computed for one figure.
 _MAX_POLES, _MAX_COEFFICIENTS = 4000, 1_300_000
 _MIN_DRAWS = 24
-#: In cycles per sample: even on a logarithmic axis, and finer at the top to catch resonances.
-_FREQUENCIES = np.append(np.geomspace(5e-4, 0.02, 60, endpoint=False), np.geomspace(0.02, 0.5, 260))
+#: In cycles per sample: finer from here up, to catch resonances.
+_HIGH_FREQUENCIES = np.geomspace(0.02, 0.5, 260)
+#: A dead time turns the phase without end, and would flatten all else to a line.
+_MOST_TURNS = 3
 #: A response has settled once it stays within this share of its peak.
 _SETTLED = 0.02
+_MOST_LAGS = 500_000
 
 
 def poles(model: Model, *, figure: Figure | None = None) -> Figure:
@@ -114,7 +120,7 @@ def frequency(
     """Gain and phase, or with `noise` the disturbance's spectrum. See `impulse` for the rest."""
     canvas = Canvas(figure)
     rows = canvas.choose(model.output_names, outputs, "output", MAX_OUTPUTS)
-    response = _affordable(model, canvas).frequency_response(_FREQUENCIES / (model.dt or 1), level)
+    response = _affordable(model, canvas).frequency_response(_frequencies(model), level)
     if noise or not model.input_names:
         _draw_spectra(model, response, rows, canvas)
     else:
@@ -139,10 +145,7 @@ def _time_responses(
     model = _affordable(model, canvas)
     respond = model.step_response if name == "step" else model.impulse_response
     if n is None:
-        longest = 1000 if len(model.output_names) <= 16 else 100
-        n = _settling_lags(
-            respond(longest + model.delay)[name].values[:, rows][:, :, columns], name
-        )
+        n = _settling_lags(model, name, rows, columns)
     response = respond(n, level=level)
     time = np.arange(n) * (model.dt or 1)
     grid = canvas.panels(len(rows), len(columns))
@@ -151,8 +154,10 @@ def _time_responses(
         _draw_curve(axes, time, response, name, {"output": rows[i], role: columns[j]})
         source, target = label(sources[columns[j]]), label(model.output_names[rows[i]])
         arrow = "\n→ " if len(source + target) * len(columns) > 80 else " → "
-        x = ("lag (samples)" if model.dt is None else "time") if i == len(rows) - 1 else ""
-        caption(axes, source + arrow + target, x)
+        x = style.time_label("samples" if model.dt is None else model.summary.time_unit)
+        pair = model.output_names[rows[i]], sources[columns[j]]
+        unit = "" if name == "noise" else printable(gain_unit(model, *pair))
+        caption(axes, source + arrow + target, x * (i == len(rows) - 1), unit)
     return _finish(canvas, level)
 
 
@@ -160,6 +165,11 @@ def _draw_bode(
     model: Model, response: "xr.Dataset", rows: list[int], columns: list[int], canvas: Canvas
 ) -> None:
     cycles = response["frequency"].values
+    beyond = (abs(response["phase"]) > 360 * _MOST_TURNS).cumsum("frequency") > 0
+    if beyond.isel(output=rows, input=columns).any():
+        canvas.remarks.append(f"The phase is drawn for its first {_MOST_TURNS} turns.")
+    phases = [name for name in response if str(name).startswith("phase")]
+    response = response.assign(response[phases].where(~beyond))
     for row, pair in zip(rows, canvas.panels(len(rows), 2), strict=True):
         for axes, name, title in zip(
             pair, ("magnitude", "phase"), ("gain", "phase in degrees"), strict=True
@@ -168,6 +178,7 @@ def _draw_bode(
                 colour = style.COLOURS[index % len(style.COLOURS)]
                 _draw_curve(axes, cycles, response, name, {"output": row, "input": column}, colour)
             axes.set(xscale="log", yscale="log" if name == "magnitude" else "linear")
+            axes.set_xlim(cycles[0], cycles[-1])
             x = _frequency_label(model) if row == rows[-1] else ""
             caption(axes, f"{label(model.output_names[row])}: {title}", x)
     style.legend(axes, [f"from {label(model.input_names[column])}" for column in columns])
@@ -205,13 +216,33 @@ def _finish(canvas: Canvas, level: float | None) -> Figure:
     return canvas.finish()
 
 
-def _settling_lags(response: np.ndarray, name: str) -> int:
-    """Enough lags to see every response in a (lag, output, source) array come to rest."""
-    distance = np.abs(response - (response[-1] if name == "step" else 0))
-    if not distance.max() < 1e12 * distance[: len(distance) // 10].max():  # a diverging model
-        return len(distance) // 10
-    moving = np.flatnonzero((distance > _SETTLED * distance.max(axis=0)).any(axis=(1, 2)))
-    return int(np.clip(1.3 * moving.max(initial=0), 20, len(response)))
+def _settling_lags(model: Model, name: str, rows: list[int], columns: list[int]) -> int:
+    """Enough lags to see each response come to rest, but no more than a few records."""
+    outputs, systems = len(model.output_names), model.ensemble.at_most(_MIN_DRAWS)
+    # A response that integrates is a straight line once its impulse response has come to rest.
+    ramps = name != "noise" and integrating(systems)[np.ix_(rows, columns)]
+    most = min(max(4 * model.rows_used, 1000), _MOST_LAGS // outputs**2)
+    lags = 2 * systems.memory + 100
+    while True:
+        response = systems.mean_impulse(lags)[name == "noise"][:, rows][:, :, columns]
+        if name == "step":
+            response = np.where(ramps, response, response.cumsum(0))
+        distance = np.abs(response - np.where(ramps | (name == "step"), response[-1], 0))
+        if not distance.max() < 1e12 * distance[: lags // 2].max():  # a diverging model
+            return lags // 10
+        moving = np.flatnonzero((distance > _SETTLED * distance.max(axis=0)).any(axis=(1, 2)))
+        if moving.max(initial=0) < lags / 2 or lags >= most:
+            return int(np.clip(1.4 * moving.max(initial=0), 20, lags))
+        lags = min(3 * lags, most)
+
+
+def _frequencies(model: Model) -> np.ndarray:
+    """From a decade below the slowest pole or the dead time, but not far below the record."""
+    slowest = min(abs(model.margin), 1 / max(model.ensemble.memory, 1)) / (2 * np.pi)
+    lowest = min(max(slowest, 1 / model.rows_used) / 10, 5e-4)
+    count = round(40 * np.log10(_HIGH_FREQUENCIES[0] / lowest))
+    low = np.geomspace(lowest, _HIGH_FREQUENCIES[0], count, endpoint=False)
+    return np.append(low, _HIGH_FREQUENCIES) / (model.dt or 1)
 
 
 def _affordable(model: Model, canvas: Canvas) -> Model:
@@ -227,4 +258,4 @@ def _affordable(model: Model, canvas: Canvas) -> Model:
 
 
 def _frequency_label(model: Model) -> str:
-    return f"frequency (cycles per {'sample' if model.dt is None else 'unit of time'})"
+    return style.frequency_label(model.dt, model.summary.time_unit)

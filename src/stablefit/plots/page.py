@@ -16,13 +16,20 @@ from stablefit._atomic import atomic_path
 from stablefit._progress import track
 from stablefit._version import __version__
 from stablefit.analysis.validation import Validation
+from stablefit.dynamics.blend import parts_of
+from stablefit.errors import StablefitWarning
 from stablefit.models import verdict
+from stablefit.models.answer import Answer
 from stablefit.models.model import Model
-from stablefit.plots import checks
+from stablefit.plots import checks, links
 from stablefit.plots import model as model_plots
+from stablefit.plots.record import record
 
 # Text stays text, so that the browser finds a font for any script and names can be searched.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "stablefit", "savefig.dpi": 160}
+#: In inches: a figure of one column is laid out a second time for a telephone.
+_NARROW = 4.2
+_MOST_OF_A_KIND = 6
 
 
 @dataclass(frozen=True)
@@ -46,12 +53,24 @@ def report(
     Parameters
     ----------
     validation
-        The result of `Model.validate`. Without it the page has no scores and no residuals.
+        The result of `Model.validate`. Without it the page has no record, scores or residuals.
     held_out
         Whether the validation's rows were kept from the fit. None claims neither.
     title, notes
         Plain text for the heading, and for a list of remarks about the data.
     """
+    write_page(Answer(model), path, validation, held_out, title, notes)
+
+
+def write_page(
+    answer: Answer,
+    path: str | os.PathLike[str],
+    validation: Validation | None,
+    held_out: bool | None,
+    title: str,
+    notes: Sequence[str],
+) -> None:
+    """`report`, for a caller that has use for the `answer` too."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("stablefit.plots", "."),
         autoescape=True,
@@ -59,18 +78,24 @@ def report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    sections = list(_sections(model, validation))
+    model = answer.model
+    sections = list(_sections(model, validation, held_out))
+    found = verdict.findings(model, validation, held_out)
     with atomic_path(path) as scratch:
         with matplotlib.style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             images = [_embed(section.draw()) for section in track(sections, "Drawing the report")]
         page = environment.get_template("page.html").render(
             title=title,
-            findings=verdict.findings(model, validation, held_out),
+            pairs=answer.pairs(),
+            modes=answer.mode_table(),
+            remarks=answer.remarks(),
+            doubt=verdict.doubt_in(found),
+            findings=verdict.condensed(found, _MOST_OF_A_KIND),
             facts=verdict.facts(model),
             diagnostics=model.diagnostics,
             notes=[notes] if isinstance(notes, str) else notes,
-            scores=validation and verdict.score_table(validation),
+            scores=validation and verdict.score_table(validation, held_out),
             rows=validation and verdict.scored_rows(validation, held_out),
             sections=sections,
             images=images,
@@ -79,33 +104,23 @@ def report(
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _sections(model: Model, validation: Validation | None) -> Iterator[_Section]:
+def _sections(
+    model: Model, validation: Validation | None, held_out: bool | None
+) -> Iterator[_Section]:
     if validation is not None:
-        yield _Section(
-            "Validation",
-            "A one-step prediction sees every earlier measurement, and a k-step one those up to k "
-            "samples back. A free run sees only the input, after starting from the samples that "
-            "precede it; a model without input has none.",
-            partial(checks.validation, validation),
+        run = (
+            "The simulation is a free run: after its start it sees only the inputs, so it is the "
+            "hardest test. A one-step prediction also sees every earlier measurement."
+            if model.input_names
+            else "Each prediction sees the measurements up to the sample before it."
         )
-    yield _Section(
-        "Poles",
-        "A stable model has every pole inside the unit circle. Those near the circle are the slow "
-        "or ringing modes. The others mostly stand in for the noise model, and mean little singly.",
-        partial(model_plots.poles, model),
-    )
+        yield _Section("Record", run, partial(record, model, validation, held_out))
     if model.input_names:
         yield _Section(
             "Step response",
             "What each output does after an input rises by one unit and stays there.",
             partial(model_plots.step, model),
         )
-    cause = "an input" if model.input_names else "the unpredictable part of a channel"
-    yield _Section(
-        "Impulse response",
-        f"What each output does after {cause} rises by one unit for a single sample.",
-        partial(model_plots.impulse, model),
-    )
     if model.input_names:
         yield _Section(
             "Frequency response",
@@ -119,16 +134,50 @@ def _sections(model: Model, validation: Validation | None) -> Iterator[_Section]
         f"How the variance of {part} is spread over frequency.",
         partial(model_plots.frequency, model, noise=True),
     )
+    yield from _link_sections(model)
+    cause = "an input" if model.input_names else "the unpredictable part of a channel"
+    yield _Section(
+        "Impulse response",
+        f"What each output does after {cause} rises by one unit for a single sample.",
+        partial(model_plots.impulse, model),
+    )
     if validation is not None:
         yield _Section(
             "Residuals",
             "What the one-step predictions missed. If the model has learnt all it can, this is "
             "noise, correlated neither with its own past nor with any input.",
-            partial(checks.residuals, validation),
+            partial(checks.residuals, validation, held_out=held_out),
         )
+    yield _Section(
+        "Poles",
+        "A stable model has every pole inside the unit circle. Those near the circle are the slow "
+        "or ringing modes. The others mostly stand in for the noise model, and mean little singly.",
+        partial(model_plots.poles, model),
+    )
 
 
-def _embed(figure: Figure) -> str:
+def _link_sections(model: Model) -> Iterator[_Section]:
+    predictors = parts_of(model.ensemble)[0]
+    if predictors is None or predictors.outputs == 1 or model.spectral_radius >= 1:
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StablefitWarning)  # the figure has them at its foot
+        found = model.connectivity()
+    yield _Section("Links", links.LINKS_TEXT, partial(links.links, found))
+    spectra = partial(links.link_spectra, found, time_unit=model.summary.time_unit)
+    yield _Section("Spectra of the links", links.SPECTRA_TEXT, spectra)
+
+
+def _embed(figure: Figure) -> tuple[str, str | None]:
+    """The figure as it is, and a narrow one if its panels are one below the other."""
+    wide = _as_address(figure)
+    if figure.axes[0].get_gridspec().ncols > 1:  # type: ignore[union-attr]
+        return wide, None
+    figure.set_size_inches(_NARROW, 0.9 * figure.get_figheight())
+    return wide, _as_address(figure)
+
+
+def _as_address(figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

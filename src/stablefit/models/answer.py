@@ -1,0 +1,166 @@
+"""The numbers that a user came for, worked out once for the terminal, the JSON and the report."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
+from typing import TYPE_CHECKING
+
+from stablefit.analysis.digits import with_interval
+from stablefit.analysis.findings import name_channels, spoken
+from stablefit.models.continuous import ContinuousModel
+from stablefit.models.model import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LEVEL = 0.9
+#: Beyond these the work would outlast the fit many times over, and is left for Python to ask for.
+MOST_FORMULAS, MOST_FOR_CHARACTERISTICS, MOST_FOR_MODES = 24, 16, 8
+#: A plant's modes are worth showing if one of them has less damping than this.
+_RESONANT = 0.7
+#: A formula that is further than this from the model's step response says so.
+_ROUGH = 0.05
+#: A mode's shape is told by the outputs in which it has this share of its largest size.
+_PROMINENT = 0.5
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One input's effect on one output, as text. The `formula` and the `remark` may be empty."""
+
+    name: str
+    formula: str
+    numbers: dict[str, str]
+    remark: str
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Each part is made on first use, and is None where the model has none or is too wide."""
+
+    model: Model
+
+    @property
+    def pair_count(self) -> int:
+        return len(self.model.output_names) * len(self.model.input_names)
+
+    @cached_property
+    def characteristics(self) -> xr.Dataset | None:
+        wanted = self.pair_count and self._has_at_most(MOST_FOR_CHARACTERISTICS)
+        return self.model.characteristics(LEVEL) if wanted else None
+
+    @cached_property
+    def continuous(self) -> ContinuousModel | None:
+        wanted = self.characteristics is not None and self.pair_count <= MOST_FORMULAS
+        return self.model.continuous() if wanted else None
+
+    @cached_property
+    def modes(self) -> xr.Dataset | None:
+        return self.model.modes(LEVEL) if self._has_at_most(MOST_FOR_MODES) else None
+
+    def pairs(self, most: int | None = None, formulas: bool = True) -> list[Pair]:
+        if self.characteristics is None:
+            return []
+        places = product(range(len(self.model.output_names)), range(len(self.model.input_names)))
+        function = self.continuous if formulas else None
+        return [self._pair(*place, function) for place in islice(places, most)]
+
+    def mode_table(self) -> list[list[str]]:
+        """A header and a row for each mode; nothing for a plant that does not resonate."""
+        modes = self.modes
+        if modes is None or not modes.sizes["mode"]:
+            return []
+        if self.pair_count and not (modes["damping"] < _RESONANT).any():
+            return []
+        each = [modes.isel(mode=index) for index in range(modes.sizes["mode"])]
+        columns = {"mode": [str(mode["mode"].item()) for mode in each]}
+        if modes["frequency"].any():
+            hertz = "Hz" if self.model.summary.time_unit == "s" else ""
+            columns["frequency"] = [
+                _text(mode, "frequency", hertz) if mode["frequency"] else "none" for mode in each
+            ]
+            columns["damping ratio"] = [_text(mode, "damping") for mode in each]
+        columns["time constant"] = [_text(mode, "time_constant", self._time) for mode in each]
+        if modes.sizes["output"] > 1:
+            columns["seen most in"] = [self._prominent(mode) for mode in each]
+        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+    def remarks(self) -> list[str]:
+        """How to read the numbers, or why there are none."""
+        model, modes = self.model, self.mode_table()
+        if model.spectral_radius >= 1:
+            return ["An unstable model never settles, so it has no gain, time constant or modes."]
+        if self.characteristics is None and self.modes is None:
+            call = "characteristics" if self.pair_count else "modes"
+            return [
+                f"The {call} of {len(model.output_names)} outputs take long to work out, and are "
+                f"left to model.{call}() in Python.",
+                "stablefit connectivity lists which output drives which.",
+            ]
+        if self.characteristics is None and not modes:
+            return ["The record shows no mode on which the posterior agrees."]
+        remarks = [f"Brackets hold {LEVEL:.0%} intervals."]
+        if model.dt and not model.summary.time_unit:
+            remarks.append(f"Times are in the unit of the sample time, {model.dt:.6g}.")
+        if modes and "frequency" in modes[0] and model.summary.time_unit != "s":
+            remarks.append(f"Frequencies are in cycles per {self._per_time}.")
+        return remarks
+
+    def _has_at_most(self, outputs: int) -> bool:
+        return self.model.spectral_radius < 1 and len(self.model.output_names) <= outputs
+
+    @property
+    def _time(self) -> str:
+        return "samples" if self.model.dt is None else self.model.summary.time_unit or ""
+
+    @property
+    def _per_time(self) -> str:
+        return "sample" if self.model.dt is None else self._time or "unit of time"
+
+    def _pair(self, row: int, column: int, function: ContinuousModel | None) -> Pair:
+        assert self.characteristics is not None
+        found = self.characteristics.isel(output=row, input=column)
+        output, source = self.model.output_names[row], self.model.input_names[column]
+        unit = gain_unit(self.model, output, source)
+        numbers = {"gain": _text(found, "gain", unit)}
+        if found["integrates"]:
+            slope = _text(found, "slope", f"{unit} per {self._per_time}".strip())
+            numbers = {"gain": "none: it integrates", "slope": slope}
+        numbers["dead time"] = _text(found, "dead_time", self._time)
+        remarks = []
+        if found["gain_lower"] < 0 < found["gain_upper"]:
+            remarks.append("The gain may be zero, so no times are measured against it.")
+        elif not found["integrates"]:
+            numbers["time constant"] = _text(found, "time_constant", self._time)
+            numbers["settling time"] = _text(found, "settling_time", self._time)
+            overshoots = found["overshoot_upper"] >= 0.1
+            numbers["overshoot"] = _text(found, "overshoot", "%") if overshoots else "none"
+        if function is not None:
+            error = function.error if self.pair_count == 1 else function.error[row, column]
+            if error > _ROUGH:
+                remarks.append(f"The formula is rough: {error:.0%} from the model's step response.")
+        formula = "" if function is None else function.formula(row, column)
+        return Pair(f"{spoken(output)} / {spoken(source)}", formula, numbers, " ".join(remarks))
+
+    def _prominent(self, mode: xr.Dataset) -> str:
+        size = abs(mode["shape"].values) / self.model.summary.output_scale
+        order = [index for index in (-size).argsort() if size[index] >= _PROMINENT * size.max()]
+        return name_channels(self.model.output_names[index] for index in order[:3])
+
+
+def gain_unit(model: Model, output: str, source: str) -> str:
+    """Such as "K/W", or nothing where the file gave no unit."""
+    above, below = (model.summary.units.get(name, "") for name in (output, source))
+    if above and below:
+        return "/".join(
+            unit if set(unit).isdisjoint("/ *·") else f"({unit})" for unit in (above, below)
+        )
+    return f"per {below}" if below else above and f"{above} per unit"
+
+
+def _text(found: xr.Dataset, name: str, unit: str = "") -> str:
+    value, lower, upper = (found[name + end].item() for end in ("", "_lower", "_upper"))
+    return "too long to tell" if math.isinf(value) else with_interval(value, lower, upper, unit)
