@@ -4,6 +4,7 @@ import hashlib
 import shutil
 import sys
 import zipfile
+from importlib.metadata import version
 
 import netCDF4
 import pytest
@@ -37,6 +38,7 @@ def test_verify_names_whatever_was_altered(smoke, tmp_path):
         "figures/errors.pdf is not the file that was published",
         "figures/penalty.pdf is missing",
         "figures/old.pdf is no product",
+        "figures/old.pdf is not in SHA256SUMS",
         "error at seed 4, method mcmc_mean",
         "example_estimate of lmi",
         "example_truth at lag 7",
@@ -58,6 +60,7 @@ def test_the_bundle_stands_on_its_own(smoke, tmp_path):
         assert not [name for name, content in contents.items() if bytes(folder) in content]
     crate = ROCrate(elsewhere)
     assert crate.mainEntity.id == "Snakefile"
+    assert crate.mainEntity["programmingLanguage"]["version"] == version("snakemake")
     assert [author["name"] for author in crate.root_dataset["author"]] == [
         "The stablefit developers"
     ]

@@ -17,7 +17,10 @@ _SETTINGS = (
     "config/README.md",
     "config/config.yaml",
 )
-_FOLDERS = ("src/stablefit", "src/stablefit_study", "workflow", "envs", "docs", "tests")
+_FOLDERS = (
+    *("src/stablefit", "src/stablefit_study", "workflow", "config/miniatures", "envs"),
+    *("docs", "examples", "tests", "benchmarks", ".ci"),
+)
 #: The configs that ship beside those of the default config's targets.
 _CONFIGS = ("config/smoke.yaml", "config/records.yaml")
 
@@ -26,11 +29,11 @@ def source_files(root: Path) -> list[Path]:
     """The project's own files, found without git. A user's configs and records are left out."""
     targets = yaml.safe_load((root / "config/config.yaml").read_text(encoding="utf-8"))["targets"]
     found = [root / name for name in (*_FILES, *_SETTINGS, *_CONFIGS, *targets.values())]
-    for folder in (*_FOLDERS, "benchmarks", "config/miniatures"):
+    for folder in (root / name for name in _FOLDERS):
         found += [
             path
-            for path in sorted((root / folder).rglob("*"))
-            if not any(p.startswith((".", "__pycache__")) for p in path.relative_to(root).parts)
+            for path in sorted(folder.rglob("*"))
+            if not any(p.startswith((".", "__pycache__")) for p in path.relative_to(folder).parts)
         ]
     return [path for path in found if path.is_file()]
 

@@ -3,6 +3,7 @@
 import mimetypes
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,12 @@ def describe(
             properties["encodingFormat"] = media_type
         if name == "Snakefile":
             entities[name] = crate.add_workflow(
-                path, name, properties=properties, main=True, lang="snakemake"
+                path,
+                name,
+                properties=properties,
+                main=True,
+                lang="snakemake",
+                lang_version=version("snakemake"),
             )
         else:
             entities[name] = crate.add_file(path, name, properties=properties)

@@ -86,18 +86,23 @@ def _against_checksums(folder: Path) -> Iterator[str]:
     if not (folder / CHECKSUMS).is_file():
         yield f"{CHECKSUMS} is missing"
         return
-    for line in (folder / CHECKSUMS).read_text(encoding="utf-8").splitlines():
-        digest, _, name = line.partition("  ")
-        if (folder / name).is_file() and checksum(folder / name) != digest:
+    lines = (folder / CHECKSUMS).read_text(encoding="utf-8", errors="replace").splitlines()
+    listed = {name: digest for digest, _, name in (line.partition("  ") for line in lines)}
+    for name in sorted({"metrics.nc", *_shown(folder)}):
+        if name not in listed:
+            yield f"{name} is not in {CHECKSUMS}"
+        elif checksum(folder / name) != listed[name]:
             yield f"{name} is not the file that was published"
+
+
+def _shown(folder: Path) -> set[str]:
+    """The figures and tables in a study's folder."""
+    return {p.relative_to(folder).as_posix() for p in folder.glob("*/[!.]*") if p.is_file()}
 
 
 def _against_redrawn(folder: Path, redrawn: Path) -> Iterator[str]:
     """The figures and tables must be those that the published metrics give now."""
-    stored, expected = (
-        {path.relative_to(top).as_posix() for path in top.glob("*/[!.]*")}
-        for top in (folder, redrawn)
-    )
+    stored, expected = _shown(folder), _shown(redrawn)
     yield from (f"{name} is missing" for name in sorted(expected - stored))
     yield from (f"{name} is no product of the study" for name in sorted(stored - expected))
     for name in sorted(stored & expected):
