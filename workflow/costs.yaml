@@ -3,9 +3,9 @@
 # `python -m benchmarks study` sums up.
 # A `case` is a run that a stabiliser works on.
 headroom: { memory: 1.5, runtime: 4 }
-# Added to every request, in MB and seconds: a cluster job also holds two Snakemake processes, and
-# they and the script must start from a shared file system.
-floor: { memory: 500, runtime: 300 }
+# Added to every request, in MB and seconds: a cluster job also holds two Snakemake processes, of
+# about 200 MB each, and they and the script must start from a shared file system.
+floor: { memory: 750, runtime: 300 }
 unstable_share: 0.04
 runs_in_a_channel_group: 50
 rules:
