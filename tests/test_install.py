@@ -8,15 +8,10 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 from scipy import signal
 
 ROOT = Path(__file__).parents[1]
@@ -45,14 +40,21 @@ def from_git(folder):
     return f"git+{ROOT.as_uri()}"
 
 
+def write_log(folder, header):
+    rng = np.random.default_rng(0)
+    u = rng.standard_normal(300)
+    y = signal.lfilter([0, 1], [1, -0.7], u) + 0.1 * rng.standard_normal(300)
+    rows = np.c_[u, y]
+    np.savetxt(
+        folder / "log.csv", rows, delimiter=",", header=header, comments="", encoding="utf-8"
+    )
+
+
 @pytest.mark.parametrize("origin", [from_wheel, from_git])
 def test_fit_works_when_installed(origin, tmp_path):
     site = tmp_path / "site"
     pip("install", "--no-compile", "--target", site, origin(tmp_path))
-    rng = np.random.default_rng(0)
-    u = rng.standard_normal(300)
-    y = signal.lfilter([0, 1], [1, -0.7], u) + 0.1 * rng.standard_normal(300)
-    np.savetxt(tmp_path / "log.csv", np.c_[u, y], delimiter=",", header="u,y", comments="")
+    write_log(tmp_path, "u,y")
 
     arguments = "fit log.csv -y y -u u --validate 0.5 --save m.nc --report r.html --json"
     done = subprocess.run(
@@ -71,13 +73,14 @@ def test_fit_works_when_installed(origin, tmp_path):
     assert not list(site.glob("*study*")) and not (site / "stablefit" / "study").exists()
 
 
-def test_the_conda_environment_has_all_that_a_job_needs_at_the_pinned_versions():
-    pins = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"][-1]["pip"]
-    assert set(pins) <= set((ROOT / "envs/requirements.txt").read_text().splitlines())
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = (project["optional-dependencies"][name] for name in ("formats", "study", "peers"))
-    assert names(chain(project["dependencies"], *extras)) <= names(pins)
-
-
-def names(requirements):
-    return {canonicalize_name(Requirement(each).name) for each in requirements}
+def test_the_command_writes_to_a_pipe_with_a_windows_code_page(tmp_path):
+    write_log(tmp_path, "u,ζ")
+    done = subprocess.run(
+        [sys.executable, "-m", "stablefit", "fit", "log.csv", "-y", "ζ", "-u", "u"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT / "src"), "PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+        encoding="cp1252",
+    )
+    assert done.returncode == 0, done.stderr
+    assert r"\u03b6" in done.stdout

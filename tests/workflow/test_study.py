@@ -33,6 +33,11 @@ def test_every_file_describes_itself(smoke):
             assert all(v.attrs["description"] for n in tree.subtree for v in n.data_vars.values())
 
 
+def wakes_only_when_a_job_ends(verbose_output):
+    """Under its rate limit, Snakemake's scheduler would also wake on timers."""
+    return 0 < verbose_output.count("Ready jobs:") <= verbose_output.count("Finished jobid:") + 1
+
+
 def test_another_workflow_gets_the_same_results_from_this_one_as_its_module(smoke, tmp_path):
     """It also has other blocks, one core and an awkward path."""
     folder = tmp_path / 'it\'s a "folder" $HOME'
@@ -41,10 +46,11 @@ def test_another_workflow_gets_the_same_results_from_this_one_as_its_module(smok
     (folder / "Snakefile").write_text(
         f"module stablefit:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n"
         f"    config: {settings | {'seeds_per_job': 6}}\n\n"
-        "use rule * from stablefit as stablefit_*\n"
+        "use rule * from stablefit as stablefit_*\n\n"
+        "onstart:\n    stablefit.onstart()\n"
     )
     assert {"figures/errors.png", "blocks/main/0-5/lmi.nc"} <= other.planned("stablefit_all")
-    other.run(METRICS, cores=1)
+    assert wakes_only_when_a_job_ends(other.run(METRICS, "--verbose", cores=1))
     xr.testing.assert_identical(other.metrics(), smoke.metrics())
 
 
@@ -98,6 +104,15 @@ def test_values_on_the_command_line_get_their_types(tmp_path):
     assert xr.load_dataset(tmp_path / "results/smoke/blocks/main/0-0/eb.nc").order == 20
 
 
+def test_the_workflow_parses_without_the_module_that_windows_lacks(tmp_path):
+    """psutil needs it on Linux alone, so it is imported first."""
+    python, _, _, *arguments = Workspace(tmp_path).command("--dry-run")
+    start = (
+        "import psutil, sys; sys.modules['resource'] = None; import snakemake.cli as c; c.main()"
+    )
+    assert "results/smoke/figures/errors.png" in run([python, "-c", start, *arguments], tmp_path)
+
+
 def test_a_config_with_no_study_name_overwrites_no_other(tmp_path):
     study = Workspace(tmp_path)
     command = study.command("--dry-run")
@@ -115,8 +130,7 @@ def test_a_bad_config_is_named_before_any_job(tmp_path):
 def test_a_study_with_no_unstable_run_finishes_and_says_so(tmp_path):
     study = Workspace(tmp_path)
     output = study.run("--verbose", cores=1, runs=1)
-    # The scheduler wakes only when a job ends.
-    assert 0 < output.count("Ready jobs:") <= output.count("Finished jobid:") + 1
+    assert wakes_only_when_a_job_ends(output)
     assert "No run was unstable" in study.table("medians.md")
     assert "not tested,no run was unstable" in study.table("claims.csv")
     study.run("results/smoke/runs/0.png", runs=1)
