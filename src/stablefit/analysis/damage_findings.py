@@ -1,8 +1,10 @@
 """Damaged samples in words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from stablefit.analysis.findings import Finding, name_some, spoken
+from stablefit.analysis.findings import Finding, name_channels, name_some, spoken
 from stablefit.records.damage import Damage
 
 #: By kind: what was seen, and what to do about it.
@@ -18,28 +20,37 @@ _WORDS = {
     ),
 }
 DAMAGE_CODES = tuple(_WORDS)
+#: Up to this many channels with one kind of damage get a finding each.
+_APART = 3
 
 
-def describe(damage: Damage, recordings: int) -> Finding:
-    rows = damage.rows
+def describe(damage: list[Damage], recordings: int) -> Iterator[Finding]:
+    alike: dict[tuple[str, int], list[Damage]] = {}
+    for each in damage:
+        alike.setdefault((each.kind, each.recording), []).append(each)
+    for group in alike.values():
+        for shared in [group] if len(group) > _APART else [[each] for each in group]:
+            yield _finding(shared, recordings)
+
+
+def _finding(group: list[Damage], recordings: int) -> Finding:
+    kind, recording = group[0].kind, group[0].recording
+    channels = tuple(each.channel for each in group)
+    rows = np.unique(np.concatenate([each.rows for each in group]))
     starts = np.flatnonzero(np.diff(rows, prepend=-2) > 1)
-    spans = tuple(
-        zip(rows[starts].tolist(), np.roll(rows[starts - 1] + 1, -1).tolist(), strict=True)
-    )
-    listed = name_some(
-        (f"{first + 1}" + f"-{stop}" * (stop > first + 1) for first, stop in spans), 12
-    )
-    where = f"row{'s' * (len(rows) > 1)} {listed}" + f" of recording {damage.recording + 1}" * (
-        recordings > 1
-    )
-    seen, advice = _WORDS[damage.kind]
-    return Finding(
-        damage.kind,
-        "caution",
-        f"{spoken(damage.channel)} {seen.format(value=damage.value)} in {where}.",
-        f"Those {len(rows)} sample(s) were left out of the fit. {advice} If they are real, pass "
-        "outliers='keep' (--outliers keep).",
-        (damage.channel,),
-        spans,
-        damage.recording,
-    )
+    stops = np.roll(rows[starts - 1] + 1, -1)
+    spans = tuple(zip(rows[starts].tolist(), stops.tolist(), strict=True))
+    listed = (f"{first + 1}" + f"-{stop}" * (stop > first + 1) for first, stop in spans)
+    where = f"row{'s' * (len(rows) > 1)} {name_some(listed, 12)}"
+    if recordings > 1:
+        where += f" of recording {recording + 1}"
+    seen, advice = _WORDS[kind]
+    if len(group) > 1:
+        headline = f"{name_channels(channels)} have {kind} samples, among {where}."
+    else:
+        headline = f"{spoken(channels[0])} {seen.format(value=group[0].value)} in {where}."
+    count = sum(len(each.rows) for each in group)
+    lost = "That sample was" if count == 1 else f"Those {count} samples were"
+    keep = "To keep what is real, pass outliers='keep' (--outliers keep)."
+    words = f"{lost} left out of the fit. {advice} {keep}"
+    return Finding(kind, "caution", headline, words, channels, spans, recording)

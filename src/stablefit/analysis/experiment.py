@@ -29,16 +29,31 @@ class Gap:
     held: bool
 
 
-def moving_together(record: Record) -> Iterator[Finding]:
+def _joint_inputs(record: Record) -> Array | None:
+    """The standardised rows in which all are known, if there are several inputs and enough rows."""
     if len(record.input_names) < 2:
-        return
+        return None
     u = np.concatenate([part.u[:: len(part.u) // _MOST_ROWS + 1] for part in record.segments])
     u = u[~np.isnan(u.sum(1))]
     if record.u_before is not None:
-        u = np.vstack([u, np.tile(record.u_before, (len(u), 1))])
+        u = np.vstack([np.tile(record.u_before, (len(u), 1)), u])
     if len(u) < 5 * u.shape[1] or not np.ptp(u, axis=0).all():
+        return None
+    return np.asarray((u - u.mean(0)) / u.std(0))
+
+
+def blind_directions(record: Record) -> Iterator[tuple[Array, Array]]:
+    """Each combination of the standardised inputs that hardly moves, and how it does move."""
+    if (u := _joint_inputs(record)) is not None:
+        variances, directions = np.linalg.eigh(u.T @ u / len(u))
+        for direction in directions.T[variances < (1 - _TOGETHER) / 2]:
+            yield direction, u @ direction
+
+
+def moving_together(record: Record) -> Iterator[Finding]:
+    if (u := _joint_inputs(record)) is None:
         return
-    inflation = np.linalg.inv(np.corrcoef(u.T) + 1e-12 * np.eye(u.shape[1])).diagonal()
+    inflation = np.linalg.inv(u.T @ u / len(u) + 1e-12 * np.eye(u.shape[1])).diagonal()
     if names := tuple(compress(record.input_names, 1 - 1 / inflation > _TOGETHER)):
         yield Finding(
             "inputs_together",

@@ -65,35 +65,35 @@ def of_statics(statics: Statics, record: Record, summary: Summary) -> Iterator[F
             unsettled,
             "unsettled",
             True,
-            "The response of {} has not settled by the end of the record.",
+            "The response {} has not settled by the end of the record.",
             "Its gain and time constant are extrapolated. Hold the step until the output is level.",
         ),
         (
             statics.integrates,
             "integrates",
             bool((statics.integrates & (experiment.moves(record) < 3)).any()),
-            "The response of {} does not level off, so it has a slope and no gain.",
+            "The response {} does not level off, so it has a slope and no gain.",
             "If the plant cannot integrate, it has not settled: hold a step for much longer.",
         ),
         (
             statics.may_be_zero & wide & steady & ~unsettled,
             "gain_includes_zero",
             True,
-            "The gain of {} is not known even in its sign: its interval includes zero.",
+            "The gain {} is not known even in its sign: its interval includes zero.",
             "Move that input further, hold it for longer, or log a longer record.",
         ),
         (
             statics.may_be_zero & ~(wide & steady) & ~unsettled,
             "gain_includes_zero",
             False,
-            "The gain of {} may be zero: its interval includes that.",
+            "The gain {} may be zero: its interval includes that.",
             "If a lasting effect matters, test it with a step that is large and held for long.",
         ),
         (
             vague & wide & steady & ~statics.may_be_zero & ~unsettled & ~statics.integrates,
             "gain_vague",
             False,
-            "The gain of {} is known only roughly.",
+            "The gain {} is known only roughly.",
             "Move that input further, hold it for longer, or log a longer record.",
         ),
     ]
@@ -101,7 +101,7 @@ def of_statics(statics: Statics, record: Record, summary: Summary) -> Iterator[F
         if pairs := [
             (summary.output_names[i], summary.input_names[j]) for i, j in np.argwhere(chosen)
         ]:
-            listed = name_some(f"{spoken(y)} to {spoken(u)}" for y, u in pairs)
+            listed = name_some(f"from {spoken(u)} to {spoken(y)}" for y, u in pairs)
             channels = tuple(dict.fromkeys(name for pair in pairs for name in pair))
             yield Finding(
                 code, "caution" if doubt else "note", headline.format(listed), advice, channels

@@ -22,8 +22,9 @@ def of_fit(radius: float, probability: float | None) -> Iterator[Finding]:
             "caution",
             "The data contradict stability: its posterior probability is below "
             f"{_CONTRADICTED:.0%}.",
-            "The model is stable as asked, but the system may hold an integrator, a drift or an "
-            "unstable mode, so do not trust long simulations.",
+            ("The model is stable as asked, but the" if radius < 1 else "The")
+            + " system may hold an integrator, a drift or an unstable mode, so do not trust long "
+            "simulations.",
         )
 
 

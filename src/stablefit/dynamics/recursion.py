@@ -4,13 +4,10 @@ import numpy as np
 from scipy.linalg import blas
 
 from stablefit._typing import Array
-from stablefit.dynamics.members import BATCH_ENTRIES, Members
+from stablefit.dynamics.members import BATCH_ENTRIES
 
 _CHUNK = 1024
 _UNDERFLOW = 1e-150
-
-
-batches = Members.batches
 
 
 def recurse(f: Array, signal: Array) -> Array:

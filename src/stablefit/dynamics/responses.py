@@ -4,7 +4,6 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.members import Members
 from stablefit.dynamics.recursion import recurse
 
 
@@ -53,6 +52,3 @@ def frequency_responses(ensemble: Ensemble, cycles: Array) -> tuple[Complex, Com
     denominator = np.eye(ensemble.outputs) - transform(ensemble.f, 1)
     noise: Array = 1 / denominator if ensemble.outputs == 1 else np.linalg.inv(denominator)
     return noise @ transform(ensemble.g, ensemble.delay), noise
-
-
-band = Members.band

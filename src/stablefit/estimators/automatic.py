@@ -13,7 +13,7 @@ from stablefit.dynamics.blend import Blend
 from stablefit.dynamics.predictors import Predictors
 from stablefit.dynamics.transfers import Transfers
 from stablefit.errors import DataError
-from stablefit.estimators import kernel, preparation, structured, weighing
+from stablefit.estimators import collinear, kernel, preparation, structured, weighing
 from stablefit.estimators.request import Request
 from stablefit.estimators.structured import Structured
 from stablefit.models.model import Model
@@ -39,13 +39,11 @@ def fit_automatically(
         estimate, delays = best_estimate(
             *preparation.for_predictor(record, request, found), couplings, found, _DIRECT
         )
-    except DataError as error:
+    except DataError:
         if found is None or why:
             raise
-        words = f"The kernel predictor could not be fitted. {error}"
-        return _chosen(
-            structured.sharpened(structured.build_model(found, request, draws, 1.0)), words
-        ), found
+        alone = structured.sharpened(structured.build_model(found, request, draws, 1.0))
+        return _chosen(alone, "The kernel predictor has too few complete rows."), found
     model = kernel.build_models(
         estimate,
         _DIRECT,
@@ -54,6 +52,8 @@ def fit_automatically(
         options=request.options,
         shifts=kernel.shifts_of(delays),
     )[KERNEL_METHOD]
+    if (wider := collinear.widened(model, record, request.seed)) is not model:
+        model, why = wider, why or "Inputs that move together would mislead a structure."
     if found is None or why:
         return _chosen(model, why), found
     doubted = any(finding.code == AGAINST_STABILITY for finding in model.findings)
@@ -134,10 +134,13 @@ def _reason(found: Structured, leads: Array, shares: Array) -> str:
     names = found.record.output_names
     if len(names) == 1:
         lead = f"{'leads' if leads[0] > 0 else 'trails'} by {abs(leads[0]):.0f}"
-        text = (
-            f"The best low-order structure ({structured.describe(found, 0)}) {lead} in log evidence"
-        )
-        return text + (f", and has a share of {shares[0]:.0%}." if 0 < shares[0] < 1 else ".")
+        text = f"The best low-order structure has {structured.describe(found, 0)}. It {lead} in "
+        if 0 < shares[0] < 1:
+            return f"{text}log evidence, and has a share of {shares[0]:.0%}."
+        if shares[0] == (leads[0] > 0):
+            return f"{text}log evidence."
+        but = "it explains the record with far fewer numbers" if shares[0] else "may not generalise"
+        return f"{text}log evidence, but {but}."
     listed = (
         f"{name_channels([name])} {share:.0%}" for name, share in zip(names, shares, strict=True)
     )

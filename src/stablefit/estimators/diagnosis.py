@@ -26,7 +26,7 @@ def diagnose(
     findings = [
         *model.summary.findings,
         *(Finding("record", "caution", note) for note in record.notes),
-        *(damage_findings.describe(each, len(record.segments)) for each in damage),
+        *damage_findings.describe(damage, len(record.segments)),
     ]
     if record.input_names and couplings:
         # The bands of a named method are drawn on first use, and its own draws serve as well.

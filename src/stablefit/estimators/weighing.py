@@ -1,8 +1,9 @@
 """How far a record supports a low-order structure, against the kernel predictor.
 
-A structure that leaves white noise has explained the record, and an average would only blur it.
-One that needs a noise model may be using it to hide a wrong plant, so it shares the answer with the
-predictor: by their evidence, and more where it clearly simulates better.
+A structure that leaves white noise and is sharply measured has explained the record, and an average
+would only blur it. On a short or noisy record, white noise may just mean that the details went
+unseen, and a noise model may hide a wrong plant. Such a structure shares the answer with the
+predictor: by their evidence, and as far as their free runs allow.
 """
 
 import math
@@ -10,7 +11,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from stablefit._typing import Array
+from stablefit._typing import Array, Mask
 from stablefit.analysis import experiment
 from stablefit.analysis.summary import Summary
 from stablefit.bayes.estimate import Estimate
@@ -18,10 +19,13 @@ from stablefit.dynamics.systems import Past, Systems
 from stablefit.estimators.structured import Structured
 from stablefit.records.record import Record
 
-_MOST_ROWS, _DRAWS = 20_000, 16
+_MOST_ROWS, _MOST_LAGS, _DRAWS = 20_000, 4000, 16
 #: The predictor's evidence is a maximum over its hyperparameters, and takes its first rows for
 #: granted. That flatters it by about this much.
-_HANDICAP = 25.0
+_HANDICAP = 40.0
+#: A structure is sharp if its step responses scatter by less than this share, and its noise is
+#: white if the noise's past explains less than this share of it.
+_SHARP, _WHITE = 0.007, 0.1
 #: Evidence is trusted only this far: so many nats change the odds by a factor e, and so many
 #: make them even.
 _NATS, _EVEN = 10.0, 7.0
@@ -46,15 +50,18 @@ def shares(
 ) -> Array:
     """Of the structure, for each output."""
     record = found.record
-    white = np.array([fit.best.structure.is_white for fit in found.fits])
-    clear = white & (leads > -_HANDICAP)
+    white, sharp = _white_and_sharp(found, structure.at_most(_DRAWS))
+    clear = white & (leads > np.where(sharp, -_HANDICAP, _EVEN + _NATS))
     result = np.where(clear, 1.0, expit((leads - _EVEN) / _NATS))
     if not record.input_names:  # the outputs' links would be lost by a half measure
         return np.full(len(leads), 1.0 * clear.all()) if len(leads) > 1 else _rounded(result)
     if not clear.all():
         ours, theirs = (free_run_errors(record, each, summary) for each in (structure, predictor))
         ratio = np.nan_to_num((theirs + 1e-300) / (ours + 1e-300), nan=1.0, posinf=1e9).clip(0, 1e9)
-        result = np.maximum(result, 1 - 3 / (ratio**2 + 1))
+        odds = ratio**2
+        # A structure's free run leaves its ramp out on purpose, and is not blamed for that.
+        excused = clear | [fit.best.structure.ramp for fit in found.fits]
+        result = result.clip(1 - 3 / (odds + 1), np.where(excused, 1.0, 3 * odds / (odds + 1)))
         # A few steps of several inputs fit many structures, which part ways at the next step.
         if len(record.input_names) > 1 and experiment.moves(record).max() < _FEW_MOVES:
             result = 1.0 * clear
@@ -62,6 +69,18 @@ def shares(
     if any(not gap.held for gap in experiment.gaps(record)):
         result = result.clip(0.2, 0.7)
     return _rounded(result)
+
+
+def _white_and_sharp(found: Structured, draws: Systems) -> tuple[Mask, Mask]:
+    """For each output. With no input, white noise comes on top of a free decay or of nothing."""
+    lags = min(max(len(part.y) for part in found.record.segments), _MOST_LAGS)
+    noise = np.einsum("lii->li", draws.at_most(1).noise_impulses(lags)[0])
+    plain = np.array([fit.best.structure.is_white for fit in found.fits])
+    white = plain | (1 - 1 / (noise**2).sum(0) < _WHITE)
+    if not found.record.input_names:
+        return white, plain
+    steps = draws.plant_impulses(lags).cumsum(1) * found.scaling.spread[: draws.inputs]
+    return white, steps.var(0).sum((0, 2)) <= _SHARP**2 * (steps.mean(0) ** 2).sum((0, 2))
 
 
 def _rounded(shares: Array) -> Array:

@@ -85,7 +85,7 @@ def _examine(y: Array, u: Array) -> Iterator[tuple[str, Array]]:
         rows = np.flatnonzero(~np.isnan(y))
         if len(rows) < 3 * _SHORTEST_RUN:
             return
-        bad = rows[test(y[rows]) if test else find_spikes(y[rows], u[rows])]
+        bad = rows[test(y[rows]) if test else find_spikes(y[rows], u[rows], rows)]
         if len(bad):
             y[bad] = np.nan
             yield kind, bad

@@ -17,8 +17,8 @@ _WIDEST, _LAGS, _TRAINING_ROWS = 4, 8, 10_000
 _MOST = 0.1
 
 
-def find_spikes(y: Array, u: Array) -> Mask:
-    """Of a series with no missing sample, beside its inputs (samples, nu)."""
+def find_spikes(y: Array, u: Array, rows: Array) -> Mask:
+    """Among the measured samples `y` of some `rows`, beside their inputs (samples, nu)."""
     found, lags = np.zeros(len(y), dtype=bool), min(_LAGS, len(y) // (8 + 4 * u.shape[1]))
     if lags < 1 or not np.ptp(y):
         return found
@@ -34,6 +34,9 @@ def find_spikes(y: Array, u: Array) -> Mask:
         if abs(residuals[row : row + lags + 1] @ pattern) > _THRESHOLD * np.linalg.norm(pattern):
             found[_remove(residuals, pattern, row, judged)] = True
     found[:lags] &= np.abs(y[:lags]) > 0.5  # with a made-up past, only the wildest is sure
+    if found.any() and (joins := np.diff(rows, prepend=rows[0]) > np.median(np.diff(rows))).any():
+        # Across a gap the lags are out of step, so there a spike must show without them.
+        found &= (np.convolve(joins, np.ones(lags + 2))[1 : len(y) + 1] == 0) | (_tamed(y) != y)
     return found & (found.mean() <= _MOST and not _follow_an_input(found, u))
 
 
@@ -42,20 +45,21 @@ def _standardised(u: Array) -> Array:
     return np.nan_to_num(u / (np.fmax.reduce(np.abs(u), axis=0) + 1e-300))
 
 
-def _autoregression(y: Array, u: Array, lags: int) -> tuple[Array, Array, float]:
-    """What a unit spike leaves in the residuals, the residuals, and their usual size.
+def _tamed(y: Array) -> Array:
+    """With each wild sample replaced by its neighbours' median."""
+    median = np.median(sliding_window_view(np.pad(y, _WIDEST, "reflect"), 2 * _WIDEST + 1), 1)
+    return np.where(np.abs(y - median) > _THRESHOLD * _size(y - median), median, y)
 
-    It is fitted on a copy in which wild samples are replaced by their neighbours' median.
-    """
+
+def _autoregression(y: Array, u: Array, lags: int) -> tuple[Array, Array, float]:
+    """What a unit spike leaves in the residuals, the residuals, and their usual size."""
     head = y[:_TRAINING_ROWS]
-    median = np.median(sliding_window_view(np.pad(head, _WIDEST, "reflect"), 2 * _WIDEST + 1), 1)
-    tame = np.where(np.abs(head - median) > _THRESHOLD * _size(head - median), median, head)
 
     def past(x: Array) -> Array:
         """Rows of x(t), x(t − 1), …, with the first samples taken to have lasted."""
         return sliding_window_view(np.append(np.full(lags, np.median(x[:3])), x), lags + 1)[:, ::-1]
 
-    own = past(tame)
+    own = past(_tamed(head))
     columns = np.hstack([own[:, 1:], np.ones((len(head), 1)), *(past(x[: len(head)]) for x in u.T)])
     usable = np.arange(len(head)) >= lags
     for _ in range(2):

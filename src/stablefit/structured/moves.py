@@ -66,7 +66,7 @@ def larger(point: Evaluation, index: int) -> Moves:
 
 
 def smaller(point: Evaluation, index: int) -> Moves:
-    """One zero less, one mode less, and an integrator in place of a slow pole or the reverse."""
+    """One zero less, one mode less, and an integrator less or in place of a slow pole."""
     path, structure = point.structure.paths[index], point.structure
     if path.terms > 1:
         yield structure.with_path(index, terms=path.terms - 1, whole=False)
@@ -74,6 +74,9 @@ def smaller(point: Evaluation, index: int) -> Moves:
             yield structure.with_path(index, terms=path.terms - 1, delay=path.delay + 1)
     values = roots([section for section in path.sections if section])
     fixed = (INTEGRATOR,) * path.integrates
+    if fixed and path.terms > 1 and not point.problem.poles:  # a zero may have cancelled it
+        plain = structure.with_path(index, sections=from_roots(values), terms=path.terms - 1)
+        yield from dict.fromkeys([plain, replace(plain, poles=(), zeros=(), shares=False)])
     for removed, rest in _without_each(values) if not point.problem.poles else ():
         lag = min(-1 / math.log(abs(removed[0]) + 1e-9), point.problem.longest / 10)
         sections = fixed + from_roots(rest)

@@ -149,7 +149,9 @@ def _opened(point: Evaluation) -> Search:
 
 def _first_guesses(problem: Problem) -> list[Structure]:
     """A lag and a delay for each input, from the signals as they are and from their changes."""
-    plain = Structure((), separate=bool(problem.separate), ramp=bool(problem.drift))
+    # Levels that differ would mislead every guess, while shared ones are found again later.
+    separate = len(problem.stretches) > 1 if problem.separate is None else problem.separate
+    plain = Structure((), separate=separate, ramp=bool(problem.drift))
     if not problem.earliest:
         decay = Path(from_roots([math.exp(-5 / problem.longest)]), 0, 0.0, True, 0)
         driven = replace(decay, sections=())

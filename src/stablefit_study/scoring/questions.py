@@ -58,9 +58,7 @@ def _predict(ensemble: Ensemble, y: Array, u: Array, horizon: int) -> Array:
 
 def _band(draws: Ensemble, lags: int) -> tuple[Array, Array]:
     entries = lags * draws.outputs * draws.inputs
-    return responses.band(
-        draws, lambda part: responses.plant_impulses(part, lags), entries, BAND_LEVEL
-    )
+    return draws.band(lambda part: responses.plant_impulses(part, lags), entries, BAND_LEVEL)
 
 
 def _impulse_with_resamples(ensemble: Ensemble, lags: int) -> list[Responses]:

@@ -1,0 +1,42 @@
+# Plants as engineers log them, fitted with no hints. stablefit_study/suites/plants/kinds.py
+# describes each kind.
+study: plants
+runs: 0
+reports: [plants]
+seeds_per_job: 30
+
+scenarios:
+  plain: { runs: 30, suite: { name: plants, kind: plain } }
+  lag_with_delay: { runs: 30, suite: { name: plants, kind: lag_with_delay } }
+  sampled_fast: { runs: 30, suite: { name: plants, kind: sampled_fast } }
+  dead_time: { runs: 30, suite: { name: plants, kind: dead_time } }
+  step_test: { runs: 30, suite: { name: plants, kind: step_test } }
+  step_after_one_row: { runs: 30, suite: { name: plants, kind: step_after_one_row } }
+  step_before_the_record: { runs: 30, suite: { name: plants, kind: step_before_the_record } }
+  recordings: { runs: 30, suite: { name: plants, kind: recordings } }
+  resonance: { runs: 30, suite: { name: plants, kind: resonance } }
+  direct_term: { runs: 30, suite: { name: plants, kind: direct_term } }
+  inverse_response: { runs: 30, suite: { name: plants, kind: inverse_response } }
+  four_lags: { runs: 30, suite: { name: plants, kind: four_lags } }
+  integrator: { runs: 30, suite: { name: plants, kind: integrator } }
+  two_inputs: { runs: 30, suite: { name: plants, kind: two_inputs } }
+  coloured_noise: { runs: 30, suite: { name: plants, kind: coloured_noise } }
+  random_walk: { runs: 30, suite: { name: plants, kind: random_walk } }
+  ramp: { runs: 30, suite: { name: plants, kind: ramp } }
+  closed_loop: { runs: 30, suite: { name: plants, kind: closed_loop } }
+  missing: { runs: 30, suite: { name: plants, kind: missing } }
+  slow_sensor: { runs: 30, suite: { name: plants, kind: slow_sensor } }
+  coarse_sensor: { runs: 30, suite: { name: plants, kind: coarse_sensor } }
+  shaken: { runs: 30, suite: { name: plants, kind: shaken } }
+  spikes: { runs: 30, suite: { name: plants, kind: spikes } }
+  sentinels: { runs: 30, suite: { name: plants, kind: sentinels } }
+  frozen: { runs: 30, suite: { name: plants, kind: frozen } }
+  ambient: { runs: 30, suite: { name: plants, kind: ambient } }
+  ring_down: { runs: 30, suite: { name: plants, kind: ring_down } }
+  inputs_together: { runs: 30, suite: { name: plants, kind: inputs_together } }
+  fixed_set_point: { runs: 30, suite: { name: plants, kind: fixed_set_point } }
+  one_sine: { runs: 30, suite: { name: plants, kind: one_sine } }
+  daily_cycle: { runs: 30, suite: { name: plants, kind: daily_cycle } }
+  unsettled: { runs: 30, suite: { name: plants, kind: unsettled } }
+  clipped: { runs: 30, suite: { name: plants, kind: clipped } }
+  curved: { runs: 30, suite: { name: plants, kind: curved } }
