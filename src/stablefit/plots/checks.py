@@ -78,6 +78,8 @@ def residuals(
                 scaled = checked.input_correlation[:, row, source] / spread
                 axes.plot(lags, scaled, color=colour, linewidth=1, marker="o", markersize=2.5)
             _draw_chance(axes, checked.lags, chance)
+            if np.isnan(checked.input_correlation[:, row, sources]).all():
+                axes.text(checked.lags / 2, 0, "nothing varies", ha="center", color=style.MUTED)
             caption(axes, "correlation with the input", lag, "standard errors")
     if sources:
         style.legend(grid[0, 2], [label(checked.input_names[source]) for source in sources])

@@ -59,8 +59,8 @@ def poles(model: Model, *, figure: Figure | None = None) -> Figure:
     if model.margin > 0:
         edge.axhline(model.margin, color=style.RED, linewidth=0.9, linestyle="--")
         style.legend(edge, [f"the model's margin, {model.margin:.3g}"])
-    edge.set_yscale("log")
-    edge.margins(x=0.03)
+    _log_scale(edge)
+    edge.set_xlim(np.array([-0.015, 0.515]) / (model.dt or 1))
     caption(edge, "Distance of the stable poles from the circle", _frequency_label(model))
     return canvas.finish()
 
@@ -177,8 +177,9 @@ def _draw_bode(
             for index, column in enumerate(columns):
                 colour = style.COLOURS[index % len(style.COLOURS)]
                 _draw_curve(axes, cycles, response, name, {"output": row, "input": column}, colour)
-            axes.set(xscale="log", yscale="log" if name == "magnitude" else "linear")
-            axes.set_xlim(cycles[0], cycles[-1])
+            axes.set(xscale="log", xlim=(cycles[0], cycles[-1]))
+            if name == "magnitude":
+                _log_scale(axes)
             x = _frequency_label(model) if row == rows[-1] else ""
             caption(axes, f"{label(model.output_names[row])}: {title}", x)
     style.legend(axes, [f"from {label(model.input_names[column])}" for column in columns])
@@ -189,7 +190,8 @@ def _draw_spectra(model: Model, response: "xr.Dataset", rows: list[int], canvas:
     grid = canvas.panels(-(-len(rows) // columns), columns).ravel()
     for index, (row, axes) in enumerate(zip(rows, grid, strict=False)):
         _draw_curve(axes, response["frequency"].values, response, "spectrum", {"output": row})
-        axes.set(xscale="log", yscale="log")
+        axes.set_xscale("log")
+        _log_scale(axes)
         x = _frequency_label(model) if index >= len(rows) - columns else ""
         caption(axes, f"{label(model.output_names[row])}: power density", x)
     for axes in grid[len(rows) :]:
@@ -208,6 +210,15 @@ def _draw_curve(
     axes.plot(x, part[name].values, color=colour, linewidth=1.3)
     if f"{name}_lower" in part:
         style.band(axes, x, part[f"{name}_lower"].values, part[f"{name}_upper"].values, colour)
+
+
+def _log_scale(axes: Axes) -> None:
+    """Over at least a decade, so that a flat curve is not blown up to its rounding errors."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if high < 10 * low:
+        axes.set_ylim(np.sqrt(low * high) * np.array([0.3, 1 / 0.3]))
+    axes.tick_params(which="minor", labelleft=False)
 
 
 def _finish(canvas: Canvas, level: float | None) -> Figure:

@@ -3,11 +3,11 @@
 from contextlib import suppress
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from stablefit._typing import Array
+from stablefit._typing import Array, Mask
 from stablefit.analysis.validation import Score, Validation, validate
 from stablefit.errors import DataError
 from stablefit.models.model import Model
@@ -29,7 +29,8 @@ def record(model: Model, checked: Validation, held_out: bool | None = None) -> F
     grid = canvas.panels(len(heights), 1, float(np.mean(heights)), heights)[:, 0]
     starts = np.cumsum([0, *(len(part.y) for part in data.segments)])
     time = np.arange(starts[-1]) * data.dt if data.dt else np.arange(1.0, starts[-1] + 1)
-    run, keys = _run(model, checked), {}
+    run = _run(model, checked)
+    keys: dict[str, Artist] = {}
 
     panels = [("y", index) for index in outputs] + [("u", index) for index in inputs]
     for axes, (role, index) in zip(grid, panels, strict=True):
@@ -45,7 +46,7 @@ def record(model: Model, checked: Validation, held_out: bool | None = None) -> F
         else:
             draw_series(axes, time, kept, color=style.INK, drawstyle="steps-post")
         if (dropped := np.isnan(kept) & ~np.isnan(logged)).any():
-            keys["left out"] = _mark_dropped(axes, time[dropped], logged[dropped])
+            keys["left out"] = _mark_dropped(axes, time, logged, dropped)
         mark_joins(axes, time, starts[1:-1])
         if held_out is not False:
             for first, rows in zip(starts, checked.rows, strict=False):
@@ -79,18 +80,24 @@ def _shown(checked: Validation) -> Score:
     return checked.free_run or checked.one_step
 
 
-def _mark_dropped(axes: Axes, time: Array, values: Array) -> Line2D:
-    """A value far off the scale, such as −9999, is marked at the panel's edge."""
+def _mark_dropped(axes: Axes, time: Array, values: Array, dropped: Mask) -> Artist:
+    """A cross for each sample, or a dot among many. One far off the scale goes on the edge."""
     low, high = axes.get_ylim()
-    every = slice(None, None, len(time) // _MOST_MARKS + 1)
-    (marks,) = axes.plot(
-        time[every],
-        np.clip(values[every], low, high),
-        "x",
-        color=style.RED,
-        markersize=5 if len(time) < 50 else 2,
-        clip_on=False,
-        rasterized=len(time) > 500,
-    )
+    rows = np.flatnonzero(dropped)
+    reach = len(time) // 100 + 1
+    crowded = np.searchsorted(rows, rows + reach) - np.searchsorted(rows, rows - reach) > 4
+    for chosen, marker, size in ((rows[crowded], ".", 2), (rows[~crowded], "x", 6)):
+        chosen = chosen[:: len(chosen) // _MOST_MARKS + 1]
+        (marks,) = axes.plot(
+            time[chosen],
+            np.clip(values[chosen], low, high),
+            marker,
+            color=style.RED,
+            markersize=size,
+            markeredgewidth=1.4,
+            clip_on=False,
+            in_layout=False,
+            rasterized=len(chosen) > 500,
+        )
     axes.set_ylim(low, high)
     return marks
