@@ -19,6 +19,9 @@ NAMES = ("frequency", "damping", "time_constant")
 _AGREEMENT, _NEAR = 0.8, 0.6
 #: A pole that dies faster than this, in nepers per sample, is beyond what the sampling shows.
 _FASTEST = 2.0
+#: At its own frequency, a predictor's mode makes up this share of some output's response, or
+#: else is this many posterior standard deviations high.
+_PROMINENT, _CLEAR = 0.4, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +62,9 @@ def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]
     if drawn is not None and (predictors is None or structured_outputs(systems).mean() >= 0.5):
         candidates = _of_transfers(drawn, summary)
     else:
-        assert predictors is not None
-        scatter = predictors if len(predictors) > 1 else parts_of(draws)[0]
-        assert scatter is not None
-        candidates = _of_predictors(predictors, scatter, summary)
+        cautious = parts_of(draws)[0]
+        assert predictors is not None and cautious is not None
+        candidates = _of_predictors(predictors, cautious, summary)
     slowest = 0.3 / summary.rows_used
     shown = [
         mode
@@ -115,18 +117,40 @@ def _of_transfers(draws: Transfers, summary: Summary) -> list[Mode]:
 
 
 def _of_predictors(mean: Systems, draws: Systems, summary: Summary) -> list[Mode]:
-    """A long predictor has a pole for each lag. Those count that a reduction keeps."""
+    """A long predictor has a pole for each lag. Those count that show in its reduction."""
     system = reduction.essential(mean, summary, draws)
     roots, vectors = np.linalg.eig(system.A)
-    poles = draws.at_most(128 if mean.order * mean.outputs <= 128 else 20).poles()
+    sources = np.linalg.lstsq(vectors, system.B if mean.inputs else system.K)[0]
+    scatter = mean if len(mean) > 1 else draws
+    poles = scatter.at_most(128 if mean.order * mean.outputs <= 128 else 20).poles()
     found = []
-    for root, shape in zip(roots.astype(complex), (system.C @ vectors).T, strict=True):
-        if root.imag >= 0 and root != 0 and (mode := _mode(root, poles, shape)).is_agreed:
+    for root, shape, source in zip(
+        roots.astype(complex), (system.C @ vectors).T, sources, strict=True
+    ):
+        if root.imag < 0 or root == 0 or not (mode := _mode(root, poles, shape)).is_agreed:
+            continue
+        if _shows(root, np.outer(shape, source), draws, summary):
             middle = complex(
                 np.median(mode.draws.real), np.median(mode.draws.imag) * bool(root.imag)
             )
             found.append(Mode(middle, mode.draws, shape))
     return found
+
+
+def _shows(root: complex, residue: Complex, draws: Systems, summary: Summary) -> bool:
+    """Whether a pole stands out in the response, unlike one that a zero all but cancels."""
+    cycles = np.array([np.angle(root) / (2 * math.pi)])
+    response = draws.at_most(20).frequency_responses(cycles)[0 if draws.inputs else 1][:, 0]
+    scale = summary.input_scale if draws.inputs else np.sqrt(np.diag(summary.noise_covariance))
+    peak, whole, scatter = (
+        np.linalg.norm(each * scale, axis=1)
+        for each in (residue / (1 - abs(root)), response.mean(0), response.std(0))
+    )
+    # With no input, a sensor's own noise makes broad humps that are well measured, and no modes.
+    may_be_weak = draws.inputs or not root.imag
+    return bool(
+        (peak > _PROMINENT * whole).any() or (may_be_weak and (peak > _CLEAR * scatter).any())
+    )
 
 
 def _merged(modes: list[Mode]) -> list[Mode]:
