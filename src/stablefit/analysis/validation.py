@@ -191,6 +191,19 @@ def validate(
     )
 
 
+def left_out(checked: Validation) -> list[Array]:
+    """For each recording, the rows that would have been scored but for a damaged sample."""
+    found = []
+    for kept, logged, rows in zip(
+        checked.record.segments, checked.logged, checked.rows, strict=True
+    ):
+        lost = np.hstack(
+            [np.isnan(kept.y) > np.isnan(logged.y), np.isnan(kept.u) > np.isnan(logged.u)]
+        )
+        found.append(rows.start + np.flatnonzero(lost[rows.start :].any(1)))
+    return found
+
+
 def _from_rest(
     segments: Sequence[Segment], rows: Sequence[range], u_before: Array | None
 ) -> tuple[Sequence[Segment], Sequence[range]]:

@@ -1,52 +1,46 @@
-"""The model that a fit returns."""
+"""The model that a fit returns, and all that it can be asked to do."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stablefit._checks import fraction
+from stablefit._checks import choice, fraction
 from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
 from stablefit.analysis import datasets, reduction
 from stablefit.analysis.characteristics import characterise
 from stablefit.analysis.connectivity import connectivity
 from stablefit.analysis.modes import find_modes
-from stablefit.analysis.summary import Known, Summary, Uncertainty
-from stablefit.analysis.validation import Validation, validate
+from stablefit.analysis.validation import Validation, left_out, validate
 from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.realisation import Realisation, radius_of
 from stablefit.dynamics.systems import Past, Systems
-from stablefit.errors import DataError, StablefitError
+from stablefit.errors import DataError, StablefitError, StablefitWarning
 from stablefit.models import export, storage
 from stablefit.models.continuous import ContinuousModel, continuous_model
+from stablefit.models.facts import ModelFacts
 from stablefit.models.layout import Stored
-from stablefit.models.signals import SignalModel
 from stablefit.models.statespace import StateSpaceModel
+from stablefit.records.checks import checked_before
+from stablefit.records.damage import without_damage
+from stablefit.records.record import Record
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_NO_LINKS = Known(None)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(SignalModel):
+class Model(ModelFacts):
     """A fitted model: one stable system, or a mixture of them whose responses are averaged.
 
     Models come from `stablefit.fit` and `stablefit.load`. Time is the first axis of every signal,
     and a model fitted to a 1-D ``y`` gives 1-D simulations and predictions.
     """
-
-    ensemble: Systems
-    summary: Summary
-    uncertainty_source: Callable[[], Uncertainty]
-    #: The probability of each link between the outputs, which may take a search of its own.
-    link_source: Callable[[], Array | None] = _NO_LINKS
 
     def __repr__(self) -> str:
         return (
@@ -55,83 +49,6 @@ class Model(SignalModel):
             f"spectral radius {self.spectral_radius:.6f}, margin {self.margin:.2g}, "
             f"probability of stability {self.stability_probability:.0%}>"
         )
-
-    @cached_property
-    def uncertainty(self) -> Uncertainty:
-        """The posterior draws behind the bands, made on first use."""
-        return self.uncertainty_source()
-
-    @property
-    def method(self) -> str:
-        """The method that ran; never "auto"."""
-        return self.summary.method
-
-    @property
-    def kernel(self) -> str:
-        return self.summary.kernel
-
-    @property
-    def order(self) -> int:
-        return self.ensemble.order
-
-    @property
-    def delay(self) -> int:
-        """The samples before the earliest input has its first effect."""
-        predictors = parts_of(self.ensemble)[0]
-        return min(self.delays, default=predictors.delay if predictors else 1)
-
-    @property
-    def delays(self) -> tuple[int, ...]:
-        """The same for each input: as it was given, or else as it was found."""
-        return self.summary.delays or self.ensemble.delays
-
-    @property
-    def stability_probability(self) -> float:
-        """The posterior probability that the system is stable, had stability not been imposed."""
-        return self.uncertainty.stability_probability
-
-    @property
-    def rows_used(self) -> int:
-        return self.summary.rows_used
-
-    @property
-    def rows_dropped(self) -> int:
-        """Rows of the regression that touched a missing sample."""
-        return self.summary.rows_dropped
-
-    @property
-    def fallbacks(self) -> tuple[str, ...]:
-        """Where the method left its usual course."""
-        return self.summary.fallbacks
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.summary.warnings
-
-    @property
-    def diagnostics(self) -> Mapping[str, float]:
-        """The method's own figures, such as a chain's effective sample size."""
-        return self.summary.diagnostics
-
-    @property
-    def is_mixture(self) -> bool:
-        """Whether the model is anything but a single predictor."""
-        return len(self.ensemble) > 1 or parts_of(self.ensemble)[0] is None
-
-    @property
-    def f(self) -> Array:
-        """A single predictor's output coefficients, (order, ny, ny)."""
-        return self._single("f")
-
-    @property
-    def g(self) -> Array:
-        """A single predictor's input coefficients, (order, ny, nu)."""
-        return self._single("g")
-
-    @property
-    def offset(self) -> Array:
-        """A single predictor's constant term, (ny,)."""
-        return self._single("offset")
 
     def poles(self) -> Complex:
         """Every member's poles, (members, poles). Zeros fill up the row of one that has fewer."""
@@ -246,11 +163,37 @@ class Model(SignalModel):
         return datasets.forecast_dataset(self.summary, mean, variance, level)
 
     def validate(
-        self, y: Any, u: Any = None, *, start: int = 0, horizon: int | None = None
+        self,
+        y: Any,
+        u: Any = None,
+        *,
+        start: int = 0,
+        horizon: int | None = None,
+        u_before: Any = None,
+        outliers: str | None = None,
     ) -> Validation:
-        """Score the rows from `start` on and test their residuals; earlier rows are the past."""
-        segments = self._recordings(y, u)
-        return validate(self.ensemble, self.summary, segments, [start] * len(segments), horizon)
+        """Score the rows from `start` on and test their residuals; earlier rows are the past.
+
+        `u_before` and `outliers` are about this record, and are as in `stablefit.fit`: a model
+        that "auto" chose leaves damaged samples out, and warns if any would have been scored.
+        """
+        usual = "drop" if self.summary.automatic else "keep"
+        drop = choice("outliers", usual if outliers is None else outliers, ("drop", "keep"))
+        logged = tuple(self._recordings(y, u))
+        record = Record(logged, self.output_names, self.input_names)
+        kept = without_damage(record)[0].segments if drop == "drop" else logged
+        scored = self.ensemble, self.summary, kept, [start] * len(kept), horizon
+        found = validate(
+            *scored, u_before=checked_before(u_before, self.input_names), logged=logged
+        )
+        if count := sum(map(len, left_out(found))):
+            warnings.warn(
+                f"Damaged samples in {count} row(s) were left out of the scores. "
+                "outliers='keep' scores them too.",
+                StablefitWarning,
+                stacklevel=2,
+            )
+        return found
 
     def reduce(
         self, order: int | None = None, *, tolerance: float | None = None
@@ -327,14 +270,6 @@ class Model(SignalModel):
 
     def _plant(self, verb: str) -> Realisation:
         return export.plant_of(self.ensemble, self.summary, verb)
-
-    def _single(self, name: str) -> Array:
-        if self.is_mixture:
-            raise AttributeError(
-                f"This {self.method!r} model is no single predictor, and has no single {name}. Use "
-                "coefficients() or reduce() for one small model."
-            )
-        return getattr(self.ensemble, name)[0].copy()
 
     def _bands(self, level: float | None) -> datasets.Bands:
         return None if level is None else (self.uncertainty.draws, fraction("level", level))

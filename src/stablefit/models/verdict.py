@@ -10,7 +10,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.analysis import stability_findings
 from stablefit.analysis.findings import Finding, Grade, name_channels, name_some, spoken
-from stablefit.analysis.validation import Validation
+from stablefit.analysis.validation import Validation, left_out
 from stablefit.dynamics.blend import parts_of
 from stablefit.models.model import Model
 
@@ -199,13 +199,7 @@ def _accuracy(validation: Validation, held_out: bool | None, scale: Array) -> Fi
 
 def _left_out(validation: Validation) -> Iterator[Finding]:
     count, places = 0, []
-    parts = zip(validation.record.segments, validation.logged, validation.rows, strict=True)
-    for number, (kept, logged, rows) in enumerate(parts, 1):
-        lost = sum(
-            (np.isnan(ours) & ~np.isnan(theirs)).sum(1)
-            for ours, theirs in ((kept.y, logged.y), (kept.u, logged.u))
-        )
-        found = rows.start + np.flatnonzero(np.asarray(lost)[rows.start :])
+    for number, found in enumerate(left_out(validation), 1):
         count += len(found)
         where = f" of recording {number}" * (len(validation.rows) > 1)
         places += [f"row {row + 1}{where}" for row in found[:1]]
