@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablefit._typing import Array, Mask
+from stablefit.analysis import dead_time
 from stablefit.dynamics.blend import Blend, parts_of
 from stablefit.dynamics.members import interval
 from stablefit.dynamics.systems import Systems
@@ -14,6 +15,8 @@ from stablefit.dynamics.transfers import Transfers, roots_of
 NAMES = ("gain", "dead_time", "time_constant", "settling_time", "overshoot", "slope")
 #: A response has settled once it stays this close to its end, as a share of the gain.
 SETTLED = 0.02
+#: A smaller overshoot, in percent, is the rounding of a response that only creeps up to its end.
+_LEAST_OVERSHOOT = 0.01
 _RISEN = 1 - 1 / math.e
 _DRAWS, _MOST_LAGS, _MOST_ENTRIES = 128, 2**21, 50_000_000
 #: Stands for "never" in a quantile, which cannot interpolate towards infinity.
@@ -37,15 +40,33 @@ def characterise(systems: Systems, draws: Systems, rows: int, level: float) -> C
     lags = horizon(draws, rows, integrates)
     count = int(np.clip(_MOST_ENTRIES // (lags * integrates.size), 20, _DRAWS))
     draws = draws.at_most(count)
-    scatter = draws.at_most(32).plant_impulses(min(lags, max(draws.delays) + 200)).cumsum(1).std(0)
-    each = _measured(draws, lags, scatter)
-    own = _measured(systems.at_most(count), lags, scatter) if systems is not draws else each
+    each = _measured(draws, lags)
+    own = _measured(systems.at_most(count), lags) if systems is not draws else each
+    found = {}
+    for name in each:
+        value, (lower, upper) = np.median(own[name], axis=0), interval(each[name], level)
+        found[name] = np.stack([value, np.minimum(lower, value), np.maximum(upper, value)])
+    # It has settled at some time since the sample before.
+    settling = found["settling_time"]
+    settling[:] = np.ceil(settling[0]), np.maximum(settling[1] // 1 - 1, 0), np.ceil(settling[2])
+    # Lags in discrete time may be continuous ones behind a dead time that lasts until they stir.
+    latest = np.maximum(found["dead_time"][2], found["last_at_rest"][0])
+    found["time_constant"][1] = np.minimum(
+        found["time_constant"][1], np.maximum(found["risen"][0] - latest, 0)
+    )
+    found["dead_time"][2] = latest
+    if not (stated := structured_outputs(systems)[:, None]).all():
+        onset = dead_time.of_band(draws)
+        for name, read in (
+            ("dead_time", onset),
+            ("time_constant", np.maximum(found["risen"] - onset[[0, 2, 1]], 0)),
+        ):
+            found[name] = np.where(stated, found[name], read)
     values = {}
     for name in NAMES:
-        value, (lower, upper) = np.median(own[name], axis=0), interval(each[name], level)
-        triple = np.stack([value, np.minimum(lower, value), np.maximum(upper, value)])
         undefined = ~integrates if name == "slope" else integrates & (name != "dead_time")
-        values[name] = np.where(undefined, np.nan, np.where(triple > _NEVER**0.5, np.inf, triple))
+        triple = np.where(found[name] > _NEVER**0.5, np.inf, found[name])
+        values[name] = np.where(undefined, np.nan, triple)
     return Characteristics(values, integrates)
 
 
@@ -77,36 +98,50 @@ def horizon(draws: Systems, rows: int, integrates: Mask) -> int:
     return lags
 
 
-def _measured(systems: Systems, lags: int, scatter: Array) -> dict[str, Array]:
-    """Each of `NAMES` for each member."""
-    parts = [_of_batch(part, lags, scatter) for part in systems.batches(lags * scatter[0].size)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in NAMES}
+def slowest_poles(transfers: Transfers) -> Array:
+    """(members, ny, nu): where a pair integrates, the pole that stands for the integrator."""
+    return roots_of(transfers.sections).real.max((-1, -2))
 
 
-def _of_batch(systems: Systems, lags: int, scatter: Array) -> dict[str, Array]:
+def _measured(systems: Systems, lags: int) -> dict[str, Array]:
+    """Each of `NAMES` for each member, and the times `last_at_rest` and `risen` to 63%."""
+    entries = lags * systems.outputs * systems.inputs
+    parts = [_of_batch(part, lags) for part in systems.batches(entries)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _of_batch(systems: Systems, lags: int) -> dict[str, Array]:
     gain, steps = systems.gains(), systems.plant_impulses(lags).cumsum(1)
     shares = steps / np.where(gain == 0, np.inf, gain)[:, None]
-    # A predictor knows no dead time but the one before its response stands out from its scatter.
-    clear = np.abs(steps[:, : len(scatter)]) > np.maximum(
-        3 * scatter, 0.01 * np.abs(steps).max(1)[:, None]
-    )
-    onset = np.where(clear.any(1), clear.argmax(1), np.array(systems.delays))
-    dead_time, slope = np.maximum(onset - 1.0, 0), np.zeros(gain.shape)
+    start = last_at_rest = slope = np.zeros(gain.shape)
     if transfers := parts_of(systems)[1]:
-        dead_time = transfers.dead_time
-        slope = transfers.gains() * (1 - roots_of(transfers.sections).real.max((-1, -2)))
-    risen, outside = shares >= _RISEN, np.abs(shares - 1) > SETTLED
-    after = risen.argmax(1)[:, None]
-    high, low = (
-        np.take_along_axis(shares, np.maximum(after - back, 0), 1)[:, 0] for back in (0, 1)
-    )
-    crossing = after[:, 0] - (high - _RISEN) / np.where(high > low, high - low, np.inf)
+        start, last_at_rest = dead_time.of_transfers(transfers), transfers.lag - 1
+        slope = transfers.gains() * (1 - slowest_poles(transfers))
+    risen, outside = _crossing(shares), np.abs(shares - 1) > SETTLED
     settling = (lags - outside[:, ::-1].argmax(1)) * outside.any(1)
+    overshoot = 100 * (shares.max(1) - 1)
     return {
         "gain": gain,
-        "dead_time": dead_time,
-        "time_constant": np.where(risen.any(1), np.maximum(crossing - dead_time, 0), _NEVER),
+        "dead_time": start,
+        "time_constant": np.maximum(risen - start, 0),
         "settling_time": np.where(settling < 0.9 * lags, settling, _NEVER),
-        "overshoot": np.round(100 * np.maximum(shares.max(1) - 1, 0), 6),
+        "overshoot": np.where(overshoot < _LEAST_OVERSHOOT, 0, overshoot),
         "slope": slope,
+        "last_at_rest": last_at_rest,
+        "risen": risen,
     }
+
+
+def _crossing(shares: Array) -> Array:
+    """When `shares` first reach 63%, on the exponential through the three samples about it."""
+    risen = shares[:, :-1] >= _RISEN
+    after = risen.argmax(1)[:, None]
+    low, high, later = (
+        np.take_along_axis(shares, np.maximum(after + shift, 0), 1)[:, 0] for shift in (-1, 0, 1)
+    )
+    rise = np.where(high > low, high - low, np.inf)
+    straight, ratio = (_RISEN - low) / rise, np.clip((later - high) / rise, 0.05, 3)
+    bent = np.abs(ratio - 1) > 1e-6
+    part = np.log1p(straight * (ratio - 1)) / np.log(np.where(bent, ratio, 2))
+    crossing = np.maximum(after[:, 0] - 1 + np.where(bent, part, straight), 0)
+    return np.where(risen.any(1), crossing, _NEVER)

@@ -6,7 +6,7 @@ compares the two directly, in units of the posterior's standard deviation at eac
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy  # its `optimize` loads on first use
@@ -20,20 +20,32 @@ _SEARCHED_POLES = 4
 _CLOSE = 1.0
 #: No lag counts as known better than this share of the response's peak.
 _FLOOR = 5e-4
+#: The function takes over the model's own times if that adds less than this to its distance.
+_SLIGHT = 0.5
 _POINTS = 400
 _INTEGRATOR = -1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One pair's step response (lags,), draws of it (count, lags), and a guess at its plant."""
+    """One pair's step response (lags,), draws of it (count, lags), and its characteristics.
+
+    The `gain` of a pair that integrates is its slope.
+    """
 
     mean: Array
     draws: Array
+    gain: float
     dead_time: float
+    latest_dead_time: float
+    time_constant: float
     integrates: bool
     #: Poles per sample, if a structured fit has some.
     poles: Complex | None = None
+
+    @property
+    def known_order(self) -> int:
+        return 0 if self.poles is None else len(self.poles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +113,28 @@ class Fitted:
     error: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Target:
+    """A step response at some `lags`, with the inverse of its scatter at each.
+
+    Doubt about the gain alone says nothing about the shape, so it is scaled out of each draw and
+    kept as `size_scatter`.
+    """
+
+    lags: Array
+    values: Array
+    weights: Array
+    size_scatter: float
+
+    @classmethod
+    def of(cls, step: Step, lags: Array) -> "_Target":
+        mean, draws = step.mean[lags], step.draws[:, lags]
+        sizes = draws @ mean / (mean @ mean + 1e-300)
+        scatter = (draws - np.outer(sizes, mean)).std(0) / max(np.abs(sizes).mean(), 1)
+        floor = max(_FLOOR * np.abs(step.mean).max(), 0.3 * np.median(scatter), 1e-150)
+        return cls(lags, mean, 1 / np.maximum(scatter, floor), max(float(sizes.std()), _FLOOR))
+
+
 def fit_step(step: Step, poles: int | None, zeros: int | None) -> Fitted:
     """With so many poles and zeros, an integrator included, or with the fewest that are close."""
     early = int(step.dead_time) + np.unique(
@@ -108,32 +142,47 @@ def fit_step(step: Step, poles: int | None, zeros: int | None) -> Fitted:
     )
     even = np.linspace(0, len(step.mean) - 1, _POINTS).astype(int)
     lags = np.union1d(np.minimum(early - 1, len(step.mean) - 1), even)
-    # Doubt about the gain alone says nothing about the shape, so it is scaled out of each draw.
-    mean, draws = step.mean[lags], step.draws[:, lags]
-    sizes = draws @ mean / (mean @ mean + 1e-300)
-    scatter = (draws - np.outer(sizes, mean)).std(0) / max(np.abs(sizes).mean(), 1)
-    weights = 1 / np.maximum(
-        scatter, max(_FLOOR * np.abs(step.mean).max(), 0.3 * np.median(scatter), 1e-300)
-    )
+    target = _Target.of(step, lags)
     tried: list[tuple[float, Rational]] = []
     for order, terms in _orders(step, poles, zeros):
-        fits = (_fit(step, lags, weights, start, terms) for start in _starts(step, order, tried))
+        fits = (_fit(target, start, terms) for start in _starts(step, order, tried))
         tried.append(min(fits, key=lambda fit: fit[0]))
-        if tried[-1][0] <= _CLOSE:
+        # A lag that a structured fit has told from the dead time must not be folded into it.
+        folded = tried[-1][1].dead_time > step.latest_dead_time + _SLIGHT
+        if tried[-1][0] <= _CLOSE and not (folded and order < step.known_order):
             break
     else:  # none is close, so each further parameter must cut the distance by a tenth
         tried.sort(key=lambda fit: -fit[0] * 1.1 ** len(fit[1].values))
-    distance, best = tried[-1]
+    distance, best = _agreeing(step, target, *tried[-1])
     error = np.linalg.norm(best.step(even) - step.mean[even]) / (
         np.linalg.norm(step.mean[even]) or 1
     )
-    return Fitted(best, _scattered(best, step, lags, weights), distance, float(error))
+    return Fitted(best, _scattered(best, step, lags, target.weights), distance, float(error))
+
+
+def _agreeing(
+    step: Step, target: _Target, distance: float, free: Rational
+) -> tuple[float, Rational]:
+    """The function with the model's own gain, and with its times too wherever they suit it."""
+    order, terms = free.order, len(free.numerator)
+    kept = _fit(target, free, terms, step.gain)
+    if kept[0] > 2 * max(distance, _CLOSE):
+        return distance, free
+    choices = [{order: step.dead_time}]
+    if order == terms == 1 and 0 < step.time_constant < math.inf:
+        choices.insert(0, {0: math.log(step.time_constant), order: step.dead_time})
+    for held in choices:
+        values = kept[1].values.copy()
+        values[list(held)] = list(held.values())
+        found = _fit(target, replace(free, values=values), terms, step.gain, tuple(held))
+        if found[0] <= math.hypot(kept[0], _SLIGHT):
+            return found
+    return kept
 
 
 def _orders(step: Step, poles: int | None, zeros: int | None) -> list[tuple[int, int]]:
     """Poles other than an integrator, and terms of the numerator, the simplest first."""
-    known = 0 if step.poles is None else len(step.poles)
-    most = max(_SEARCHED_POLES, known, zeros or 0)
+    most = max(_SEARCHED_POLES, step.known_order, zeros or 0)
     orders = range(most + 1) if poles is None else [max(poles - step.integrates, 0)]
     pairs = [
         (order, count + 1)
@@ -194,31 +243,48 @@ def _realised(step: Step, order: int) -> Complex:
 
 
 def _fit(
-    step: Step, lags: Array, weights: Array, start: Rational, terms: int
+    target: _Target,
+    start: Rational,
+    terms: int,
+    gain: float | None = None,
+    held: tuple[int, ...] = (),
 ) -> tuple[float, Rational]:
-    """The distance and the function. The numerator is linear, and is solved for at each step."""
-    target = weights * step.mean[lags]
+    """The distance and the function, with that `gain` and with the `held` values of `start`.
 
-    def solved(values: Array) -> tuple[Array, Array]:
+    The numerator is linear, and is solved for at each step.
+    """
+    values, order = start.values[: start.order + 1].copy(), start.order
+    free = np.setdiff1d(np.arange(order + 1), held)
+    wanted, length = target.weights * target.values, target.lags[-1] + 1
+
+    def solved(moved: Array) -> tuple[Array, Array]:
+        values[free] = moved
         with np.errstate(all="ignore"):
-            columns = Rational(values, start.order, start.integrates).columns(lags, terms)
-        columns = np.nan_to_num(weights[:, None] * columns, posinf=0, neginf=0)
+            columns = replace(start, values=values).columns(target.lags, terms)
+        columns, aim = np.nan_to_num(target.weights[:, None] * columns, posinf=0, neginf=0), wanted
+        if gain is not None:  # the response may be scaled to it, as far as its size is in doubt
+            aim = np.append(wanted - gain * columns[:, 0], 0)
+            columns = np.vstack([columns, np.zeros(terms)])
+            columns[:, 0] = np.append(wanted, math.sqrt(len(wanted)) / target.size_scatter)
         sizes = np.abs(columns).max(0) + 1e-300
-        numerator = np.linalg.lstsq(columns / sizes, target)[0] / sizes
-        return columns @ numerator - target, numerator
+        numerator = np.linalg.lstsq(columns / sizes, aim)[0] / sizes
+        misfit = columns @ numerator - aim
+        return misfit, numerator if gain is None else np.append(gain, numerator[1:])
 
-    limits = np.array([[-8, 50]] * start.order + [[0, len(step.mean)]]).T
-    found = scipy.optimize.least_squares(
-        lambda values: solved(values)[0],
-        np.clip(start.values, limits[0] + 1e-3, limits[1] - 1e-3),
-        bounds=limits,
-        x_scale=[1.0] * start.order + [max(len(step.mean) / 100, 1)],
-        ftol=1e-4,
-        max_nfev=30,
-    )
-    values = np.append(found.x, solved(found.x)[1])
-    values[start.order] *= values[start.order] > 0.01
-    return float(np.sqrt(np.mean(found.fun**2))), Rational(values, start.order, start.integrates)
+    limits = np.array([[-8, 50]] * order + [[0, length]])[free].T
+    best = np.clip(values[free], limits[0] + 1e-3, limits[1] - 1e-3)
+    if free.size:
+        best = scipy.optimize.least_squares(
+            lambda moved: solved(moved)[0],
+            best,
+            bounds=limits,
+            x_scale=np.where(free < order, 1.0, max(length / 100, 1)),
+            ftol=1e-4,
+            max_nfev=30,
+        ).x
+    misfit, numerator = solved(best)
+    values[order] *= values[order] > 0.01 or order in held
+    return float(np.sqrt(np.mean(misfit**2))), replace(start, values=np.append(values, numerator))
 
 
 def _scattered(best: Rational, step: Step, lags: Array, weights: Array) -> list[Rational]:

@@ -94,7 +94,9 @@ def connectivity(
     from stablefit._progress import showing_progress
 
     is_model = any(map(_holds_model, files))
-    model = _load(files, fitting) if is_model else _fit(files, console.shows_progress(quiet), **fitting)
+    model = (
+        _load(files, fitting) if is_model else _fit(files, console.shows_progress(quiet), **fitting)
+    )
     with showing_progress(console.shows_progress(quiet)):
         found = model.connectivity(level, bands=dict(bands) or {"all": (0, 0.5 / (model.dt or 1))})
     if save:

@@ -8,6 +8,8 @@ from functools import cached_property
 from itertools import islice, product
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from stablefit.analysis.digits import with_interval
 from stablefit.analysis.findings import name_channels, spoken
 from stablefit.models.continuous import ContinuousModel
@@ -129,7 +131,8 @@ class Answer:
         if found["integrates"]:
             slope = _text(found, "slope", f"{unit} per {self._per_time}".strip())
             numbers = {"gain": "none: it integrates", "slope": slope}
-        numbers["dead time"] = _text(found, "dead_time", self._time)
+        seen = math.isfinite(found["dead_time_upper"])
+        numbers["dead time"] = _text(found, "dead_time", self._time) if seen else "unknown"
         remarks = []
         if found["gain_lower"] < 0 < found["gain_upper"]:
             remarks.append("The gain may be zero, so no times are measured against it.")
@@ -139,7 +142,12 @@ class Answer:
             overshoots = found["overshoot_upper"] >= 0.1
             numbers["overshoot"] = _text(found, "overshoot", "%") if overshoots else "none"
         if function is not None:
-            error = function.error if self.pair_count == 1 else function.error[row, column]
+            error, dead_time = (
+                np.ravel(each)[row * len(self.model.input_names) + column]
+                for each in (function.error, function.dead_time)
+            )
+            if dead_time > found["dead_time_upper"] + 0.1 * (self.model.dt or 1):
+                remarks.append("The formula's dead time also stands for the smallest lags.")
             if error > _ROUGH:
                 remarks.append(f"The formula is rough: {error:.0%} from the model's step response.")
         formula = "" if function is None else function.formula(row, column)

@@ -1,6 +1,7 @@
 """The continuous-time transfer function that `Model.continuous` returns."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,14 @@ from stablefit._checks import whole_number
 from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.analysis import characteristics
+from stablefit.analysis.characteristics import Characteristics
 from stablefit.analysis.continuous import MOST_POLES, Fitted, Rational, Step, fit_step
-from stablefit.analysis.digits import rounded
+from stablefit.analysis.digits import rounded, rounded_together
 from stablefit.analysis.findings import spoken
 from stablefit.analysis.summary import Summary, pair_of
 from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import roots_of
+from stablefit.dynamics.transfers import Transfers, roots_of
 from stablefit.errors import StablefitError
 from stablefit.models.export import signal_names
 
@@ -32,6 +34,7 @@ class ContinuousModel:
     """
 
     _pairs: list[list[Fitted]]
+    _stated: Characteristics
     _summary: Summary
 
     @property
@@ -61,7 +64,8 @@ class ContinuousModel:
     def formula(self, output: Channel = None, input: Channel = None) -> str:
         """One pair, with no more digits than the posterior supports."""
         row, column = pair_of(self._summary, output, input)
-        return _formula(self._pairs[row][column], self._dt)
+        stated = {name: each[:, row, column] for name, each in self._stated.values.items()}
+        return _formula(self._pairs[row][column], stated, self._dt)
 
     def to_scipy(self, output: Channel = None, input: Channel = None) -> Any:
         """One pair's rational part, as a continuous `scipy.signal.TransferFunction`."""
@@ -122,30 +126,46 @@ def continuous_model(
         raise StablefitError("A model with no input has no transfer function. Use modes() instead.")
     with one_thread():
         found = characteristics.characterise(systems, draws, summary.rows_used, 0.9)
-        dead_time, integrates = found.values["dead_time"][0], found.integrates
-        settling = np.nan_to_num(
-            found.values["settling_time"][0], nan=summary.rows_used / 4, posinf=summary.rows_used
-        )
-        lengths = (np.minimum(1.5 * settling, 4 * summary.rows_used) + dead_time + 12).astype(int)
-        mean = systems.mean_impulse(lengths.max())[0].cumsum(0)
-        scatter = draws.at_most(_DRAWS).plant_impulses(lengths.max()).cumsum(1)
-        transfers, structured = parts_of(systems)[1], characteristics.structured_outputs(systems)
         pairs: list[list[Fitted]] = [[] for _ in range(systems.outputs)]
-        for (row, column), lags in np.ndenumerate(lengths):
-            known = None
-            if transfers is not None and structured[row]:
-                roots = roots_of(transfers.centre.sections[0, row, column]).ravel()
-                roots = roots[np.argsort(-np.abs(roots))][int(integrates[row, column]) :]
-                known = np.log(roots[(roots.real > 0) | (roots.imag != 0)])
-            step = Step(
-                mean[:lags, row, column],
-                scatter[:, :lags, row, column],
-                dead_time[row, column],
-                bool(integrates[row, column]),
-                known,
-            )
+        for row, step in _steps(systems, draws.at_most(_DRAWS), found, summary.rows_used):
             pairs[row].append(fit_step(step, poles, zeros))
-    return ContinuousModel(pairs, summary)
+    return ContinuousModel(pairs, found, summary)
+
+
+def _steps(
+    systems: Systems, draws: Systems, found: Characteristics, rows: int
+) -> Iterator[tuple[int, Step]]:
+    """Each pair's output and step response, for half as long again as it takes to settle."""
+    own = {name: each[0] for name, each in found.values.items()}
+    settling = np.nan_to_num(own["settling_time"], nan=rows / 4, posinf=rows)
+    lengths = (np.minimum(1.5 * settling, 4 * rows) + own["dead_time"] + 12).astype(int)
+    means = systems.mean_impulse(lengths.max())[0].cumsum(0)
+    scatter = draws.plant_impulses(lengths.max()).cumsum(1)
+    transfers, structured = parts_of(systems)[1], characteristics.structured_outputs(systems)
+    for (row, column), lags in np.ndenumerate(lengths):
+        mean, drawn = means[:lags, row, column], scatter[:, :lags, row, column]
+        integrates, known = bool(found.integrates[row, column]), None
+        gain = own["slope" if integrates else "gain"][row, column]
+        if transfers is not None and structured[row]:
+            roots = roots_of(transfers.centre.sections[0, row, column]).ravel()
+            roots = roots[np.argsort(-np.abs(roots))][integrates:]
+            known = np.log(roots[(roots.real > 0) | (roots.imag != 0)])
+            if integrates:
+                rates = transfers.weights @ _rates(transfers, lags)[:, :, row, column]
+                moving = np.abs(rates - rates[-1]) > characteristics.SETTLED * abs(rates[-1])
+                lags = min(int(1.5 * np.flatnonzero(moving).max(initial=0)) + 12, lags)
+                mean = rates[:lags].cumsum()
+                drawn = _rates(parts_of(draws)[1] or transfers, lags)[:, :, row, column].cumsum(1)
+        dead_time, _, latest = found.values["dead_time"][:, row, column]
+        time_constant = own["time_constant"][row, column]
+        yield row, Step(mean, drawn, gain, dead_time, latest, time_constant, integrates, known)
+
+
+def _rates(transfers: Transfers, lags: int) -> Array:
+    """Each member's impulse responses, had their slowest pole been a true integrator."""
+    impulses = transfers.plant_impulses(lags)
+    leak = 1 - characteristics.slowest_poles(transfers)[:, None]
+    return impulses + leak * (impulses.cumsum(1) - impulses)
 
 
 def _numbers(function: Rational, like: Rational, dt: float) -> list[list[float]]:
@@ -161,17 +181,31 @@ def _numbers(function: Rational, like: Rational, dt: float) -> list[list[float]]
     return groups
 
 
-def _formula(fitted: Fitted, dt: float) -> str:
+def _formula(fitted: Fitted, stated: Mapping[str, Array], dt: float) -> str:
+    """What the characteristics have `stated` too, in samples, is written as they write it."""
     best = fitted.best
     drawn = [_numbers(each, best, dt) for each in fitted.draws]
+    shared = [stated["slope"] / dt if best.integrates else stated["gain"], stated["dead_time"] * dt]
+    if best.order == 1 and math.isclose(best.factors[0][1], stated["time_constant"][0]):
+        shared.append(stated["time_constant"] * dt)
+
+    def written(value: float, group: int, place: int) -> str:
+        if not place and group < len(shared):
+            own, lower, upper = shared[group]
+            if math.isclose(value, own) or lower < value < upper < math.inf:
+                text = rounded_together(value, lower, upper)[0]
+                if text != "0" or group < 2:  # a lag of 0 would be no lag at all
+                    return text
+        reach = 1.645 * float(np.std([each[group][place] for each in drawn]))
+        if group == 1:  # on a sample, the fit has a kink that hides its scatter
+            reach = max(reach, 0.02 * dt)
+        return rounded(value, reach)
+
     numerator, (dead_time,), *factors = (
-        [
-            rounded(value, 1.645 * float(np.std([each[g][n] for each in drawn])))
-            for n, value in enumerate(group)
-        ]
-        for g, group in enumerate(_numbers(best, best, dt))
+        [written(value, group, place) for place, value in enumerate(values)]
+        for group, values in enumerate(_numbers(best, best, dt))
     )
-    text = _polynomial(numerator) + (f" exp(-{dead_time} s)" if best.dead_time else "")
+    text = _polynomial(numerator) + (f" exp(-{dead_time} s)" if dead_time != "0" else "")
     below = ["s"] * best.integrates + [_polynomial(["1", *factor]) for factor in factors]
     return text + (
         f" / ({' '.join(below)})" if len(below) > 1 else f" / {below[0]}" if below else ""

@@ -1,0 +1,69 @@
+"""When a step response begins: from transfer functions, or from where it leaves its band."""
+
+import numpy as np
+
+from stablefit._typing import Array
+from stablefit.dynamics.systems import Systems
+from stablefit.dynamics.transfers import Transfers, roots_of
+
+#: In posterior standard deviations: a response that has surely begun, and one that may not have.
+_CLEAR, _FAINT = 4.0, 2.0
+#: The slowest start that is allowed for rises as this power of time, like three lags in a row.
+_SLOWEST_START = 3
+_LAGS, _DRAWS = 400, 64
+
+
+def of_transfers(transfers: Transfers) -> Array:
+    """Each member's dead time in samples, (members, ny, nu). For a single lag it is exact."""
+    roots = roots_of(transfers.sections).reshape(*transfers.lag.shape, -1)
+    pole, gain = roots.real.max(-1), transfers.gains()
+    between = (transfers.lag - 1 < transfers.dead_time) & (transfers.dead_time < transfers.lag)
+    single = between & (np.count_nonzero(roots, axis=-1) == 1) & (pole > 0)
+    with np.errstate(all="ignore"):
+        running = np.log1p(-transfers.numerator[..., 0] / gain) / np.log(pole)
+    exact = single & (running > 0) & (running < 1)
+    return np.where(exact, transfers.lag - running, transfers.dead_time)
+
+
+def of_band(draws: Systems) -> Array:
+    """The dead time with its lower and upper limit, (3, ny, nu), for systems that state none.
+
+    The limits are all that the band allows. The upper is infinite if no response stands out.
+    """
+    steps = draws.at_most(_DRAWS).plant_impulses(max(draws.delays) + _LAGS).cumsum(1)
+    mean, scatter = steps.mean(0), steps.std(0)
+    found = np.empty((3, draws.outputs, draws.inputs))
+    for row, column in np.ndindex(found.shape[1:]):
+        earliest = max(draws.delays[column] - 1, 0)
+        found[:, row, column] = _onset(mean[:, row, column], scatter[:, row, column], earliest)
+    return found
+
+
+def _onset(step: Array, scatter: Array, earliest: int) -> tuple[float, float, float]:
+    scatter = np.maximum(scatter, 1e-9 * np.abs(step).max())
+    clear = np.abs(step[:-1]) > _CLEAR * scatter[:-1]
+    if not clear.any():
+        return earliest, earliest, np.inf
+    first = int(clear.argmax())
+    if not first:
+        return 0, 0, 0
+    step = step * np.sign(step[first])
+    # From a start at L, step[j] / step[k] is at least ((j − L) / (k − L))³, which bounds L.
+    before, after = np.arange(first)[:, None], np.arange(first, min(first + 32, len(step)))
+    highest = np.abs(step[before]) + _FAINT * scatter[before]
+    ratio = (highest / np.maximum(step[after], highest)) ** (1 / _SLOWEST_START)
+    lower = np.max(after - (after - before) / np.maximum(1 - ratio, 1e-9), initial=earliest)
+    # The rise is followed back to zero, but not past a sample that shows nothing yet.
+    still = first - 1 if step[first - 1] < _FAINT * scatter[first - 1] else 0
+    return max(first - _rising_for(step[first:]), lower, still), lower, first
+
+
+def _rising_for(step: Array) -> float:
+    """How long before its first sample a rise began, if it follows a power of time."""
+    doubled = max(int(np.argmax(step >= 2 * step[0])), 1)
+    heights = step[: 2 * doubled + 1 : doubled]
+    if len(heights) < 3 or (np.diff(heights) <= 0).any():
+        return 1.0
+    lines = heights ** (1 / np.arange(1, _SLOWEST_START + 1))[:, None]
+    straightest = lines[np.abs(np.diff(np.log(np.diff(lines)))).argmin()]
+    return float(doubled * straightest[0] / (straightest[1] - straightest[0]))
