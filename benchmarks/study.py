@@ -48,17 +48,17 @@ def run_study(cores: int, runs: int, root: Path = _ROOT) -> Run:
     return run
 
 
-def run_release() -> Run:
+def run_release(runs: int) -> Run:
     """The paper's study as the first release ran it, from this clone's history."""
     packed = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as tar:
         tar.extractall(folder, filter="data")
         subprocess.run([sys.executable, "-m", "compileall", "-q", "src"], cwd=folder, check=True)
-        return run_study(2, 5000, Path(folder))
+        return run_study(2, runs, Path(folder))
 
 
-def paper_study() -> Iterator[Row]:
-    two, one, release = run_study(2, 5000), run_study(1, 5000), run_release()
+def paper_study(runs: int = 5000) -> Iterator[Row]:
+    two, release, one = run_study(2, runs), run_release(runs), run_study(1, runs)
     overhead = two.cpu - two.jobs["work_seconds"].sum()
     yield Row("the paper's study on two cores, against 4 minutes", two.wall, 240, "s")
     yield Row("the same against the release 0.1.0", two.wall, release.wall, "s", 1 / 2)
