@@ -23,6 +23,9 @@ from stablefit.models.signals import SignalModel
 if TYPE_CHECKING:
     import xarray as xr
 
+#: Poles of a smaller modulus forget their start within a few samples.
+_FORGETFUL = 0.5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateSpaceModel(Reduced, SignalModel):
@@ -67,10 +70,15 @@ class StateSpaceModel(Reduced, SignalModel):
         """Run freely, as `Model.simulate` does. All of the past that is given sets the state."""
         future = self._future(u) - self.summary.input_level
         outputs, inputs = self._history(y_past, u_past)
-        rows = max(len(outputs), len(inputs))
+        rows, measured = max(len(outputs), len(inputs)), len(outputs)
         outputs = last_rows(outputs, rows, self.summary.output_level)
         inputs = self._complete(last_rows(inputs, rows, self.summary.input_level), "u_past")
-        start = self._track(outputs, inputs - self.summary.input_level)[-1]
+        inputs = inputs - self.summary.input_level
+        first = np.zeros(self.order)
+        if measured:
+            known = np.where(np.arange(rows)[:, None] < rows - measured, np.nan, outputs)
+            first = self._first_states(known, inputs)[-1] @ self._uncorrected
+        start = self._track(outputs, inputs, first)[-1]
         states = trajectory(self.A, self._drive(future), start)[:-1]
         return self._shaped(states @ self.C.T + self._direct(future))
 
@@ -82,16 +90,12 @@ class StateSpaceModel(Reduced, SignalModel):
         outputs, inputs = self._paired(y, u)
         inputs = self._complete(inputs, "u") - self.summary.input_level
         horizon = self._length("horizon", horizon)
-        one_step = self._track(outputs, inputs)[:-1] @ self.C.T + self._direct(inputs)
-        if horizon == 1:
-            return self._shaped(one_step)
-        # Looking further ahead means forgetting what the latest surprises added to the state.
-        surprises = outputs - one_step
-        surprises[np.isnan(surprises).any(1)] = 0
-        lags = min(horizon, len(outputs))
-        taps = markov(self.A, self._gain, self.C, np.zeros((len(self.C),) * 2), lags)
-        padded = np.pad(surprises, ((len(taps) - 1, 0), (0, 0)))
-        return self._shaped(one_step - convolve(taps[None], padded)[0])
+        plain = self._predicted(outputs, inputs, horizon)
+        result, known = plain.copy(), self._first_states(outputs, inputs)
+        for first, shares in zip(self._uncorrected, known.T, strict=True):
+            trace = self._predicted(outputs, inputs, horizon, first) - plain
+            result[horizon:] += trace[horizon:] * shares[1 : max(len(shares) - horizon, 1), None]
+        return self._shaped(result)
 
     def coefficients(
         self, output: str | int | None = None, input: str | int | None = None
@@ -133,15 +137,60 @@ class StateSpaceModel(Reduced, SignalModel):
             ) from error
         return np.linalg.solve(C @ P @ C.T + R, (self.A @ P @ C.T + K @ R).T).T / spread
 
+    @cached_property
+    def _uncorrected(self) -> Array:
+        """The states (modes, order) of the plant's modes that no innovation reaches.
+
+        Noise that is only added to the output leaves them so, and an integrator would then keep
+        the error of its start for ever. Each is as large as the outputs' spread.
+        """
+        roots, vectors = np.linalg.eig(self.A - self._gain @ self.C)
+        shared = np.abs(roots[:, None] - self.poles()).min(1) < 1e-8
+        chosen = shared & (np.abs(roots) > _FORGETFUL) & (roots.imag >= 0)
+        sizes = np.linalg.norm((self.C @ vectors).T / self.summary.output_scale, axis=1)
+        modes = vectors.T[chosen & (sizes > 0)] / sizes[chosen & (sizes > 0), None]
+        return np.vstack([modes.real, modes.imag[modes.imag.any(1)]])
+
+    def _first_states(self, outputs: Array, inputs: Array) -> Array:
+        """How much of each `_uncorrected` state the start held, by the outputs before each row."""
+        count = len(self._uncorrected)
+        if not count or not len(outputs):
+            return np.zeros((len(outputs) + 1, count))
+        plain = self._predicted(outputs, inputs, 1)
+        traces = [self._predicted(outputs, inputs, 1, first) - plain for first in self._uncorrected]
+        columns = np.stack([*traces, outputs - plain], axis=2)
+        columns /= np.sqrt(np.diag(self.noise_covariance))[:, None]
+        columns[np.isnan(outputs.sum(1))] = 0
+        sums = np.insert((columns.mT @ columns).cumsum(0), 0, 0, axis=0)
+        normal = sums[:, :count, :count]
+        # A prior of twice the outputs' spread, and enough beside it to outlast rounding.
+        ridge = 0.25 + 1e-12 * np.trace(normal, axis1=1, axis2=2)[:, None, None]
+        return np.linalg.solve(normal + ridge * np.eye(count), sums[:, :count, count:])[..., 0]
+
+    def _predicted(
+        self, outputs: Array, inputs: Array, horizon: int, first: Array | float = 0.0
+    ) -> Array:
+        one_step = self._track(outputs, inputs, first)[:-1] @ self.C.T + self._direct(inputs)
+        if horizon == 1:
+            return one_step
+        # Looking further ahead means forgetting what the latest surprises added to the state.
+        surprises = outputs - one_step
+        surprises[np.isnan(surprises).any(1)] = 0
+        lags = min(horizon, len(outputs))
+        taps = markov(self.A, self._gain, self.C, np.zeros((len(self.C),) * 2), lags)
+        padded = np.pad(surprises, ((len(taps) - 1, 0), (0, 0)))
+        return one_step - convolve(taps[None], padded)[0]
+
     def _drive(self, inputs: Array) -> Array:
         return inputs @ self.B.T + self.K @ self.offset
 
     def _direct(self, inputs: Array) -> Array:
         return inputs @ self.D.T + self.offset + self.summary.output_level
 
-    def _track(self, outputs: Array, inputs: Array) -> Array:
+    def _track(self, outputs: Array, inputs: Array, start: Array | float) -> Array:
         """The predictor's states (samples + 1, order), from outputs and from centred inputs."""
         states = np.zeros((len(outputs) + 1, self.order))
+        states[0] = start
         if not len(outputs):
             return states
         missing = np.isnan(outputs.sum(1))
