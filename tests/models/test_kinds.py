@@ -1,5 +1,7 @@
 """Every verb works, and is right, for each kind of model that `auto` returns."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -128,3 +130,33 @@ def test_a_validation_takes_the_input_before_the_first_row():
     assert model.validate(y, u, u_before=0).free_run.rmse < 0.007
     with pytest.raises(stablefit.DataError, match="u_before"):
         model.validate(y, u, u_before=[0, 1])
+
+
+def test_an_average_that_integrates_is_reduced_and_exported_as_its_structure(monkeypatch):
+    monkeypatch.setattr(weighing, "shares", lambda *_, **__: np.array([0.75]))
+    u = np.repeat(U[:100] - 5, 4)
+    y = signal.lfilter([0, 0.1], [1, -1], u) + 0.05 * E[:400]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stablefit.StablefitWarning)
+        model = stablefit.fit(y, u)
+    small = model.reduce()
+    assert model.method == "averaged" and small.order <= 3 and 0 < small.error < 0.2
+    assert rms(small.simulate(u[300:], y[:300], u[:300]) - y[300:]) < 0.15
+    with pytest.warns(stablefit.StablefitWarning, match="likeliest"):
+        impulse = signal.dimpulse(model.to_scipy(), n=200)[1][0]
+    np.testing.assert_allclose(impulse[5:], 0.1, rtol=0.03)
+
+
+@pytest.mark.parametrize("poles", [[1], [0.995], [0.99 + 0.1j, 0.99 - 0.1j]])
+def test_a_reduced_plant_learns_where_it_started(poles):
+    u = np.repeat(U[:200] - 5, 4)
+    y = signal.lfilter([0, 0.1], np.poly(poles), u) + 0.05 * E
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stablefit.StablefitWarning)
+        small = stablefit.fit(y, u, method="structured").reduce()
+    assert rms(small.simulate(u[540:600], y[500:540], u[500:540]) - y[540:600]) < 0.1
+    np.testing.assert_allclose(small.simulate(u[9:50], None, u[:9]), small.simulate(u[:50])[9:])
+    predicted = small.predict(y[500:], u[500:], horizon=3)
+    assert rms((predicted - y[500:])[40:]) < 0.1
+    changed = small.predict(y[500:] + (np.arange(300) >= 20), u[500:], horizon=3)
+    np.testing.assert_allclose(changed[:23], predicted[:23])

@@ -139,7 +139,7 @@ def characteristics_dataset(found: Characteristics, summary: Summary, level: flo
     for name, values in found.values.items():
         per_sample = (summary.dt or 1.0) ** _TIME_POWERS.get(name, 0)
         builder.add_interval(name, _PLANT, values * per_sample)
-    builder.add("integrates", _PLANT, found.integrates)
+    builder.add("integrates", _PLANT, found.integrates.copy())
     return builder.build().assign_attrs(level=level)
 
 

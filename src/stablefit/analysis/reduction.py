@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from stablefit._checks import fraction, whole_number
 from stablefit._threads import one_thread
 from stablefit._typing import Array
+from stablefit.analysis.characteristics import integrating
 from stablefit.analysis.scaled_response import Spread, Target
 from stablefit.analysis.summary import Summary
 from stablefit.analysis.truncation import MAX_ENTRIES, Basis, Truncation
+from stablefit.dynamics.blend import Blend, parts_of
 from stablefit.dynamics.ensemble import Ensemble
 from stablefit.dynamics.realisation import Realisation, radius_of
 from stablefit.dynamics.systems import Systems
@@ -26,9 +29,19 @@ AUTOMATIC_ERROR = 0.2
 _TAIL_SHARE = 0.4
 #: Multiplications that the members' responses may take: some seconds.
 _MAX_WORK = 1e11
+#: Several outputs' predictors are run lag by lag, and batch by batch: some seconds at this many.
+_MOST_BLENDED_LAGS = 2**13
 _FEWEST_SHIFTS = 24
 #: A gain is kept exactly if its central 68% interval is narrower than this share of it.
 _KNOWN_GAIN = 0.3
+
+
+def reducible(ensemble: Systems) -> Systems:
+    """The ensemble, or its likeliest structure if it integrates: that mean never dies away."""
+    transfers = parts_of(ensemble)[1]
+    if transfers is None or len(ensemble) == 1 or not integrating(ensemble).any():
+        return ensemble
+    return transfers.centre
 
 
 def reduce(
@@ -48,6 +61,10 @@ def reduce(
             f"An unstable model (spectral radius {summary.spectral_radius:.6f}) has no stable "
             "reduction. Fit with any method but 'eb', or export this one with to_control()."
         )
+    if (likeliest := reducible(ensemble)) is not ensemble:
+        found = reduce(likeliest, summary, draws, order, tolerance)
+        error = _stand_in_error(likeliest, ensemble, summary, tolerance or AUTOMATIC_ERROR)
+        return replace(found, error=found.error + error)
     with one_thread():
         # The search for its structure has already found one output's lowest order.
         if ensemble.is_minimal and not (order or tolerance) and (exact := _exact(ensemble)):
@@ -69,9 +86,31 @@ def essential(ensemble: Systems, summary: Summary, draws: Systems) -> Realisatio
 
 
 def reduce_plant(ensemble: Systems, summary: Summary, tolerance: float) -> Realisation:
-    """The plant alone, which takes fewer states. K has no columns."""
+    """The plant alone, which takes fewer states. K may have no columns."""
+    if (likeliest := reducible(ensemble)) is not ensemble:
+        _stand_in_error(likeliest, ensemble, summary, tolerance)
+        ensemble = likeliest
+        if exact := _exact(ensemble):
+            return exact.system
     with one_thread():
         return _search(ensemble, summary, None, None, None, tolerance, with_noise=False).system
+
+
+def _stand_in_error(likeliest: Systems, ensemble: Systems, summary: Summary, goal: float) -> float:
+    """Of the worst output's plant over the record's length, with a warning beyond `goal`."""
+    lags = min(summary.rows_used, _MOST_BLENDED_LAGS)
+    own, mean = (each.mean_impulse(lags)[0] * summary.input_scale for each in (likeliest, ensemble))
+    apart, size = (np.linalg.norm(each, axis=(0, 2)) for each in (own - mean, mean))
+    error = float(np.max(apart / np.maximum(size, 1e-300)))
+    if error > goal:
+        warnings.warn(
+            "A mixture that integrates has no small state-space form, so its likeliest low-order "
+            f"structure stands for it, with a relative error of {error:.2g} over {lags} lags. "
+            "Fit each output on its own, or with method='structured'.",
+            StablefitWarning,
+            stacklevel=4,
+        )
+    return error
 
 
 def _search(
@@ -155,6 +194,8 @@ def _lag_range(ensemble: Systems, radius: float, memory: int, with_noise: bool) 
     work = len(ensemble) * max(ensemble.order, 1) * outputs**2 * (inputs + outputs)
     shifts = max(_FEWEST_SHIFTS, 256 // entries)
     affordable = min(MAX_ENTRIES / (entries * shifts), _MAX_WORK / work)
+    if isinstance(ensemble, Blend) and outputs > 1:
+        affordable = min(affordable, _MOST_BLENDED_LAGS)
     shortest = 2 ** math.ceil(math.log2(4 * memory))
     longest = max(2 ** round(math.log2(affordable)), shortest)
     decay_time = 2 ** math.ceil(-math.log2(1 - radius))

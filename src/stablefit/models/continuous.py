@@ -19,7 +19,6 @@ from stablefit.analysis.summary import Summary, pair_of
 from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.systems import Systems
 from stablefit.dynamics.transfers import Transfers, roots_of
-from stablefit.errors import StablefitError
 from stablefit.models.export import signal_names
 
 Channel = str | int | None
@@ -114,7 +113,12 @@ class ContinuousModel:
 
 
 def continuous_model(
-    systems: Systems, draws: Systems, summary: Summary, poles: int | None, zeros: int | None
+    systems: Systems,
+    draws: Systems,
+    found: Characteristics,
+    summary: Summary,
+    poles: int | None,
+    zeros: int | None,
 ) -> ContinuousModel:
     poles = None if poles is None else whole_number("poles", poles, 0, MOST_POLES)
     zeros = (
@@ -122,10 +126,7 @@ def continuous_model(
         if zeros is None
         else whole_number("zeros", zeros, 0, MOST_POLES if poles is None else poles)
     )
-    if not systems.inputs:
-        raise StablefitError("A model with no input has no transfer function. Use modes() instead.")
     with one_thread():
-        found = characteristics.characterise(systems, draws, summary.rows_used, 0.9)
         pairs: list[list[Fitted]] = [[] for _ in range(systems.outputs)]
         for row, step in _steps(systems, draws.at_most(_DRAWS), found, summary.rows_used):
             pairs[row].append(fit_step(step, poles, zeros))

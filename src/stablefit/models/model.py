@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from stablefit._checks import choice, fraction
 from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
 from stablefit.analysis import datasets, reduction
-from stablefit.analysis.characteristics import characterise
+from stablefit.analysis.characteristics import Characteristics, characterise
 from stablefit.analysis.connectivity import connectivity
 from stablefit.analysis.modes import find_modes
 from stablefit.analysis.validation import Validation, left_out, validate
@@ -32,6 +33,8 @@ from stablefit.records.record import Record
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_USUAL_LEVEL = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,10 +97,7 @@ class Model(ModelFacts):
         Times are in units of `dt`.
         """
         level = fraction("level", level)
-        if not self.input_names:
-            raise StablefitError("A model with no input has no step response. Use modes() instead.")
-        with one_thread():
-            found = characterise(self._stable(), self.uncertainty.draws, self.rows_used, level)
+        found = self._usual_numbers if level == _USUAL_LEVEL else self._numbers(level)
         return datasets.characteristics_dataset(found, self.summary, level)
 
     def modes(self, level: float = 0.9) -> xr.Dataset:
@@ -117,7 +117,10 @@ class Model(ModelFacts):
 
         It has so many `poles` and `zeros`, or else the fewest that the posterior supports.
         """
-        return continuous_model(self._stable(), self.uncertainty.draws, self.summary, poles, zeros)
+        found = self._usual_numbers
+        return continuous_model(
+            self.ensemble, self.uncertainty.draws, found, self.summary, poles, zeros
+        )
 
     def simulate(self, u: Any, y_past: Any = None, u_past: Any = None) -> Array:
         """Run freely, with no noise.
@@ -210,7 +213,7 @@ class Model(ModelFacts):
         )
         if found.error:
             summary = replace(summary, spectral_radius=radius_of(found.system.A))
-        output_level, input_level, offset = ensemble.resting(
+        output_level, input_level, offset = reduction.reducible(ensemble).resting(
             summary.output_level, summary.input_level
         )
         summary = replace(summary, output_level=output_level, input_level=input_level)
@@ -259,6 +262,16 @@ class Model(ModelFacts):
         storage.save(
             path, self.summary, Stored(self.ensemble, self.uncertainty, self.link_source())
         )
+
+    @cached_property
+    def _usual_numbers(self) -> Characteristics:
+        return self._numbers(_USUAL_LEVEL)
+
+    def _numbers(self, level: float) -> Characteristics:
+        if not self.input_names:
+            raise StablefitError("A model with no input has no step response. Use modes() instead.")
+        with one_thread():
+            return characterise(self._stable(), self.uncertainty.draws, self.rows_used, level)
 
     def _stable(self) -> Systems:
         if self.spectral_radius >= 1:
