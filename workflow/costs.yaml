@@ -19,7 +19,7 @@ rules:
   direct: { per: case, mb: [200, 1], seconds: [2, 0.1] }
   peers: { per: case, mb: [400, 2], seconds: [5, 2] }
   metrics: { per: case, mb: [200, 4], seconds: [3, 0.3] }
-  suite: { per: run, mb: [500, 0], seconds: [10, 3] }
+  suite: { per: run, mb: [500, 0], seconds: [80, 3] }
   aggregate: { per: study, mb: [200, 0.004], seconds: [2, 0.0002] }
   present: { per: study, mb: [300, 0.004], seconds: [10, 0.0002] }
   other: { per: case, mb: [500, 0], seconds: [300, 0] }

@@ -11,7 +11,7 @@ import pytest
 from studies import ROOT
 
 from stablefit_study.jobs import source_digest
-from stablefit_study.jobs.job import peak_bytes
+from stablefit_study.jobs.job import cpu_seconds, peak_bytes
 from stablefit_study.jobs.scheduling import drop_default_rate_limit
 
 TYPING = "from typing import TYPE_CHECKING\nif TYPE_CHECKING:\n    "
@@ -67,6 +67,14 @@ def test_memory_is_measured_without_the_module_that_windows_lacks(monkeypatch):
     assert peak_bytes() > 0.9 * held
     monkeypatch.setitem(sys.modules, "resource", None)
     assert peak_bytes() == pytest.approx(held, rel=0.1)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows keeps no account of children")
+def test_the_work_of_a_child_process_is_counted():
+    before = cpu_seconds()
+    work = "import time\nwhile time.process_time() < 0.3: pass"
+    subprocess.run([sys.executable, "-c", work], check=True)
+    assert cpu_seconds() - before > 0.25
 
 
 @pytest.mark.skipif(os.name == "nt" or not shutil.which("bash"), reason="needs a Unix shell")

@@ -3,6 +3,7 @@
 import gc
 import json
 import logging
+import os
 import sys
 import time
 import traceback
@@ -53,7 +54,7 @@ def job(snakemake: Any) -> Iterator[Job]:
     """Log a script's work. The log ends with a JSON line of its costs."""
     gc.freeze()  # what has been imported stays, and need not be searched, nor freed at the exit
     gc.enable()
-    start_up, started = time.process_time(), datetime.now(UTC)
+    start_up, started = cpu_seconds(), datetime.now(UTC)
     with Path(snakemake.log[0]).open("w", encoding="utf-8") as log:
         logging.basicConfig(stream=log, format="%(asctime)s %(message)s")
         logging.captureWarnings(True)
@@ -70,11 +71,17 @@ def job(snakemake: Any) -> Iterator[Job]:
             "rule": snakemake.rule,
             "started": started.isoformat(timespec="seconds"),
             "start_up_seconds": round(start_up, 3),
-            "work_seconds": round(time.process_time() - start_up, 3),
+            "work_seconds": round(cpu_seconds() - start_up, 3),
             "peak_mb": round(peak_bytes() / 2**20),
             "outside_digest": sorted(loaded - digested) if digested else [],
         }
         print(json.dumps(costs), file=log)
+
+
+def cpu_seconds() -> float:
+    """Of this process and its finished children, such as a peer in its own environment."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def peak_bytes() -> int:
