@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 from synthetic_models import model_of, random_model
 
 import stablefit
@@ -83,6 +84,16 @@ def test_an_integrator_has_a_slope_and_no_gain(identified):
     assert found.dead_time.item() == pytest.approx(1, abs=0.25)
     for name in ("gain", "time_constant", "settling_time", "overshoot"):
         assert np.isnan([found[name].item(), *limits(found, name)]).all()
+
+
+@pytest.mark.parametrize("method", ["structured", "direct"])
+def test_an_input_with_no_effect_gets_no_dead_time(method):
+    *u, noise = np.random.default_rng(0).standard_normal((3, 300))
+    y = signal.lfilter([0, 0, 1], [1, -0.7], u[0]) + 0.1 * noise
+    found = stablefit.fit(y, np.transpose(u), method=method).characteristics(0.99)
+    lower, upper = limits(found.isel(input=0), "dead_time")
+    assert lower <= 1 <= upper and 0 < upper - lower < 2
+    assert limits(found.isel(input=1), "dead_time") == (0, math.inf)
 
 
 def test_each_pair_has_its_own_numbers_and_nested_intervals():

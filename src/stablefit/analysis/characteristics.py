@@ -49,25 +49,31 @@ def characterise(systems: Systems, draws: Systems, rows: int, level: float) -> C
     # It has settled at some time since the sample before.
     settling = found["settling_time"]
     settling[:] = np.ceil(settling[0]), np.maximum(settling[1] // 1 - 1, 0), np.ceil(settling[2])
-    # Lags in discrete time may be continuous ones behind a dead time that lasts until they stir.
-    latest = np.maximum(found["dead_time"][2], found["last_at_rest"][0])
-    found["time_constant"][1] = np.minimum(
-        found["time_constant"][1], np.maximum(found["risen"][0] - latest, 0)
-    )
-    found["dead_time"][2] = latest
-    if not (stated := structured_outputs(systems)[:, None]).all():
-        onset = dead_time.of_band(draws)
-        for name, read in (
-            ("dead_time", onset),
-            ("time_constant", np.maximum(found["risen"] - onset[[0, 2, 1]], 0)),
-        ):
-            found[name] = np.where(stated, found[name], read)
+    found |= _times(found, dead_time.of_band(draws, lags), structured_outputs(systems)[:, None])
     values = {}
     for name in NAMES:
         undefined = ~integrates if name == "slope" else integrates & (name != "dead_time")
         triple = np.where(found[name] > _NEVER**0.5, np.inf, found[name])
         values[name] = np.where(undefined, np.nan, triple)
     return Characteristics(values, integrates)
+
+
+def _times(found: dict[str, Array], onset: Array, stated: Mask) -> dict[str, Array]:
+    """The dead time and the time constant: as the structure has `stated` them, or from `onset`."""
+    start, lag, risen = (found[name] for name in ("dead_time", "time_constant", "risen"))
+    # A structure may hold its delay at a whole sample, but knows it no better than the rise.
+    reach = np.minimum((risen[2] - risen[1]) / 2, 0.5) * (start[1] == start[2])
+    # Lags in discrete time may be continuous ones behind a dead time that lasts until they stir.
+    latest = np.maximum(start[2], found["last_at_rest"][0])
+    start = np.stack([start[0], np.maximum(start[1] - reach, 0), latest + reach])
+    lag = np.stack([lag[0], np.clip(risen[0] - latest, 0, lag[1]), lag[2]])
+    # A path with no effect to speak of has a delay all the same, which means nothing.
+    unseen = np.isinf(onset[2]) & (found["gain"][1] < 0) & (found["gain"][2] > 0)
+    start[1:, unseen] = [[0], [np.inf]]
+    return {
+        "dead_time": np.where(stated, start, onset),
+        "time_constant": np.where(stated, lag, np.maximum(risen - onset[[0, 2, 1]], 0)),
+    }
 
 
 def integrating(systems: Systems) -> Mask:

@@ -10,7 +10,7 @@ from stablefit.dynamics.transfers import Transfers, roots_of
 _CLEAR, _FAINT = 4.0, 2.0
 #: The slowest start that is allowed for rises as this power of time, like three lags in a row.
 _SLOWEST_START = 3
-_LAGS, _DRAWS = 400, 64
+_DRAWS, _MOST_LAGS = 64, 1024
 
 
 def of_transfers(transfers: Transfers) -> Array:
@@ -25,12 +25,14 @@ def of_transfers(transfers: Transfers) -> Array:
     return np.where(exact, transfers.lag - running, transfers.dead_time)
 
 
-def of_band(draws: Systems) -> Array:
+def of_band(draws: Systems, lags: int) -> Array:
     """The dead time with its lower and upper limit, (3, ny, nu), for systems that state none.
 
-    The limits are all that the band allows. The upper is infinite if no response stands out.
+    The limits are all that the band allows. The upper is infinite if no response stands out
+    within `lags`.
     """
-    steps = draws.at_most(_DRAWS).plant_impulses(max(draws.delays) + _LAGS).cumsum(1)
+    lags = min(lags, max(draws.delays) + _MOST_LAGS)
+    steps = draws.at_most(_DRAWS).plant_impulses(lags).cumsum(1)
     mean, scatter = steps.mean(0), steps.std(0)
     found = np.empty((3, draws.outputs, draws.inputs))
     for row, column in np.ndindex(found.shape[1:]):

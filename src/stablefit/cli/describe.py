@@ -20,7 +20,8 @@ _ELSEWHERE = "--json and --report have them all"
 def print_answer(answer: Answer, found: Sequence[Finding]) -> None:
     if answer.pair_count <= _MOST_BLOCKS:
         for number, pair in enumerate(answer.pairs()):
-            console.print_heading("\n" * bool(number) + f"{pair.name} = {pair.formula}")
+            formula = pair.formula and f" = {pair.formula}"
+            console.print_heading("\n" * bool(number) + pair.name + formula)
             console.print_facts(pair.numbers, indent=2)
             console.print_text(pair.remark, indent=2)
     elif pairs := answer.pairs(_MOST_ROWS, formulas=False):

@@ -131,8 +131,11 @@ class Answer:
         if found["integrates"]:
             slope = _text(found, "slope", f"{unit} per {self._per_time}".strip())
             numbers = {"gain": "none: it integrates", "slope": slope}
-        seen = math.isfinite(found["dead_time_upper"])
-        numbers["dead time"] = _text(found, "dead_time", self._time) if seen else "unknown"
+        name = f"{spoken(output)} / {spoken(source)}"
+        if math.isinf(found["dead_time_upper"]):
+            remark = "No step response stands out from its uncertainty, so no times are given."
+            return Pair(name, "", numbers, remark)
+        numbers["dead time"] = _text(found, "dead_time", self._time)
         remarks = []
         if found["gain_lower"] < 0 < found["gain_upper"]:
             remarks.append("The gain may be zero, so no times are measured against it.")
@@ -151,7 +154,7 @@ class Answer:
             if error > _ROUGH:
                 remarks.append(f"The formula is rough: {error:.0%} from the model's step response.")
         formula = "" if function is None else function.formula(row, column)
-        return Pair(f"{spoken(output)} / {spoken(source)}", formula, numbers, " ".join(remarks))
+        return Pair(name, formula, numbers, " ".join(remarks))
 
     def _prominent(self, mode: xr.Dataset) -> str:
         size = abs(mode["shape"].values) / self.model.summary.output_scale
