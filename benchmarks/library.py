@@ -1,12 +1,10 @@
 """The library's speed: single fits, long and wide records, and start-up."""
 
 import json
-import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from itertools import count, islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,19 +36,17 @@ def _dense(record: Signals) -> Array:
 def fits(size: int = 20) -> Iterator[Row]:
     """On records of the paper's system; the stabilisers on its unstable ones."""
     plain = list(islice(_records(), size))
-    dense, n4sid, eb, armax, direct, default = race(
+    dense, n4sid, eb, armax, direct = race(
         plain,
         _dense,
         lambda record: baselines.sippy(*record, "N4SID"),
         lambda record: _fit(record, "eb"),
         lambda record: baselines.sippy(*record, "ARMAX"),
         lambda record: _fit(record, "direct").impulse_response(1000),
-        lambda record: stablefit.fit(*record).impulse_response(1000),
     )
     yield Row("`eb` against the dense formulas under Nelder-Mead", eb, dense, at_most=1 / 50)
     yield Row("`eb` against SIPPY's N4SID", eb, n4sid)
     yield Row("`direct` with its 1000-lag response, against SIPPY's ARMAX", direct, armax)
-    yield Row("the same with all defaults, choosing the order too", default, armax)
 
     unstable = list(islice((r for r in _records() if _fit(r, "eb").spectral_radius >= 1), size))
     effective: list[float] = []
@@ -88,21 +84,9 @@ def long_records() -> Iterator[Row]:
         "u = rng.standard_normal({0}); y = lfilter([0, 1], [1, -1, 0.8], u)\n"
         "y += rng.standard_normal({0})"
     )
-    short, long = (_apart(setup.format(n), "stablefit.fit(y, u, order=30)") for n in (10**6, 10**7))
-    yield Row("10⁷ samples against 10⁶, order 30", long["seconds"], short["seconds"], "s", 12)
+    short, long = (_apart(setup.format(n), "stablefit.fit(y, u)") for n in (10**6, 10**7))
+    yield Row("the defaults on 10⁷ samples against 10⁶", long["seconds"], short["seconds"], "s", 12)
     yield Row("its memory against 3 × the data + 300 MB", long["mb"], 3 * 16e7 / 2**20 + 300, "MB")
-
-
-def wide_record() -> Iterator[Row]:
-    path = Path(os.environ.get("STABLEFIT_DATA", "."), "S001R01.edf")
-    if not path.exists():
-        print("Skipped the 64 EEG channels: S001R01.edf is not in STABLEFIT_DATA.", file=sys.stderr)
-        return
-    cost = _apart(f"y = stablefit.read({str(path)!r})", "stablefit.fit(y, order=10)")
-    yield Row(
-        "64 EEG channels × 9600 samples, order 10, against 2 minutes", cost["seconds"], 120, "s"
-    )
-    yield Row("its memory against 4 GB", cost["mb"], 4096, "MB")
 
 
 def start_up() -> Iterator[Row]:

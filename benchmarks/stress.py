@@ -27,7 +27,10 @@ from stablefit.stability.registry import STABILISERS
 from stablefit_study.scoring.root_check import independent_radius
 from stablefit_study.tables.formats import Table
 
-KINDS = ("integrator", "unstable", "repeated poles", "no noise", "step input", "outliers", "short")
+KINDS = (
+    *("integrator", "unstable", "repeated poles", "no noise", "step input", "outliers", "short"),
+    *("dead time", "sampled fast", "ramp", "gaps", "sentinels", "frozen", "clipped", "two inputs"),
+)
 ACCEPTED = ("stable", "stable by a fallback", "unstable eb, warned", "refused")
 FAILURES = ("unstable", "not finite", "hang", "exception")
 _TIME_LIMIT = 120
@@ -45,7 +48,11 @@ def hard_record(seed: int, index: int) -> tuple[Array, Array | None]:
         poles += [*((1 + 10 ** rng.uniform(-3, -1)) * (turn if rng.random() < 0.5 else np.ones(1)))]
     elif kind == "repeated poles":
         poles += [[1.0], [-1.0], [*turn]][rng.integers(3)] * rng.integers(2, 4)
+    elif kind == "sampled fast":
+        poles = [*np.exp(-1 / (samples * 10 ** rng.uniform(-1.5, 1, 2)))]
     u = rng.standard_normal(samples)
+    if KINDS.index(kind) >= KINDS.index("dead time"):
+        u = np.repeat(u, rng.integers(1, 20))[:samples]
     if kind == "step input":
         u = 1.0 * (np.arange(samples) >= rng.integers(1, samples // 2))
     noise = 0.0 if kind == "no noise" else 10 ** rng.uniform(-6, 0.5)
@@ -53,11 +60,30 @@ def hard_record(seed: int, index: int) -> tuple[Array, Array | None]:
     for _ in range(1 + (rng.random() < 0.1)):
         e = noise * rng.standard_normal(samples)
         disturbance = lfilter([1], a, e) if rng.random() < 0.5 else e
-        columns.append(lfilter([0, *rng.standard_normal(2)], a, u) + disturbance)
-    y = np.column_stack(columns)
-    if kind == "outliers":
-        y[rng.integers(samples, size=3)] += 10 ** rng.uniform(1, 6) * y.std()
-    return y * 10 ** rng.uniform(-6, 6), None if rng.random() < 0.1 else u
+        delay = np.zeros(rng.integers(samples // 2) if kind == "dead time" else 1)
+        columns.append(lfilter([*delay, *rng.standard_normal(2)], a, u) + disturbance)
+    y, u = _as_logged(kind, np.column_stack(columns) * 10 ** rng.uniform(-6, 6), u, rng)
+    return y, None if rng.random() < 0.1 else u
+
+
+def _as_logged(kind: str, y: Array, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    rows, first = rng.integers(len(y), size=3), rng.integers(len(y))
+    match kind:
+        case "outliers":
+            y[rows] += 10 ** rng.uniform(1, 6) * y.std()
+        case "ramp":
+            y += np.linspace(0, 10 ** rng.uniform(-1, 2) * y.std(), len(y))[:, None]
+        case "gaps":
+            y[rng.random(y.shape) < rng.uniform(0, 0.8)] = u[rows[: rng.integers(4)]] = np.nan
+        case "sentinels":
+            y[rows] = u[rows[: rng.integers(2)]] = -9999
+        case "frozen":
+            y[first : first + len(y) // 4] = y[first]
+        case "clipped":
+            y = np.minimum(y, np.quantile(y, rng.uniform(0.3, 0.95), axis=0))
+        case "two inputs":
+            u = np.column_stack([u, u + 10 ** rng.uniform(-6, 1) * rng.standard_normal(len(u))])
+    return y, u
 
 
 def _fit(name: str, y: Array, u: Array | None, seed: int) -> list[stablefit.Model]:
@@ -87,7 +113,9 @@ def _radius(model: stablefit.Model) -> float:
 
 
 def _judge(model: stablefit.Model, y: Array, u: Array | None) -> str:
-    numbers = [*model.impulse_response(100).values(), model.predict(y, u)]
+    # A prediction may be missing where a sample that it needs is.
+    whole = np.nan_to_num(y), None if u is None else np.nan_to_num(u)
+    numbers = [*model.impulse_response(100).values(), model.predict(*whole)]
     if not all(np.isfinite(each).all() for each in numbers):
         return "not finite"
     if _radius(model) >= 1:
@@ -126,8 +154,8 @@ def _timed(task: tuple[str, int, int]) -> tuple[list[str], float]:
 
 @click.command()
 @click.option("--seed", default=2015, show_default=True)
-@click.option("--auto", "for_auto", default=10_000, show_default=True, help="Records for auto.")
-@click.option("--others", default=300, show_default=True, help="Records for each other method.")
+@click.option("--auto", "for_auto", default=1500, show_default=True, help="Records for auto.")
+@click.option("--others", default=150, show_default=True, help="Records for each other method.")
 @click.option("--cores", default=2, show_default=True)
 @click.option("--folder", type=Path, default="results/published/stress", show_default=True)
 def main(seed: int, for_auto: int, others: int, cores: int, folder: Path) -> None:

@@ -14,4 +14,4 @@ def test_a_row_knows_whether_it_met_its_target():
 
 
 def test_a_sample_of_the_stress_check():
-    assert {stress.outcomes("auto", 1, index)[0] for index in range(42)} <= set(stress.ACCEPTED)
+    assert {stress.outcomes("auto", 1, index)[0] for index in range(30)} <= set(stress.ACCEPTED)

@@ -47,7 +47,7 @@ def blind_directions(record: Record) -> Iterator[tuple[Array, Array]]:
     if (u := _joint_inputs(record)) is not None:
         variances, directions = np.linalg.eigh(u.T @ u / len(u))
         for direction in directions.T[variances < (1 - _TOGETHER) / 2]:
-            yield direction, u @ direction
+            yield direction * (np.abs(direction) > 0.01), u @ direction
 
 
 def moving_together(record: Record) -> Iterator[Finding]:

@@ -115,6 +115,7 @@ class Blend(Systems):
 def parts_of(systems: Systems) -> tuple[Predictors | None, Transfers | None]:
     if isinstance(systems, Blend):
         return systems.predictors, systems.transfers
-    return systems if isinstance(systems, Predictors) else None, systems if isinstance(
-        systems, Transfers
-    ) else None
+    if isinstance(systems, Transfers):
+        return None, systems
+    assert isinstance(systems, Predictors)
+    return systems, None

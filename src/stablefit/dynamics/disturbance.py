@@ -33,7 +33,8 @@ def expected(signals: Array, zeros: Array, poles: Array, traces: Array, horizon:
     while first < last:
         stop = min(max(int(first * _GROWTH), first + 1), last)
         seen = surprises[:, first:stop]
-        precision += seen @ seen.T
+        # The nudge keeps it regular where traces coincide and there is next to no noise.
+        precision += seen @ seen.T * (1 + 1e-13 * np.eye(len(seen)))
         pull += seen @ innovations[:, first:stop].T
         start = np.linalg.solve(precision, pull)
         start *= expit(((pull * start).sum(0) - np.linalg.slogdet(precision)[1]) / 2)

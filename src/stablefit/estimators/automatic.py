@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.analysis.findings import AGAINST_STABILITY, Finding, name_channels
+from stablefit.analysis.findings import Finding, name_channels
 from stablefit.analysis.summary import Uncertainty
 from stablefit.bayes.estimate import Estimate
 from stablefit.dynamics.blend import Blend
@@ -56,7 +56,7 @@ def fit_automatically(
         model, why = wider, why or "Inputs that move together would mislead a structure."
     if found is None or why:
         return _chosen(model, why), found
-    doubted = any(finding.code == AGAINST_STABILITY for finding in model.findings)
+    doubted = weighing.doubts_stability(model.summary)
     probability = 0.0 if doubted and found.nears_the_circle else 1.0
     other = structured.build_model(found, request, draws, probability)
     leads = weighing.leads(found, estimate)
@@ -96,7 +96,7 @@ def best_estimate(
 ) -> tuple[Estimate, tuple[int, ...]]:
     """The kernel estimate and its delays: the plainest, unless others have clearly more support."""
     fits, failure = [], None
-    for delays in preparation.candidate_delays(request, couplings, found):
+    for delays in preparation.candidate_delays(record, request, couplings, found):
         try:
             fits.append((kernel.estimate_at(record, request, delays, stabiliser), delays))
         except DataError as error:

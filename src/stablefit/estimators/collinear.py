@@ -30,8 +30,8 @@ def widened(model: Model, record: Record, seed: int) -> Model:
     taps = np.tensordot(predictors.weights, predictors.g, 1) * summary.input_scale
     trades = []
     for direction, unseen in experiment.blind_directions(record):
-        involved = np.abs(direction) > 0.2 * np.abs(direction).max()
-        strongest = ((taps**2).sum(0) * involved).argmax(1)
+        involved = direction != 0
+        strongest = ((taps * direction) ** 2).sum(0).argmax(1)
         shapes = taps[:, np.arange(len(strongest)), strongest]
         seen = np.array([np.sum(np.convolve(unseen, shape, "valid") ** 2) for shape in shapes.T])
         spread = _PRIOR / np.sqrt(1 + seen / summary.noise_covariance.diagonal())

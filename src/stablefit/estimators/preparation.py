@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.analysis import experiment
 from stablefit.bayes.order import SHORTEST
 from stablefit.bayes.regression import Scaling, regress
 from stablefit.estimators.request import Request
@@ -26,12 +27,15 @@ _NEAR = 5
 
 
 def candidate_delays(
-    request: Request, couplings: list[list[Coupling]], found: Structured | None
+    record: Record, request: Request, couplings: list[list[Coupling]], found: Structured | None
 ) -> list[tuple[int, ...]]:
     """The plainest first, then with direct terms, then a little short of the found dead times."""
     plain, prompt, late = [], [], []
+    onsets = np.array(found.onsets if found else [1.0] * len(request.delays))
+    for direction, _ in experiment.blind_directions(record):  # which is the late one is unknown
+        onsets[direction != 0] = onsets[direction != 0].min()
     for index, given in enumerate(request.delays):
-        onset, column = found.onsets[index] if found else 1.0, [row[index] for row in couplings]
+        onset, column = onsets[index], [row[index] for row in couplings]
         together = onset < 1 or any(each.together for each in column)
         plain.append(1 if given is None else given)
         direct = given is None and together and not any(each.answers for each in column)

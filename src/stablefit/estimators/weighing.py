@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from stablefit._typing import Array, Mask
 from stablefit.analysis import experiment
+from stablefit.analysis.findings import AGAINST_STABILITY
 from stablefit.analysis.summary import Summary
 from stablefit.bayes.estimate import Estimate
 from stablefit.dynamics.systems import Past, Systems
@@ -61,7 +62,10 @@ def shares(
         odds = ratio**2
         # A structure's free run leaves its ramp out on purpose, and is not blamed for that.
         excused = clear | [fit.best.structure.ramp for fit in found.fits]
-        result = result.clip(1 - 3 / (odds + 1), np.where(excused, 1.0, 3 * odds / (odds + 1)))
+        # A plant that seems unstable is not shown to be stable by a worse fit that stays calm.
+        denies = (leads < 0) & (doubts_stability(summary) and not found.nears_the_circle)
+        least = np.where(denies, 0.0, 1 - 3 / (odds + 1))
+        result = result.clip(least, np.where(excused, 1.0, 3 * odds / (odds + 1)))
         # A few steps of several inputs fit many structures, which part ways at the next step.
         if len(record.input_names) > 1 and experiment.moves(record).max() < _FEW_MOVES:
             result = 1.0 * clear
@@ -69,6 +73,10 @@ def shares(
     if any(not gap.held for gap in experiment.gaps(record)):
         result = result.clip(0.2, 0.7)
     return _rounded(result)
+
+
+def doubts_stability(summary: Summary) -> bool:
+    return any(finding.code == AGAINST_STABILITY for finding in summary.findings)
 
 
 def _white_and_sharp(found: Structured, draws: Systems) -> tuple[Mask, Mask]:

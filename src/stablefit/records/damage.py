@@ -151,14 +151,19 @@ def _is_noisy(y: Array) -> bool:
 def _frozen(y: Array) -> Mask:
     """Runs of one value, on a sensor that is lively beside them, or that jumps as it comes back."""
     found, steps = np.zeros(len(y), dtype=bool), np.abs(np.diff(y))
+    moves, repeats = steps[steps > 0], np.sum(steps == 0)
+    quantum, large = np.quantile(moves, [0, 0.95]) if len(moves) else (0.0, 0.0)
     for first, last in runs(steps == 0):
         if last - first < _SHORTEST_RUN or not first:
             continue
         before, after = y[max(first - 30, 0) : first + 1], y[last + 1 : last + 31]
         beside = before if len(before) > len(after) else np.append(before, after)
         lively = _repeat_share(beside) ** (last - first) * len(y) < 1e-4 and _is_noisy(beside)
-        moves = steps[steps > 0]
-        jumps = last < len(steps) and len(moves) > 30 and steps[last] > 8 * np.quantile(moves, 0.95)
+        # A coarse sensor rests on one value all the time, and leaves it by its smallest step.
+        coarse = (repeats - (last - first)) / len(y) > _LIVELY / 2
+        if coarse and steps[last : last + 1].sum() < 2.5 * quantum:
+            continue
+        jumps = last < len(steps) and len(moves) > 30 and steps[last] > 8 * large
         found[first + 1 : last + 1] = (lively and len(np.unique(beside)) > len(beside) / 4) or jumps
     return found
 

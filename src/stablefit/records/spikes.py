@@ -15,6 +15,8 @@ _THRESHOLD = 6.0
 _WIDEST, _LAGS, _TRAINING_ROWS = 4, 8, 10_000
 #: With more spikes than this share, they are the signal's nature.
 _MOST = 0.1
+#: In χ², for each further sample of a burst: a wide one can mimic any short transient.
+_MARGIN = 50.0
 
 
 def find_spikes(y: Array, u: Array, rows: Array) -> Mask:
@@ -34,9 +36,10 @@ def find_spikes(y: Array, u: Array, rows: Array) -> Mask:
         if abs(residuals[row : row + lags + 1] @ pattern) > _THRESHOLD * np.linalg.norm(pattern):
             found[_remove(residuals, pattern, row, judged)] = True
     found[:lags] &= np.abs(y[:lags]) > 0.5  # with a made-up past, only the wildest is sure
+    found[2:-2] &= ~_corners(y) | found[1:-3] | found[3:-1]
     if found.any() and (joins := np.diff(rows, prepend=rows[0]) > np.median(np.diff(rows))).any():
         # Across a gap the lags are out of step, so there a spike must show without them.
-        found &= (np.convolve(joins, np.ones(lags + 2))[1 : len(y) + 1] == 0) | (_tamed(y) != y)
+        found &= (np.convolve(joins, np.ones(2 * lags + 1), "same") == 0) | (_tamed(y) != y)
     return found & (found.mean() <= _MOST and not _follow_an_input(found, u))
 
 
@@ -45,10 +48,18 @@ def _standardised(u: Array) -> Array:
     return np.nan_to_num(u / (np.fmax.reduce(np.abs(u), axis=0) + 1e-300))
 
 
+def _corners(y: Array) -> Mask:
+    """Whether each inner sample only ends one straight line or starts another, as at a kink."""
+    bends = np.abs(np.diff(y, 2))
+    return np.asarray(np.minimum(bends[:-2], bends[2:]) < 0.15 * bends[1:-1])
+
+
 def _tamed(y: Array) -> Array:
     """With each wild sample replaced by its neighbours' median."""
     median = np.median(sliding_window_view(np.pad(y, _WIDEST, "reflect"), 2 * _WIDEST + 1), 1)
-    return np.where(np.abs(y - median) > _THRESHOLD * _size(y - median), median, y)
+    # A smooth signal is mostly its own median, and then its steps give the scale.
+    usual = max(_size(y - median), _size(np.diff(y)) / 2)
+    return np.where(np.abs(y - median) > _THRESHOLD * usual, median, y)
 
 
 def _autoregression(y: Array, u: Array, lags: int) -> tuple[Array, Array, float]:
@@ -76,7 +87,7 @@ def _autoregression(y: Array, u: Array, lags: int) -> tuple[Array, Array, float]
     steps = np.abs(np.diff(head))
     # A coarse sensor mostly repeats itself, and one step of it is no spike.
     quantum = steps[steps > 0].min(initial=1.0) if np.mean(steps == 0) > 0.1 else 0.0
-    return pattern, residuals, max(_size(errors), quantum / 2, 1e-9)
+    return pattern, residuals, max(_size(errors), quantum / 2, _size(steps) / 10, 1e-9)
 
 
 def _size(errors: Array) -> float:
@@ -101,7 +112,9 @@ def _remove(residuals: Array, pattern: Array, row: int, judged: range) -> slice:
             calm = near < max(4.0, np.abs(heights).min() / 8)
             # Within a real burst all residuals are large, and a spike must stand out from those.
             local = _THRESHOLD * max(np.median(np.abs(left)) / 0.675, 1)
-            if calm and window @ window - left @ left > max(0.95 * shock, local**2):
+            if calm and window @ window - left @ left > max(
+                0.95 * shock + _MARGIN * (width - 1), local**2
+            ):
                 window[:] = left
                 return slice(start, start + width)
     return slice(0)

@@ -44,7 +44,21 @@ def _complexity(point: Evaluation) -> float:
         + count * math.log(problem.rows) / 2
         + delays
         + _UNUSUAL * unusual
+        + _sharpening(point)
     )
+
+
+def _sharpening(point: Evaluation) -> float:
+    """What Schwarz's approximation misses where the noise is said to vanish at some frequency.
+
+    The coefficients would then be far better known than usual, and that has its price in evidence.
+    Without it, a chance zero on the circle gives a gain with far too narrow an interval.
+    """
+    if not point.structure.zeros:
+        return 0.0
+    block = max(point.blocks, key=lambda each: len(each.stretch.y))
+    white, plain = ((rows[:-1] ** 2).sum(1) + 1e-300 for rows in (block.white, block.plain))
+    return float(np.log(np.maximum(white / plain, 1)).sum()) / 2
 
 
 class Search:
