@@ -32,7 +32,7 @@ benchmarks: $(READY)
 	$(BIN)/python -m benchmarks
 
 $(FOR_STUDY): $(PINS) pyproject.toml
-	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stablefit needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "The pins are for Python 3.11 to 3.14: set PYTHON")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint $(PINS) setuptools
 	$(BIN)/pip install --quiet --constraint $(PINS) --no-build-isolation --editable '.[study]'
