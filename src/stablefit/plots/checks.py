@@ -57,18 +57,21 @@ def residuals(
     canvas, rows = _start(checked, outputs, figure)
     sources = canvas.choose(checked.input_names, inputs, "input", MAX_INPUTS)
     grid = canvas.panels(len(rows), 3 if sources else 2)
-    lags, errors = np.arange(checked.lags + 1), checked.residuals
+    step = checked.record.dt or 1
+    lags, errors = np.arange(checked.lags + 1) * step, checked.residuals
     time, joins = _scored_time(checked)
     whiteness = checked.p_values(held_out)[0]
+    unit = checked.record.time_unit if checked.record.dt else "samples"
+    lag_label = f"lag ({unit})" if unit else "lag"
     for row, (series, own, *cross) in zip(rows, grid, strict=True):
-        x, lag = (time_label(checked.record), "lag (samples)") if row == rows[-1] else ("", "")
+        x, lag = (time_label(checked.record), lag_label) if row == rows[-1] else ("", "")
         chance = _NORMAL_99 * (1 if held_out is False else np.sqrt(checked.inflation[row]))
         draw_series(series, time, errors[:, row], color=style.INK, linewidth=0.6)
         mark_joins(series, time, joins)
         caption(series, label(checked.output_names[row]), x)
 
-        own.bar(lags[1:], checked.autocorrelation[1:, row], width=0.5, color=style.INK)
-        _draw_chance(own, checked.lags, chance / np.sqrt(checked.one_step.samples[row] or 1))
+        own.bar(lags[1:], checked.autocorrelation[1:, row], width=step / 2, color=style.INK)
+        _draw_chance(own, checked.lags, step, chance / np.sqrt(checked.one_step.samples[row] or 1))
         caption(own, f"autocorrelation (p: {format_p(whiteness[row])})", lag)
 
         for axes in cross:
@@ -77,9 +80,9 @@ def residuals(
                 colour = style.COLOURS[index % len(style.COLOURS)]
                 scaled = checked.input_correlation[:, row, source] / spread
                 axes.plot(lags, scaled, color=colour, linewidth=1, marker="o", markersize=2.5)
-            _draw_chance(axes, checked.lags, chance)
+            _draw_chance(axes, checked.lags, step, chance)
             if np.isnan(checked.input_correlation[:, row, sources]).all():
-                axes.text(checked.lags / 2, 0, "nothing varies", ha="center", color=style.MUTED)
+                axes.text(lags[-1] / 2, 0, "nothing varies", ha="center", color=style.MUTED)
             caption(axes, "correlation with the input", lag, "standard errors")
     if sources:
         style.legend(grid[0, 2], [label(checked.input_names[source]) for source in sources])
@@ -107,6 +110,6 @@ def _scored_time(checked: Validation) -> tuple[Array, Array]:
     return rows * dt if dt else rows + 1, np.cumsum([len(part) for part in checked.rows])[:-1]
 
 
-def _draw_chance(axes: Axes, lags: int, reach: float) -> None:
-    style.band(axes, [-0.5, lags + 0.5], -reach, reach, style.MUTED)
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+def _draw_chance(axes: Axes, lags: int, step: float, reach: float) -> None:
+    style.band(axes, [-step / 2, (lags + 0.5) * step], -reach, reach, style.MUTED)
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=step == 1))

@@ -38,6 +38,8 @@ def poles(model: Model, *, figure: Figure | None = None) -> Figure:
     members = len(model.ensemble)
     count = min(members, max(_MAX_POLES // (max(model.order, 1) * len(model.output_names)), 1))
     points = model.ensemble.at_most(count).poles().ravel()
+    if parts_of(model.ensemble)[1] is not None and points.any():
+        points = points[points != 0]  # they only fill up the rows
     if members > 1:
         share = "all" if count == members else count
         canvas.remarks.append(f"The poles of {share} of the model's {members} posterior draws.")
@@ -215,8 +217,8 @@ def _draw_curve(
 def _log_scale(axes: Axes) -> None:
     """Over at least a decade, so that a flat curve is not blown up to its rounding errors."""
     axes.set_yscale("log")
-    low, high = axes.get_ylim()
-    if high < 10 * low:
+    low, high = axes.dataLim.intervaly
+    if 0 < low <= high < 10 * low:
         axes.set_ylim(np.sqrt(low * high) * np.array([0.3, 1 / 0.3]))
     axes.tick_params(which="minor", labelleft=False)
 
