@@ -19,7 +19,7 @@ _SEARCHED_POLES = 4
 #: The lowest order is taken that is within this many standard deviations, as a root mean square.
 _CLOSE = 1.0
 #: No lag counts as known better than this share of the response's peak.
-_FLOOR = 5e-4
+_FLOOR = 1e-3
 #: The function takes over the model's own times if that adds less than this to its distance.
 _SLIGHT = 0.5
 _POINTS = 400
