@@ -154,8 +154,8 @@ def _timed(task: tuple[str, int, int]) -> tuple[list[str], float]:
 
 @click.command()
 @click.option("--seed", default=2015, show_default=True)
-@click.option("--auto", "for_auto", default=1500, show_default=True, help="Records for auto.")
-@click.option("--others", default=150, show_default=True, help="Records for each other method.")
+@click.option("--auto", "for_auto", default=900, show_default=True, help="Records for auto.")
+@click.option("--others", default=100, show_default=True, help="Records for each other method.")
 @click.option("--cores", default=2, show_default=True)
 @click.option("--folder", type=Path, default="results/published/stress", show_default=True)
 def main(seed: int, for_auto: int, others: int, cores: int, folder: Path) -> None:
