@@ -33,7 +33,7 @@ def test_two_modes_of_a_shaken_structure(method):
 @pytest.mark.parametrize("shapes", [[[1.0], [1.0]], [[1.0, 0.5], [-0.4, 1.0]]])
 def test_two_modes_and_their_shapes_with_no_input(shapes):
     rng = np.random.default_rng(0)
-    y = vibrations(rng.standard_normal(6000)) @ shapes
+    y = vibrations(rng.standard_normal(4000)) @ shapes
     found = stablefit.fit(y + 0.05 * rng.standard_normal(y.shape), dt=DT).modes()
     np.testing.assert_allclose(found.frequency, FREQUENCIES, rtol=0.015)
     np.testing.assert_allclose(found.damping, DAMPINGS, rtol=0.5)

@@ -78,7 +78,7 @@ def test_missing_outputs_do_not_interrupt_the_free_run(truth):
     y, u = record(3)
     holed = y.copy()
     holed[[399, 450]] = np.nan
-    checked = truth.validate(holed, u, start=400, outliers="keep")
+    checked = truth.validate(holed, u, start=400)
     earlier = truth.simulate(u[399:], y[:399], u[:399])[1:]
     np.testing.assert_allclose(checked.free_run.values[:, 0], earlier)
     assert (checked.free_run.samples.item(), checked.free_run.restarts) == (199, 0)
