@@ -84,8 +84,8 @@ def long_records() -> Iterator[Row]:
         "u = rng.standard_normal({0}); y = lfilter([0, 1], [1, -1, 0.8], u)\n"
         "y += rng.standard_normal({0})"
     )
-    short, long = (_apart(setup.format(n), "stablefit.fit(y, u)") for n in (10**6, 10**7))
-    yield Row("the defaults on 10⁷ samples against 10⁶", long["seconds"], short["seconds"], "s", 12)
+    short, long = (_apart(setup.format(n), "stablefit.fit(y, u, order=30)") for n in (10**6, 10**7))
+    yield Row("10⁷ samples against 10⁶, order 30", long["seconds"], short["seconds"], "s", 12)
     yield Row("its memory against 3 × the data + 300 MB", long["mb"], 3 * 16e7 / 2**20 + 300, "MB")
 
 
