@@ -41,6 +41,18 @@ def test_a_step_that_has_not_settled(rng):
     assert "unsettled" in cautions(fit(noisy(rng, lag(u, 2, 250)), u))
 
 
+def test_a_double_integrator_has_no_steady_slope(rng):
+    u = np.repeat(rng.choice([-1.0, 1.0], 100), 6)
+    y = lfilter([0, 5e-4, 5e-4], [1, -2, 1], u - u.mean()) + 0.01 * rng.standard_normal(600)
+    assert "gathering speed" in cautions(fit(y, u))["unsettled"].headline
+
+
+def test_an_input_with_no_effect_does_not_integrate_with_the_other(rng):
+    u = np.column_stack([levels(rng), levels(rng)])
+    found = fit(noisy(rng, np.cumsum(lag(u[:, 0], 0.05, 10)), 0.01), u).characteristics()
+    assert np.isnan(found.slope.values[0]).tolist() == [False, True]
+
+
 def test_a_gain_that_changes_with_the_level(rng):
     u = levels(rng)
     assert "nonlinear" in cautions(fit(noisy(rng, lag(u + 0.4 * u**2)), u))

@@ -29,7 +29,7 @@ from stablefit.structured.structure import Problem
 
 METHOD = "structured"
 #: Unless the caller limits the poles, an integrator loses this share over the whole record.
-_LEAK = 1e-3
+_LEAK = 1e-4
 #: A posterior is sharp if its responses scatter by less than this share.
 _SHARP = 0.05
 
@@ -205,6 +205,18 @@ def _findings(found: Structured) -> Iterator[Finding]:
                 "holds it where its past ends.",
                 (name,),
             )
+        for source, path in zip(record.input_names, structure.paths, strict=False):
+            poles = roots(path.sections)
+            if np.sum(np.abs(1 - poles) < 1 / point.problem.longest) > 1:
+                yield Finding(
+                    "unsettled",
+                    "caution",
+                    f"The response from {spoken(source)} to {spoken(name)} keeps gathering speed, "
+                    "as that of a double integrator does.",
+                    "It has neither a gain nor a steady slope. Fit the output's rate of change, or "
+                    "hold a step for much longer.",
+                    (name, source),
+                )
         if structure.separate:
             yield Finding(
                 "separate_levels",

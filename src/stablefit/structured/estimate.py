@@ -11,6 +11,7 @@ from stablefit.structured.descent import evaluate
 from stablefit.structured.likelihood import Evaluation
 from stablefit.structured.posterior import Draws, draw
 from stablefit.structured.search import Search, search, settle
+from stablefit.structured.sections import from_roots, roots
 from stablefit.structured.structure import Problem
 
 #: A numerator whose χ² is below this may be no more than the best of many delays on noise.
@@ -78,11 +79,16 @@ def _with_weak_paths_opened(point: Evaluation) -> Evaluation:
         return point
     structure, strengths = point.structure, _strengths(point)
     strongest = structure.paths[int(np.argmax(strengths))]
+    # No pole may outlast the record, or an input with no effect would be said to integrate.
+    poles, limit = roots(strongest.sections), 1 - min(10 / point.problem.longest, 0.5)
+    poles = np.where(np.abs(1 - poles) < 1 - limit, limit, poles)
+    # A little faster, since two paths whose poles differ by a rounding have no separable starts.
+    sections = from_roots(poles * np.abs(poles) ** 0.05)
     for index, least in enumerate(point.problem.earliest):
         if strengths[index] < min(_NO_EFFECT, max(strengths)):
             structure = structure.with_path(
                 index,
-                sections=strongest.sections,
+                sections=sections,
                 terms=strongest.terms,
                 delay=max(strongest.delay, least),
                 least=max(strongest.least, least),

@@ -76,7 +76,7 @@ def smaller(point: Evaluation, index: int) -> Moves:
     fixed = (INTEGRATOR,) * path.integrates
     if fixed and path.terms > 1 and not point.problem.poles:  # a zero may have cancelled it
         plain = structure.with_path(index, sections=from_roots(values), terms=path.terms - 1)
-        yield from dict.fromkeys([plain, replace(plain, poles=(), zeros=(), shares=False)])
+        yield from _and_unburdened(point, plain)
     for removed, rest in _without_each(values) if not point.problem.poles else ():
         lag = min(-1 / math.log(abs(removed[0]) + 1e-9), point.problem.longest / 10)
         sections = fixed + from_roots(rest)
@@ -95,7 +95,17 @@ def smaller(point: Evaluation, index: int) -> Moves:
         and 1 - slowest.real < 3 / point.problem.longest
     ):
         others = from_roots(np.delete(values, values.real.argmax()))
-        yield structure.with_path(index, sections=(INTEGRATOR, *others))
+        yield from _and_unburdened(
+            point, structure.with_path(index, sections=(INTEGRATOR, *others))
+        )
+
+
+def _and_unburdened(point: Evaluation, structure: Structure) -> Moves:
+    """Also without the noise, ramp and start that may have made up for a misplaced integrator."""
+    problem = point.problem
+    start = structure.start if problem.at_rest or problem.is_one_step else Start.LEVEL
+    plain = replace(structure, poles=(), zeros=(), shares=False, start=start)
+    yield from dict.fromkeys([structure, replace(plain, ramp=bool(problem.drift))])
 
 
 def whole_delays(point: Evaluation, index: int) -> Moves:

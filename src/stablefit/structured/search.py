@@ -35,7 +35,10 @@ def _complexity(point: Evaluation) -> float:
     count = point.parameters + sum(path.whole for path in paths)
     delays = sum(float(guesses.delay_cost(max(p.delay - max(p.least, 1), 0))) for p in paths)
     structure = point.structure
-    unusual = sum((path.least == 0) + path.integrates for path in paths)
+    # A lag far longer than the record is an integrator in all but name.
+    endless = math.log(10 * problem.longest)
+    unusual = sum(any(not each or each[0] > endless for each in path.sections) for path in paths)
+    unusual += sum(path.least == 0 for path in paths)
     unusual += structure.ramp + structure.shares
     # Whoever logs a single step has waited for rest, and any other start would hide its size.
     unusual += (structure.start is not Start.HELD) * (4 if problem.is_one_step else 1)
