@@ -2,8 +2,12 @@
 
 import inspect
 import json
+import os
+import platform
 import runpy
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -38,10 +42,28 @@ def has(document, keys):
     return set(keys.split()) <= set(document)
 
 
+@pytest.fixture(scope="module")
+def numbers(tmp_path_factory):
+    """On AVX2, as they were stored: with AVX-512 the release's own chains go another way."""
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        pytest.skip("the numbers were stored on x86-64")
+    path = tmp_path_factory.mktemp("release_1") / "numbers.json"
+    features = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    arithmetic = {
+        "OPENBLAS_CORETYPE": "Haswell",
+        "NPY_DISABLE_CPU_FEATURES": " ".join(
+            name for name in features if name.startswith(("AVX512", "X86_V4"))
+        ),
+        "PYTHONPATH": str(Path(stablefit.__file__).parents[1]),
+    }
+    command = [sys.executable, HERE / "release_1.py", path]
+    subprocess.run(command, env=os.environ | arithmetic, check=True)
+    return json.loads(path.read_text())
+
+
 @pytest.mark.parametrize("name", PROGRAM["FITS"])
-def test_a_named_method_keeps_its_numbers(name):
-    expected = json.loads((HERE / "release_1.json").read_text())[name]
-    found = PROGRAM["numbers"](name)
+def test_a_named_method_keeps_its_numbers(name, numbers):
+    expected, found = json.loads((HERE / "release_1.json").read_text())[name], numbers[name]
     # These two stop where a solver's tolerance is met, which moves with the arithmetic.
     tolerance = {"lmi": 1e-3, "ml_pf": 2e-2}.get(name, 1e-6)
     for key, values in expected.items():
