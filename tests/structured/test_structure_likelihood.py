@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from stablefit.dynamics import disturbance
 from stablefit.structured import guesses, sections
 from stablefit.structured.likelihood import Evaluation
+from stablefit.structured.posterior import balanced_normals
 from stablefit.structured.structure import Path, Problem, Start, Stretch, Structure
 from stablefit.structured.whitening import Whitener
 
@@ -112,3 +113,11 @@ def test_the_share_at_each_delay_is_the_squared_correlation(seed, delay):
     late = np.append(np.zeros(delay), source)[:200]
     expected = np.corrcoef(late[known], target[known])[0, 1] ** 2
     assert shares[0, delay] == pytest.approx(expected, abs=1e-8)
+
+
+@given(SEEDS, st.integers(1, 8))
+def test_no_seed_gives_draws_that_are_narrow_by_chance(seed, size):
+    draws = balanced_normals(129, size, np.random.default_rng(seed))
+    assert not draws[0].any()
+    np.testing.assert_allclose(draws.mean(0), 0, atol=1e-12)
+    np.testing.assert_allclose(np.cov(draws.T), np.eye(size), atol=1e-12)

@@ -37,10 +37,7 @@ class Draws:
 def draw(point: Evaluation, count: int, rng: np.random.Generator) -> Draws:
     """`count` draws, of which the first is the optimum itself."""
     laplace = _Laplace(point)
-    half = rng.standard_normal((count // 2 + 1, len(point.at) + len(point.coefficients)))
-    # In mirrored pairs, which cancel the sampling error of whatever is linear.
-    normal = np.stack([half, -half], axis=1).reshape(2 * len(half), -1)[1 : count + 1]
-    normal[0] = 0
+    normal = balanced_normals(count, len(point.at) + len(point.coefficients), rng)
     z, linear = np.hsplit(normal, [len(point.at)])
     vectors = np.clip(point.at + z @ laplace.root.T, *laplace.box)
     coefficients = laplace.coefficients(vectors, linear)
@@ -53,6 +50,20 @@ def draw(point: Evaluation, count: int, rng: np.random.Generator) -> Draws:
         vectors = np.array([state.at for state in states])
         coefficients = np.array(list(map(_conditional, states, linear)))
     return Draws(point, vectors, coefficients)
+
+
+def balanced_normals(count: int, size: int, rng: np.random.Generator) -> Array:
+    """Zero, then mirrored pairs with a covariance of exactly I where they are enough for that.
+
+    Most fits share the default seed, so a sample that is narrow by chance would make every one of
+    their intervals too narrow.
+    """
+    half = rng.standard_normal((count // 2, size))
+    if len(half) > 2 * size:
+        left, _, right = np.linalg.svd(half, full_matrices=False)
+        half = math.sqrt(len(half)) * left @ right
+    pairs = np.stack([half, -half], axis=1).reshape(2 * len(half), size)
+    return np.concatenate([np.zeros((1, size)), pairs])[:count]
 
 
 def _conditional(point: Evaluation, normal: Array) -> Array:
