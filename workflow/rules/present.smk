@@ -13,6 +13,7 @@ for name in FIGURES:
             figure_files("{study}", name, "pdf"),
         log:
             f"results/{{study}}/logs/figures_{name}.log",
+        priority: 1  # they take longer than the tables
         conda:
             ENVIRONMENT
         resources:

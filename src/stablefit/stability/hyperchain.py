@@ -41,7 +41,7 @@ class _Cost:
         self._limits = np.column_stack(equation.box).tolist()
         data = equation.triangle.T / np.sqrt(equation.noise_variance)
         self._blocks = data[:-1].reshape(-1, equation.order, len(data))
-        self._weighted, self._prior = data.copy(), np.diag([*np.ones(len(data) - 1), 0])
+        self._weighted, self._prior = data.copy(), np.diag([*np.ones(len(data) - 1), 0]).T
         self._halves = equation.groups / 2
         self._constant = equation.rows * math.log(2 * math.pi * equation.noise_variance) / 2
 
@@ -56,8 +56,8 @@ class _Cost:
         np.matmul(roots.mT, self._blocks, out=weighted[:-1].reshape(self._blocks.shape))
         if not np.vdot(weighted, weighted) < _MOST_SQUARED:
             return equation(at).value
-        normal = blas.dsyrk(1.0, weighted.T, 1.0, self._prior, trans=1)
-        diagonal = lapack.dpotrf(normal, overwrite_a=1, clean=0)[0].diagonal()
+        normal = blas.dsyrk(1.0, weighted.T, 1.0, self._prior, trans=1, lower=1)
+        diagonal = lapack.dpotrf(normal, lower=1, overwrite_a=1, clean=0)[0].diagonal()
         return float(np.log(diagonal[:-1]).sum() + diagonal[-1] ** 2 / 2 + self._constant)
 
 
