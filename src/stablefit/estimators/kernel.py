@@ -156,12 +156,6 @@ def _checked(
 def _findings(found: Estimate, solution: Solution, notes: tuple[str, ...]) -> Iterator[Finding]:
     exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
     yield from stability_findings.noise_free(tuple(compress(found.output_names, exact)))
-    if found.drift.any():
-        names = ", ".join(compress(found.output_names, found.drift != 0))
-        notes += (
-            f"The level of {names} drifts during the record, so the offset is its value at the "
-            "end, not its average.",
-        )
     yield from from_texts(solution.warnings, found.fallbacks + solution.fallbacks + notes)
 
 

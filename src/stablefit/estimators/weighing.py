@@ -27,6 +27,9 @@ _HANDICAP = 40.0
 #: A structure is sharp if its step responses scatter by less than this share, and its noise is
 #: white if the noise's past explains less than this share of it.
 _SHARP, _WHITE = 0.007, 0.1
+#: Without a lead, its impulse responses must also scatter by less than this share of the
+#: predictor's. A slow input fixes a step response, and leaves the faster details unseen.
+_SURER = 0.45
 #: Evidence is trusted only this far: so many nats change the odds by a factor e, and so many
 #: make them even.
 _NATS, _EVEN = 10.0, 7.0
@@ -53,6 +56,9 @@ def shares(
     record = found.record
     white, sharp = _white_and_sharp(found, structure.at_most(_DRAWS))
     clear = white & (leads > np.where(sharp, -_HANDICAP, _EVEN + _NATS))
+    if record.input_names and (clear & (leads < _EVEN)).any():
+        ours, theirs = (_scatter(found, each) for each in (structure, predictor))
+        clear &= (leads >= _EVEN) | (ours < _SURER * theirs)
     result = np.where(clear, 1.0, expit((leads - _EVEN) / _NATS))
     if not record.input_names:  # the outputs' links would be lost by a half measure
         return np.full(len(leads), 1.0 * clear.all()) if len(leads) > 1 else _rounded(result)
@@ -89,6 +95,13 @@ def _white_and_sharp(found: Structured, draws: Systems) -> tuple[Mask, Mask]:
         return white, plain
     steps = draws.plant_impulses(lags).cumsum(1) * found.scaling.spread[: draws.inputs]
     return white, steps.var(0).sum((0, 2)) <= _SHARP**2 * (steps.mean(0) ** 2).sum((0, 2))
+
+
+def _scatter(found: Structured, systems: Systems) -> Array:
+    """Of each output's impulse responses, over the draws."""
+    lags = min(max(systems.delays) + 200, _MOST_LAGS)
+    responses = systems.at_most(2 * _DRAWS).plant_impulses(lags)
+    return np.linalg.norm(responses.std(0) * found.scaling.spread[: systems.inputs], axis=(0, 2))
 
 
 def _rounded(shares: Array) -> Array:

@@ -1,6 +1,7 @@
 """The last check of a solution's poles, on the very coefficients that the user gets."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,22 @@ def certify(found: Estimate, solution: Solution, max_radius: float | None) -> Ce
         f, g, offset = found.predictor(theta)
         f, radius = _with_radius(f, solution.bounds, spread)
         if max_radius is None or radius < max_radius:
-            return Certified(f, g, offset, weights, radius, notes)
+            return Certified(f, g, offset, weights, radius, notes + _drift_note(found))
         inward = roots.contract(regression.feedback(theta), (1 - slack) * max_radius / radius)
         split = regression.order * regression.inputs
         theta = np.concatenate([theta[..., :split], regression.columns(inward)], axis=-1)
         notes = ("The last check found a pole outside the limit, so all poles were scaled inward.",)
         slack = min(10 * slack, 0.5)
+
+
+def _drift_note(found: Estimate) -> tuple[str, ...]:
+    if not found.drift.any():
+        return ()
+    names = ", ".join(compress(found.output_names, found.drift != 0))
+    return (
+        f"The level of {names} drifts during the record, so the offset is its value at the end, "
+        "not its average.",
+    )
 
 
 def _with_radius(
