@@ -7,6 +7,7 @@ from oracles import armax
 from scipy.signal import lfilter
 
 from stablefit import StablefitError
+from stablefit_study.suites.plants.plant import Plant
 
 
 @pytest.fixture
@@ -126,3 +127,38 @@ def test_a_long_record_is_searched_in_blocks(rng):
     model = fit(noisy(rng, lag(u, 2, 1500, 700)), u, method="structured")
     assert read_off(model) == pytest.approx(2, rel=0.01) and not cautions(model)
     assert read_off(model, "dead_time") == pytest.approx(700, rel=0.02)
+
+
+def test_a_noise_model_does_not_hide_a_direct_term():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        u = levels(rng, 1500, 30)
+        model = fit(noisy(rng, u + lag(u, 1, 23), 0.05), u, method="structured")
+        assert read_off(model) == pytest.approx(2, rel=0.02)
+
+
+def test_a_slow_input_leaves_the_fast_details_to_the_predictor():
+    """Its step responses are sharp, though the structure misses the faster modes."""
+    methods = []
+    for seed in range(6):
+        white, noise = np.random.default_rng(seed).standard_normal((2, 1000))
+        u = lfilter([1], np.poly([0.8, 0.8]), white)
+        y = lfilter([0, 1, 0.3], np.poly([0.5, -0.7, 0.6j, -0.6j]).real, u)
+        methods.append(fit(y + 0.1 * y.std() * noise, u).method)
+    assert methods.count("structured") <= 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("plant", "rows"),
+    [
+        (Plant(2, (80,), 210, (140,), ((450, 0.2),)), 5000),
+        (Plant(2, (23,), 65, (-9,)), 1500),
+    ],
+    ids=["a slow resonance", "an inverse response"],
+)
+def test_a_noise_model_does_not_stand_in_for_what_follows_a_long_dead_time(plant, rows, seed):
+    rng = np.random.default_rng(seed)
+    u = levels(rng, rows, 2 * plant.lags[0])
+    step = fit(noisy(rng, plant.respond(u), 0.02), u).step_response(plant.horizon).step
+    np.testing.assert_allclose(step.values.ravel(), plant.step(plant.horizon), atol=0.06)

@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 import stablefit
 from stablefit import DataError
 from stablefit.dynamics.ensemble import Ensemble
+from stablefit.stability.base import Solution
 from stablefit.stability.registry import STABILISERS
 from stablefit_study.peers import PEERS, interpreter, jax_sysid
 from stablefit_study.release.agreement import differences
@@ -52,6 +53,13 @@ def results_of(data, fits):
     scenarios = {"main": {"unselected": 0, "system": SYSTEM}}
     whole = aggregate([("main", measure(data, fits, SCORING))], scenarios)
     return Results(whole, {"scenarios": scenarios, **SCORING})
+
+
+def test_a_drifting_offset_is_noted_in_a_study_too():
+    trial = simulate_trial(89, 0, SYSTEM)
+    trial = replace(trial, y=trial.y + np.linspace(0, 40, 400)[:, None])
+    case = Case(trial, ESTIMATOR | {"offset": True, "order": 2}, None, 89)
+    assert "drifts" in case.certified(Solution(case.estimate.mean[None]), 1.0).note
 
 
 def test_a_solver_that_fails_on_one_run_is_counted_and_ranks_worst(monkeypatch, tmp_path):

@@ -97,6 +97,7 @@ def fit_structured(record: Record, request: Request, couplings: list[list[Coupli
             at_rest=record.u_before is not None
             and all(rows.start == 0 for _, rows in problems.spans(record)),
             poles=request.order,
+            prompt=tuple(i for i in range(len(answered)) if couplings[output][i].together),
         )
         fits.append(fit_output(problem))
     return Structured(record, scaling, frame, fits)

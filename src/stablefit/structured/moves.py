@@ -59,10 +59,11 @@ def larger(point: Evaluation, index: int) -> Moves:
     if 0 < path.terms < degree(path.sections) + 2:
         yield structure.with_path(index, terms=path.terms + 1)
         # A zero can stand in for a delay, and an inverse response is first taken for one.
-        if (spare := path.delay - path.least) > 0.5:
-            back = min(spare, max(min(_lags(path), default=1.0), 1.0) * 2)
-            delay = path.delay - back + 0.01
-            yield structure.with_path(index, terms=path.terms + 1, delay=delay, whole=False)
+        lag, spare = max(min(_lags(path), default=1.0), 1.0), path.delay - path.least
+        for back in sorted({min(spare, 2 * lag), min(spare, lag / 3)}, reverse=True):
+            if back > 0.5:
+                delay = path.delay - back + 0.01
+                yield structure.with_path(index, terms=path.terms + 1, delay=delay, whole=False)
 
 
 def smaller(point: Evaluation, index: int) -> Moves:

@@ -1,7 +1,7 @@
 """The search over structures: from a first guess, take any move that the evidence favours."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from stablefit.errors import DataError
 from stablefit.structured import guesses, moves
 from stablefit.structured.descent import descend, evaluate
 from stablefit.structured.likelihood import Evaluation
-from stablefit.structured.sections import degree, delayed, filtered, from_roots
+from stablefit.structured.sections import degree, delayed, filtered, from_roots, roots
 from stablefit.structured.structure import Path, Problem, Start, Structure
 
 #: Structures within this much of the best criterion share in the posterior.
@@ -20,6 +20,8 @@ RIVALRY = 3.0
 #: A direct term, an integrator, a ramp, shared poles and an unknown start must earn this much more.
 _UNUSUAL = 2.5
 _MOST_ROUNDS = 8
+#: A noise model with a pole to the right of this describes something smooth.
+_SMOOTH = 0.8
 Mover = Callable[[Evaluation], Iterable[Structure]]
 
 
@@ -85,10 +87,10 @@ class Search:
                 self._rivals[point.structure.form] = point
         return self.least < before - 0.5
 
-    def improve(self, movers: list[Mover]) -> None:
+    def improve(self, movers: list[Mover], rounds: int = _MOST_ROUNDS) -> None:
         """Go round the kinds of move, until none has helped since the last gain."""
         idle = 0
-        for mover in movers * _MOST_ROUNDS:
+        for mover in movers * rounds:
             if (idle := 0 if self.offer(mover(self.best)) else idle + 1) == len(movers):
                 return
 
@@ -113,9 +115,12 @@ def settle(point: Evaluation) -> Evaluation:
 
 
 def search(problem: Problem) -> Search:
-    firsts = [
-        _opened(point) for guess in _first_guesses(problem) if (point := evaluate(problem, guess))
+    guessed = [
+        descend(point, 6, 1.0)
+        for guess in _first_guesses(problem)
+        if (point := evaluate(problem, guess))
     ]
+    firsts = list(map(_opened, guessed))
     if not firsts:
         raise DataError(
             f"Too few rows: {problem.rows} measured sample(s) cannot fix even the simplest plant. "
@@ -137,23 +142,41 @@ def search(problem: Problem) -> Search:
     for found in firsts:
         found.improve(movers)
     found = min(firsts, key=lambda each: each.least)
-    # A noise model that came early can stand in for a lag, and then no single move removes it.
-    plain = replace(
-        found.best.structure, poles=(), zeros=(), shares=False, ramp=bool(problem.drift)
-    )
-    point = evaluate(problem, plain) if plain != found.best.structure and problem.earliest else None
-    if point and (point := descend(point, 6, 1.0)).value < found.best.value + problem.rows / 4:
+    of_the_plant = [*(mover for mover in movers if isinstance(mover, partial)), moves.settings]
+    for point in _fresh_starts(found.best, guessed) if problem.earliest else ():
         again = Search(point)
-        again.improve([mover for mover in movers if isinstance(mover, partial)])
+        again.improve(of_the_plant, 2)
+        if _may_catch_up(again.best, found.best):
+            again.improve(of_the_plant)
         if again.least < found.least:
             again.improve(movers)
             return again
     return found
 
 
+def _fresh_starts(best: Evaluation, guessed: list[Evaluation]) -> Iterator[Evaluation]:
+    """With white noise. A noise model that came early can stand in for a part of the plant, and
+    then no single move removes it."""
+    problem, structure = best.problem, best.structure
+    plain = replace(structure, poles=(), zeros=(), shares=False, ramp=bool(problem.drift))
+    point = evaluate(problem, plain) if plain != structure else None
+    if point and _may_catch_up(point := descend(point, 6, 1.0), best):
+        yield point
+    # On a smooth record it can stand in for all of it, and the first guess was nearer the truth.
+    poles = roots(structure.paths[0].sections * structure.shares + structure.poles)
+    if poles.real.max(initial=0) > _SMOOTH:
+        first = min(guessed, key=criterion).structure
+        if point := evaluate(problem, replace(first, start=structure.start).with_lead()):
+            yield descend(point, 6, 1.0)
+
+
+def _may_catch_up(point: Evaluation, best: Evaluation) -> bool:
+    return point.value < best.value + best.problem.rows / 4
+
+
 def _opened(point: Evaluation) -> Search:
     """A first guess, with the start and the noise that let it be compared with another."""
-    found = Search(descend(point, 6, 1.0))
+    found = Search(point)
     if not point.problem.earliest:
         if point.structure.start is Start.FREE:
             found.improve([partial(moves.larger, index=0), partial(moves.smaller, index=0)])
@@ -190,7 +213,13 @@ def _first_guesses(problem: Problem) -> list[Structure]:
     for paths in guessed:
         if not any(all(map(_alike, paths, other)) for other in distinct):
             distinct.append(paths)
-    return [replace(plain, paths=paths) for paths in distinct]
+    structures = [replace(plain, paths=paths) for paths in distinct]
+    # A noise model can hide a direct term that is missing, so one is there from the start.
+    direct = structures[0]
+    for index in problem.prompt:
+        if not problem.earliest[index]:
+            direct = direct.with_path(index, delay=0, least=0, whole=True, terms=2)
+    return list(dict.fromkeys([*structures, direct]))
 
 
 def _scan(

@@ -54,6 +54,7 @@ class Problem:
         None leaves it to the evidence.
     at_rest : whether the plant is known to rest at `Stretch.before`
     poles : the number in each path, if it is given
+    prompt : the inputs with which the output moves within one sample
     """
 
     stretches: tuple[Stretch, ...]
@@ -65,6 +66,7 @@ class Problem:
     drift: bool | None = None
     at_rest: bool = False
     poles: int | None = None
+    prompt: tuple[int, ...] = ()
 
     def radius_of(self, section: Section) -> float:
         return self.radius if section else self.integrator
