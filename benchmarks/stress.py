@@ -154,7 +154,7 @@ def _timed(task: tuple[str, int, int]) -> tuple[list[str], float]:
 
 @click.command()
 @click.option("--seed", default=2015, show_default=True)
-@click.option("--auto", "for_auto", default=900, show_default=True, help="Records for auto.")
+@click.option("--auto", "for_auto", default=3000, show_default=True, help="Records for auto.")
 @click.option("--others", default=100, show_default=True, help="Records for each other method.")
 @click.option("--cores", default=2, show_default=True)
 @click.option("--folder", type=Path, default="results/published/stress", show_default=True)

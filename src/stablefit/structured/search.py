@@ -142,7 +142,7 @@ def search(problem: Problem) -> Search:
     for found in firsts:
         found.improve(movers)
     found = min(firsts, key=lambda each: each.least)
-    of_the_plant = [*(mover for mover in movers if isinstance(mover, partial)), moves.settings]
+    of_the_plant: list[Mover] = [*(m for m in movers if isinstance(m, partial)), moves.settings]
     for point in _fresh_starts(found.best, guessed) if problem.earliest else ():
         again = Search(point)
         again.improve(of_the_plant, 2)
