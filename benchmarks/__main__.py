@@ -19,7 +19,7 @@ SLOW = {"peers": peers.defaults, "study": study.paper_study, "large": study.larg
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice([*QUICK, *SLOW, "all"]))
 def main(parts: tuple[str, ...]) -> None:
-    """Time the given parts; by default all but peers (2 minutes), study (8) and large (20)."""
+    """Time the given parts; by default all but peers (2 minutes), study (5) and large (13)."""
     warnings.simplefilter("ignore")
     print(Row.HEADER)
     for part in [*QUICK, *SLOW] if "all" in parts else parts or QUICK:
