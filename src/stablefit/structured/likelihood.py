@@ -217,10 +217,9 @@ class Evaluation:
 
 def noise_sections(problem: Problem, structure: Structure) -> tuple[list[Array], list[Array]]:
     """The monic factors of C, and those of D."""
-    poles = structure.paths[0].sections * structure.shares + structure.poles
     return (
         [sections.monic(section, problem.radius_of(section)) for section in structure.zeros],
-        [sections.monic(section, problem.radius_of(section)) for section in poles],
+        [sections.monic(section, problem.radius_of(section)) for section in structure.noise_poles],
     )
 
 

@@ -105,7 +105,7 @@ def _and_unburdened(point: Evaluation, structure: Structure) -> Moves:
     """Also without the noise, ramp and start that may have made up for a misplaced integrator."""
     problem = point.problem
     start = structure.start if problem.at_rest or problem.is_one_step else Start.LEVEL
-    plain = replace(structure, poles=(), zeros=(), shares=False, start=start)
+    plain = structure.with_white_noise(start=start)
     yield from dict.fromkeys([structure, replace(plain, ramp=bool(problem.drift))])
 
 
@@ -152,7 +152,7 @@ def less_noise(point: Evaluation) -> Moves:
         return
     poles, zeros = roots(structure.poles), roots(structure.zeros)
     if point.rows * math.log(sum(r @ r for r in _known(point)) / point.squares) < 60:
-        yield replace(structure, poles=(), zeros=(), shares=False)
+        yield structure.with_white_noise()
     for name, values in (("poles", poles), ("zeros", zeros)):
         for removed, rest in _without_each(values):
             if abs(removed[0]) < 0.4:
@@ -176,7 +176,7 @@ def settings(point: Evaluation) -> Moves:
     if problem.drift is None:
         yield replace(structure, ramp=not structure.ramp)
         if not structure.ramp and np.abs(roots(structure.poles)).max(initial=0) > 0.95:
-            yield replace(structure, ramp=True, poles=(), zeros=(), shares=False)
+            yield structure.with_white_noise(ramp=True)
 
 
 def _known(point: Evaluation) -> list[Array]:

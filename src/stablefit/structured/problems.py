@@ -111,7 +111,7 @@ def refined(structure: Structure, block: int, earliest: tuple[int, ...]) -> Stru
         )
         for path, least in zip(structure.paths, earliest or (0,), strict=True)
     ]
-    return replace(structure, paths=tuple(paths), poles=(), zeros=(), shares=False).with_lead()
+    return structure.with_white_noise(paths=tuple(paths)).with_lead()
 
 
 def _is_smooth(part: Stretch, block: int) -> bool:

@@ -158,13 +158,12 @@ def _fresh_starts(best: Evaluation, guessed: list[Evaluation]) -> Iterator[Evalu
     """With white noise. A noise model that came early can stand in for a part of the plant, and
     then no single move removes it."""
     problem, structure = best.problem, best.structure
-    plain = replace(structure, poles=(), zeros=(), shares=False, ramp=bool(problem.drift))
+    plain = structure.with_white_noise(ramp=bool(problem.drift))
     point = evaluate(problem, plain) if plain != structure else None
     if point and _may_catch_up(point := descend(point, 6, 1.0), best):
         yield point
     # On a smooth record it can stand in for all of it, and the first guess was nearer the truth.
-    poles = roots(structure.paths[0].sections * structure.shares + structure.poles)
-    if poles.real.max(initial=0) > _SMOOTH:
+    if roots(structure.noise_poles).real.max(initial=0) > _SMOOTH:
         first = min(guessed, key=criterion).structure
         if point := evaluate(problem, replace(first, start=structure.start).with_lead()):
             yield descend(point, 6, 1.0)

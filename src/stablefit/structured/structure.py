@@ -156,6 +156,11 @@ class Structure:
         return not (self.poles or self.zeros or self.shares)
 
     @property
+    def noise_poles(self) -> tuple[Section, ...]:
+        """Those that it shares with the plant, then its own."""
+        return self.paths[0].sections * self.shares + self.poles
+
+    @property
     def form(self) -> tuple[object, ...]:
         """What stays the same while the parameters move."""
         paths = [
@@ -168,6 +173,9 @@ class Structure:
         paths = list(self.paths)
         paths[index] = replace(paths[index], **changes)  # type: ignore[arg-type]
         return replace(self, paths=tuple(paths))
+
+    def with_white_noise(self, **changes: object) -> "Structure":
+        return replace(self, poles=(), zeros=(), shares=False, **changes)  # type: ignore[arg-type]
 
     def with_lead(self) -> "Structure":
         """With as many rows left out as its delays need."""
