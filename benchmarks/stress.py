@@ -22,7 +22,7 @@ from stablefit.dynamics.blend import parts_of
 from stablefit.estimators.kernel import build_models
 from stablefit.estimators.methods import METHODS
 from stablefit.estimators.request import DEFAULT_KERNEL
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 from stablefit.stability.registry import STABILISERS
 from stablefit_study.scoring.root_check import independent_radius
 from stablefit_study.tables.formats import Table

@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 
 from stablefit.bayes.estimate import estimate
 from stablefit.dynamics.blend import parts_of
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 
 
 def kernel_matrix(name, order, logits):

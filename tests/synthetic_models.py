@@ -4,8 +4,8 @@ import numpy as np
 
 from stablefit.analysis.findings import from_texts
 from stablefit.analysis.summary import Summary, Uncertainty
-from stablefit.dynamics.ensemble import Ensemble
-from stablefit.dynamics.predictors import Predictors
+from stablefit.dynamics.arx import ArxCoefficients
+from stablefit.dynamics.predictors import PredictorSystems
 from stablefit.models.model import Model
 from stablefit.stability.roots import contract, largest_radius
 
@@ -13,7 +13,7 @@ from stablefit.stability.roots import contract, largest_radius
 def model_of(ensemble, **changes):
     """A model around `ensemble`, which also stands for its posterior draws."""
     outputs, inputs = ensemble.outputs, ensemble.inputs
-    ensemble = Predictors(**vars(ensemble))
+    ensemble = PredictorSystems(**vars(ensemble))
     summary = {
         "method": "direct",
         "kernel": "tc",
@@ -38,7 +38,7 @@ def model_of(ensemble, **changes):
 
 
 def random_model(seed, outputs=1, inputs=1, *, members=1, order=3, delay=1, radius=0.9, **changes):
-    """Members that scatter by a few per cent about one random predictor."""
+    """WeightedSample that scatter by a few per cent about one random predictor."""
     rng = np.random.default_rng(seed)
 
     def scattered(*shape):
@@ -47,7 +47,7 @@ def random_model(seed, outputs=1, inputs=1, *, members=1, order=3, delay=1, radi
     f, g = scattered(order, outputs, outputs), scattered(order, outputs, inputs)
     f = contract(f, radius / largest_radius(f))
     weights = rng.uniform(1, 2, members)
-    ensemble = Ensemble(f, g, scattered(outputs), weights / weights.sum(), delay)
+    ensemble = ArxCoefficients(f, g, scattered(outputs), weights / weights.sum(), delay)
     return model_of(ensemble, **changes)
 
 
@@ -58,4 +58,4 @@ def resonant_mixture(seed, members=64):
     angles = rng.normal(1.0, 0.005, members)
     f = np.stack([2 * radii * np.cos(angles), -(radii**2)], axis=1)[..., None, None]
     g = rng.normal([1.0, 0.5], 0.1, (members, 2))[..., None, None]
-    return model_of(Ensemble(f, g, np.zeros((members, 1)), np.full(members, 1 / members), 1))
+    return model_of(ArxCoefficients(f, g, np.zeros((members, 1)), np.full(members, 1 / members), 1))

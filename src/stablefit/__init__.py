@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from stablefit.fitting import fit
     from stablefit.models.loading import load
     from stablefit.models.model import Model
-    from stablefit.records.reading import read
+    from stablefit.reading.frames import read
 
 # Resolved on first use, so that importing the package or asking for --help costs nothing.
 _HOMES = {
     "fit": "fitting",
     "load": "models.loading",
     "Model": "models.model",
-    "read": "records.reading",
+    "read": "reading.frames",
 }
 __all__ = ["DataError", "StabilityWarning", "StablefitError", "StablefitWarning"]
 __all__ += ["Model", "fit", "load", "read"]

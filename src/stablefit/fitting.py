@@ -13,7 +13,7 @@ from stablefit.estimators import diagnosis
 from stablefit.estimators.methods import METHODS, method_of
 from stablefit.estimators.request import Request, delays_of
 from stablefit.models.model import Model
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 from stablefit.records.damage import without_damage
 from stablefit.structured.feedback import couplings
 

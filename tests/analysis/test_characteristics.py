@@ -9,13 +9,15 @@ from scipy import signal
 from synthetic_models import model_of, random_model
 
 import stablefit
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 
 
 def exact(b, a, delay=1, **changes):
     f, g = -np.array(a[1:], dtype=float), np.pad(np.array(b, dtype=float), (0, len(a) - 1 - len(b)))
     shape = 1, -1, 1, 1
-    ensemble = Ensemble(f.reshape(shape), g.reshape(shape), np.zeros((1, 1)), np.ones(1), delay)
+    ensemble = ArxCoefficients(
+        f.reshape(shape), g.reshape(shape), np.zeros((1, 1)), np.ones(1), delay
+    )
     return model_of(ensemble, **changes)
 
 

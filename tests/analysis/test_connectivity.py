@@ -11,9 +11,9 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess
 from synthetic_models import model_of, random_model
 
 from stablefit import StablefitError, StablefitWarning
-from stablefit.analysis.connectivity import connectivity
 from stablefit.analysis.granger import granger
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.analysis.networks import connectivity
+from stablefit.dynamics.arx import ArxCoefficients
 
 COVARIANCE = np.array([[1.0, 0.6, -0.2], [0.6, 4.0, 0.3], [-0.2, 0.3, 0.5]])
 
@@ -21,7 +21,7 @@ COVARIANCE = np.array([[1.0, 0.6, -0.2], [0.6, 4.0, 0.3], [-0.2, 0.3, 0.5]])
 def of(f, covariance=None, *, dt=None, **options):
     """Of one predictor, or of equally weighted members."""
     f = f.reshape(-1, *f.shape[-3:])
-    ensemble = Ensemble(f, f[..., :0], 0 * f[:, 0, 0], np.full(len(f), 1 / len(f)), 1)
+    ensemble = ArxCoefficients(f, f[..., :0], 0 * f[:, 0, 0], np.full(len(f), 1 / len(f)), 1)
     covariance = np.eye(f.shape[2]) if covariance is None else covariance
     summary = model_of(ensemble, noise_covariance=covariance, dt=dt).summary
     return connectivity(ensemble, ensemble, summary, np.zeros(f.shape[2:]), **options)

@@ -10,7 +10,7 @@ from synthetic_models import model_of, random_model, resonant_mixture
 import stablefit
 from stablefit import StablefitError, StablefitWarning
 from stablefit.analysis.truncation import confine
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 
 
 def measured_error(model, reduced, lags):
@@ -62,7 +62,7 @@ def test_cancelling_poles_are_found_and_dropped():
     pulse = np.eye(1, 41)[0]
     f = -signal.lfilter([1, -0.8], [1, 0.5], pulse)[1:]
     g = signal.lfilter([1], [1, 0.5], pulse)[:-1]
-    ensemble = Ensemble.single(f[:, None, None], g[:, None, None], np.zeros(1), 1)
+    ensemble = ArxCoefficients.single(f[:, None, None], g[:, None, None], np.zeros(1), 1)
     reduced = model_of(ensemble).reduce(tolerance=1e-5)
     assert reduced.order == 1
     assert reduced.A.item() == pytest.approx(0.8)
@@ -103,7 +103,9 @@ def test_units_do_not_matter():
 
 def test_a_plant_that_is_zero_stays_zero():
     ensemble = random_model(0, members=3).ensemble
-    silent = model_of(Ensemble(ensemble.f, 0 * ensemble.g, ensemble.offset, ensemble.weights, 1))
+    silent = model_of(
+        ArxCoefficients(ensemble.f, 0 * ensemble.g, ensemble.offset, ensemble.weights, 1)
+    )
     assert not silent.reduce(tolerance=1e-3).B.any()
     assert not silent.to_scipy().B.any()
 

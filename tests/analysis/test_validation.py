@@ -7,7 +7,7 @@ from scipy import signal
 
 import stablefit
 from stablefit.analysis.validation import validate
-from stablefit.dynamics.predictors import Predictors
+from stablefit.dynamics.predictors import PredictorSystems
 from stablefit.models import verdict
 from stablefit.records.record import Segment
 
@@ -23,7 +23,7 @@ def record(seed, samples=600):
 
 def with_coefficients(model, f, g, delay=1):
     f, g = (np.reshape(taps, (-1, 1, 1)).astype(float) for taps in (f, g))
-    return replace(model, ensemble=Predictors.single(f, g, np.zeros(1), delay))
+    return replace(model, ensemble=PredictorSystems.single(f, g, np.zeros(1), delay))
 
 
 def fit_percent(y, guess):

@@ -9,10 +9,10 @@ from oscillators import chain, record_of
 from stablefit.bayes import likelihood
 from stablefit.bayes.kernels import KERNELS
 from stablefit.bayes.likelihood import Equation
+from stablefit.bayes.maximisation import search
 from stablefit.bayes.regression import Scaling, regress
-from stablefit.bayes.search import search
 from stablefit.bayes.spectral import SpectralLikelihood, glance
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 
 
 @pytest.fixture(scope="module")

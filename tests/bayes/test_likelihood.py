@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from stablefit.bayes.estimate import estimate
 from stablefit.bayes.kernels import KERNELS, KernelFactor, Rate
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 
 ORDER = 8
 

@@ -7,7 +7,7 @@ from oracles import armax
 from stablefit import DataError, StablefitError
 from stablefit.bayes.order import choose_order
 from stablefit.bayes.regression import Scaling, regress
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 
 
 def order_of(y, u=None):

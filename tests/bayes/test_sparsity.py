@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 from stablefit.bayes import slab
 from stablefit.bayes.estimate import estimate
 from stablefit.estimators.kernel import build_models
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 from stablefit.stability.registry import STABILISERS
 
 

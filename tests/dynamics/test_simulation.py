@@ -6,7 +6,7 @@ from oracles import step_by_step
 from scipy.signal import freqz, lfilter
 
 from stablefit.dynamics import responses, simulation
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.inversion import is_minimum_phase, recover_predictor
 
 
@@ -20,7 +20,7 @@ def ensembles(draw):
         rng.normal(size=(members, order, outputs, inputs)),
         rng.normal(size=(members, outputs)),
     )
-    return Ensemble(f, g, offset, rng.dirichlet(np.ones(members)), delay)
+    return ArxCoefficients(f, g, offset, rng.dirichlet(np.ones(members)), delay)
 
 
 def by_loop(ensemble, u, y_past, u_past):
@@ -80,7 +80,7 @@ def test_frequency_response_is_the_transform_of_the_impulse_response(ensemble):
 
 def test_long_runs_join_their_chunks():
     a, b = np.array([1, -1.2, 0.98]), np.array([0, 1, 0.5])
-    ensemble = Ensemble.single(-a[1:, None, None], b[1:, None, None], np.zeros(1), 1)
+    ensemble = ArxCoefficients.single(-a[1:, None, None], b[1:, None, None], np.zeros(1), 1)
     u, none = np.random.default_rng(0).normal(size=(3073, 1)), np.empty((0, 1))
     np.testing.assert_allclose(
         simulation.simulate(ensemble, u, none, none), lfilter(b, a, u, axis=0), atol=1e-9
@@ -102,7 +102,7 @@ def test_a_mean_that_is_not_minimum_phase_is_refused():
     first, second = np.poly([0.8] * 3), np.poly([-0.8] * 3)
     assert np.abs(np.roots(first + second)).max() > 1
     f = -np.array([first, second])[:, 1:, None, None]
-    assert recover_predictor(Ensemble(f, f, np.zeros((2, 1)), np.full(2, 0.5), 1)) is None
+    assert recover_predictor(ArxCoefficients(f, f, np.zeros((2, 1)), np.full(2, 0.5), 1)) is None
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from synthetic_models import random_model
 
 from stablefit import StablefitError
-from stablefit.analysis.connectivity import connectivity
+from stablefit.analysis.networks import connectivity
 from stablefit.plots.links import link_spectra, links
 
 

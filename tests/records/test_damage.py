@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from logs import cautions, fit, lag, levels, plain, read_off
 from scipy.signal import lfilter
 
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 from stablefit.records.damage import without_damage
 from stablefit.records.gaps import bridged
 

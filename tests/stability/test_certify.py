@@ -5,7 +5,7 @@ import pytest
 from oscillators import chain, record_of
 
 from stablefit.bayes.estimate import estimate
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 from stablefit.stability import direct, roots
 from stablefit.stability.certify import certify
 

@@ -11,7 +11,7 @@ from stablefit.bayes.estimate import estimate
 from stablefit.bayes.kernels import Rate
 from stablefit.bayes.likelihood import LOG_SCALE_BOX
 from stablefit.estimators.kernel import build_models
-from stablefit.records.arrays import make_record
+from stablefit.reading.arrays import make_record
 from stablefit.stability.chains import convergence, elliptical_slice
 from stablefit.stability.proposal import MixtureProposal
 from stablefit.stability.registry import STABILISERS

@@ -8,9 +8,9 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from stablefit.dynamics import disturbance
+from stablefit.optimisation.laplace import balanced_normals
 from stablefit.structured import guesses, sections
-from stablefit.structured.likelihood import Evaluation
-from stablefit.structured.posterior import balanced_normals
+from stablefit.structured.projection import Evaluation
 from stablefit.structured.structure import Path, Problem, Start, Stretch, Structure
 from stablefit.structured.whitening import Whitener
 

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 import stablefit
 from stablefit import DataError
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.stability.base import Solution
 from stablefit.stability.registry import STABILISERS
 from stablefit_study.peers import PEERS, interpreter, jax_sysid
@@ -123,7 +123,7 @@ def test_every_peer_finds_the_papers_system_in_a_long_record(name):
 def test_the_root_check_finds_the_largest_root(order, radius, seed):
     noise = 1e-3 * np.random.default_rng(seed).standard_normal((140, order))
     f = (noise + np.pad([radius, -(radius**2)], (0, 30))[:order])[:, :, None, None]
-    ensemble = Ensemble(f, f, f[:, 0, 0], np.full(140, 1 / 140), 1)
+    ensemble = ArxCoefficients(f, f, f[:, 0, 0], np.full(140, 1 / 140), 1)
     assert independent_radius(ensemble) == max(map(root_radius, f))
 
 
@@ -159,7 +159,7 @@ def test_both_kinds_of_model_score_alike_on_a_record():
     u, e = np.random.default_rng(0).standard_normal((2, 300, 1))
     y = lfilter(b, a, u, axis=0) + lfilter([1], a, e, axis=0)
     trial = replace(simulate_trial(0, 0, SYSTEM), y_test=y, u_test=u, truth=None)
-    predictor = Fit(Ensemble.single(-a[1:, None, None], b[1:, None, None], np.zeros(1), 1))
+    predictor = Fit(ArxCoefficients.single(-a[1:, None, None], b[1:, None, None], np.zeros(1), 1))
     system = Fit(System.armax(a, b, np.ones(1)), levels=np.zeros(2))
     first, second = (
         scores.on_held_out(answered(fit, trial, None, SCORING, False).model, trial)

@@ -8,9 +8,9 @@ import numpy as np
 from stablefit._typing import Array, Mask
 from stablefit.analysis import dead_time
 from stablefit.dynamics.blend import Blend, parts_of
-from stablefit.dynamics.members import interval
+from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import Transfers, roots_of
+from stablefit.dynamics.transfers import TransferSystems, roots_of
 
 NAMES = ("gain", "dead_time", "time_constant", "settling_time", "overshoot", "slope")
 #: A response has settled once it stays this close to its end, as a share of the gain.
@@ -88,7 +88,7 @@ def structured_outputs(systems: Systems) -> Mask:
     """(ny,): the outputs for which the transfer functions are at least half of the model."""
     if isinstance(systems, Blend):
         return systems.shares > 0.45
-    return np.full(systems.outputs, isinstance(systems, Transfers))
+    return np.full(systems.outputs, isinstance(systems, TransferSystems))
 
 
 def horizon(draws: Systems, rows: int, integrates: Mask) -> int:
@@ -104,7 +104,7 @@ def horizon(draws: Systems, rows: int, integrates: Mask) -> int:
     return lags
 
 
-def slowest_poles(transfers: Transfers) -> Array:
+def slowest_poles(transfers: TransferSystems) -> Array:
     """(members, ny, nu): where a pair integrates, the pole that stands for the integrator."""
     return roots_of(transfers.sections).real.max((-1, -2))
 

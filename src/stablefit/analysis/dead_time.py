@@ -4,7 +4,7 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import Transfers, roots_of
+from stablefit.dynamics.transfers import TransferSystems, roots_of
 
 #: In posterior standard deviations: a response that has surely begun, and one that may not have.
 _CLEAR, _FAINT = 4.0, 2.0
@@ -13,7 +13,7 @@ _SLOWEST_START = 3
 _DRAWS, _MOST_LAGS = 64, 1024
 
 
-def of_transfers(transfers: Transfers) -> Array:
+def of_transfers(transfers: TransferSystems) -> Array:
     """Each member's dead time in samples, (members, ny, nu). For a single lag it is exact."""
     roots = roots_of(transfers.sections).reshape(*transfers.lag.shape, -1)
     pole, gain = roots.real.max(-1), transfers.gains()

@@ -10,9 +10,9 @@ from stablefit.analysis import reduction
 from stablefit.analysis.characteristics import structured_outputs
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.blend import parts_of
-from stablefit.dynamics.members import interval
+from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import Transfers, roots_of
+from stablefit.dynamics.transfers import TransferSystems, roots_of
 
 NAMES = ("frequency", "damping", "time_constant")
 #: This share of the draws must have a pole within so many times its rate of decay.
@@ -89,7 +89,7 @@ def _mode(root: complex, poles: Complex, shape: Complex) -> Mode:
     )
 
 
-def _of_transfers(draws: Transfers, summary: Summary) -> list[Mode]:
+def _of_transfers(draws: TransferSystems, summary: Summary) -> list[Mode]:
     centre, found = draws.centre, []
     for output, path in np.ndindex(centre.lag.shape[1:]):
         scale = summary.input_scale[path] if draws.inputs else 1.0

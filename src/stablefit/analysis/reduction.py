@@ -15,8 +15,8 @@ from stablefit.analysis.characteristics import integrating
 from stablefit.analysis.scaled_response import Spread, Target
 from stablefit.analysis.summary import Summary
 from stablefit.analysis.truncation import MAX_ENTRIES, Basis, Truncation
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.blend import Blend, parts_of
-from stablefit.dynamics.ensemble import Ensemble
 from stablefit.dynamics.realisation import Realisation, radius_of
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError, StablefitWarning
@@ -72,7 +72,7 @@ def reduce(
         scatter = ensemble if len(ensemble) > 1 else draws()
         spread = Spread.of(ensemble, scatter) if tolerance is None else None
         # A kernel method that was asked for by name keeps the reduction that it always had.
-        named = isinstance(ensemble, Ensemble) and not summary.automatic
+        named = isinstance(ensemble, ArxCoefficients) and not summary.automatic
         gain = _known_gains(scatter) if ensemble.inputs and not named else None
         return _search(ensemble, summary, spread, gain, order, tolerance, with_noise=True)
 

@@ -10,7 +10,7 @@ from stablefit.analysis import experiment
 from stablefit.analysis.characteristics import integrating
 from stablefit.analysis.findings import Finding, name_some, spoken
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.members import interval
+from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
 from stablefit.records.record import Record
 

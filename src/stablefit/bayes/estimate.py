@@ -12,10 +12,10 @@ from stablefit.bayes.dependence import find_ties
 from stablefit.bayes.drift import final_drift
 from stablefit.bayes.kernels import KERNELS, Rate
 from stablefit.bayes.likelihood import MOST_SEPARATE_OUTPUTS, Equation, Likelihood
+from stablefit.bayes.maximisation import search
 from stablefit.bayes.order import LONGEST, choose_order
 from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Offset, Regression, Scaling, regress
-from stablefit.bayes.search import search
 from stablefit.bayes.sparsity import Links, LinkSearch
 from stablefit.records.record import Record
 

@@ -19,8 +19,8 @@ from stablefit.bayes import slab
 from stablefit.bayes._cached import cached
 from stablefit.bayes.kernels import Kernel
 from stablefit.bayes.likelihood import Equation, Likelihood
+from stablefit.bayes.maximisation import least_squares_noise, residual_noise, search
 from stablefit.bayes.regression import Regression
-from stablefit.bayes.search import least_squares_noise, residual_noise, search
 
 #: How far each sweep moves. Pairs that can stand in for one another flip together at whole steps.
 _STEPS = (1.0, 0.7, 0.7)

@@ -186,7 +186,7 @@ def _write_csv(found: xr.Dataset, file: TextIO) -> None:
 
 
 def _print_links(found: xr.Dataset) -> None:
-    from stablefit.analysis.connectivity import ranked_links
+    from stablefit.analysis.networks import ranked_links
 
     ranked, probability = ranked_links(found), found["probability"]
     facts = {"Channels": f"{found.sizes['source']}, with {len(ranked)} directed pairs"}

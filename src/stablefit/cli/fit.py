@@ -18,7 +18,7 @@ from stablefit.errors import DataError, StablefitWarning
 if TYPE_CHECKING:
     from stablefit.analysis.validation import Validation
     from stablefit.models.model import Model
-    from stablefit.records.selection import Channels
+    from stablefit.reading.selection import Channels
 
 _FIT_ARGUMENTS = (
     *("method", "kernel", "order", "delay", "u_before", "offset"),

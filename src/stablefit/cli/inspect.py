@@ -12,7 +12,7 @@ from stablefit._text import printable
 from stablefit.cli import console, options, sources
 
 if TYPE_CHECKING:
-    from stablefit.records.inspection import Channel, Inspection
+    from stablefit.reading.inspection import Channel, Inspection
 
 _GAPS_SHOWN = 5
 
@@ -31,7 +31,7 @@ def inspect(
     **reading: Any,
 ) -> None:
     """Show how a data file is understood, before any fit."""
-    from stablefit.records.inspection import inspect_source
+    from stablefit.reading.inspection import inspect_source
 
     sources.check_one_recording(files, reading)
     chosen = sources.columns(outputs) or None, sources.columns(inputs)

@@ -21,8 +21,8 @@ from stablefit.errors import DataError, StablefitError
 if TYPE_CHECKING:
     from stablefit._typing import Array
     from stablefit.models.signals import SignalModel
+    from stablefit.reading.selection import Channels
     from stablefit.records.record import Segment
-    from stablefit.records.selection import Channels
 
 _model_file = click.argument("model_file", metavar="MODEL", type=options.SOURCE)
 _data_files = click.argument("files", nargs=-1, required=True, type=options.SOURCE)
@@ -189,7 +189,7 @@ def _columns(given: Sequence[str], stored: Sequence[str], role: str) -> Sequence
 
 
 def _check_dt(model: SignalModel, recording: Channels) -> None:
-    from stablefit.records.resampling import SAME_RATE
+    from stablefit.reading.time.resampling import SAME_RATE
 
     dt = recording.dt
     if not dt or not model.dt or math.isclose(dt, model.dt, rel_tol=SAME_RATE):

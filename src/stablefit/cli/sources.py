@@ -15,8 +15,8 @@ from stablefit.cli import console
 from stablefit.errors import DataError
 
 if TYPE_CHECKING:
+    from stablefit.reading.selection import Channels
     from stablefit.records.record import Segment
-    from stablefit.records.selection import Channels
 
 _RANGE = re.compile(r"([0-9]{1,4})-([0-9]{1,4})")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
@@ -68,7 +68,7 @@ def load_all(
     paths: Sequence[Path], outputs: Sequence[str], inputs: Sequence[str], reading: Mapping[str, Any]
 ) -> list[Channels]:
     """Read separate recordings, each with its channels in the order of the first."""
-    from stablefit.records.names import UnknownName
+    from stablefit.reading.names import UnknownName
 
     groups = [paths] if reading.get("join") else [[path] for path in paths]
     chosen = (columns(outputs) or None, columns(inputs), reading)
@@ -97,7 +97,7 @@ def load_all(
 
 def shared_dt(recordings: Sequence[Channels]) -> float | None:
     """The sample time of the recordings that have one, on which they must agree."""
-    from stablefit.records.arrays import shared_rate
+    from stablefit.reading.arrays import shared_rate
 
     return shared_rate([recording.dt for recording in recordings if recording.dt is not None])
 
@@ -116,7 +116,7 @@ def _load(
     reading: Mapping[str, Any],
     usual_dt: float | None = None,
 ) -> Channels:
-    from stablefit.records.selection import load_channels
+    from stablefit.reading.selection import load_channels
 
     options = reader_options(reading, usual_dt)
     return load_channels(paths, outputs, inputs, usual_dt=usual_dt, **options)

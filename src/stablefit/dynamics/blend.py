@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from stablefit._typing import Array, Complex, Mask
-from stablefit.dynamics.predictors import Predictors
+from stablefit.dynamics.predictors import PredictorSystems
 from stablefit.dynamics.systems import Past, Systems
-from stablefit.dynamics.transfers import Transfers
+from stablefit.dynamics.transfers import TransferSystems
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +22,13 @@ class Blend(Systems):
     chosen : (members, ny) mask
     """
 
-    predictors: Predictors
-    transfers: Transfers
+    predictors: PredictorSystems
+    transfers: TransferSystems
     chosen: Mask
     weights: Array
 
     @classmethod
-    def of(cls, predictors: Predictors, transfers: Transfers, shares: Array) -> Self:
+    def of(cls, predictors: PredictorSystems, transfers: TransferSystems, shares: Array) -> Self:
         """With about `shares` (ny,) of each output from the transfer functions."""
         count = len(transfers)
         # The draws come in mirrored pairs, which stay together and are spread evenly.
@@ -112,10 +112,10 @@ class Blend(Systems):
         return np.where(chosen, second, first)
 
 
-def parts_of(systems: Systems) -> tuple[Predictors | None, Transfers | None]:
+def parts_of(systems: Systems) -> tuple[PredictorSystems | None, TransferSystems | None]:
     if isinstance(systems, Blend):
         return systems.predictors, systems.transfers
-    if isinstance(systems, Transfers):
+    if isinstance(systems, TransferSystems):
         return None, systems
-    assert isinstance(systems, Predictors)
+    assert isinstance(systems, PredictorSystems)
     return systems, None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.recursion import recurse
 from stablefit.dynamics.responses import mean_impulse
 
@@ -11,14 +11,14 @@ from stablefit.dynamics.responses import mean_impulse
 _WINDOW, _TAPER = 10, 10.0
 
 
-def lags_to_recover(ensemble: Ensemble, length: int) -> int:
+def lags_to_recover(ensemble: ArxCoefficients, length: int) -> int:
     """How much of the mean responses `recover_predictor` reads."""
     return _WINDOW * length + ensemble.delay
 
 
 def recover_predictor(
-    ensemble: Ensemble, length: int = 200, impulse: tuple[Array, Array] | None = None
-) -> Ensemble | None:
+    ensemble: ArxCoefficients, length: int = 200, impulse: tuple[Array, Array] | None = None
+) -> ArxCoefficients | None:
     """The first `length` lags of the mean's predictor; None if the mean H is not minimum phase.
 
     A caller that has `lags_to_recover` of the mean responses can pass them as `impulse`.
@@ -35,7 +35,7 @@ def recover_predictor(
     identity = np.eye(ensemble.outputs)
     at_rest = np.linalg.solve(identity - ensemble.f.sum(1), ensemble.offset[..., None])[..., 0]
     offset = (identity - f.sum(0)) @ (ensemble.weights @ at_rest)
-    return Ensemble.single(f, g, offset, ensemble.delay)
+    return ArxCoefficients.single(f, g, offset, ensemble.delay)
 
 
 def is_minimum_phase(noise: Array) -> bool:

@@ -6,14 +6,14 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.dynamics import responses, simulation
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.realisation import Realisation, realise_predictor, with_input_delays
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.stability import roots
 
 
 @dataclass(frozen=True, eq=False)
-class Predictors(Ensemble, Systems):
+class PredictorSystems(ArxCoefficients, Systems):
     """`shifts` are the samples by which each input comes later than `delay`; none by default."""
 
     shifts: tuple[int, ...] = ()

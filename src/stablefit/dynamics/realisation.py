@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from stablefit._typing import Array, Complex
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 
 #: Powers of a stable matrix end in subnormal numbers, which are slow, unless they are cut off.
 _NEGLIGIBLE = 1e-100
@@ -52,7 +52,7 @@ class Reduced(Realisation):
     error: float
 
 
-def realise_predictor(ensemble: Ensemble) -> Realisation:
+def realise_predictor(ensemble: ArxCoefficients) -> Realisation:
     """A single predictor in observer form, behind a shift register for a delay above 1."""
     outputs, inputs = ensemble.outputs, ensemble.inputs
     core = ensemble.order * outputs

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from stablefit._typing import Array
-from stablefit.dynamics.members import BATCH_ENTRIES
+from stablefit.dynamics.samples import BATCH_ENTRIES
 
 _CHUNK = 1024
 _UNDERFLOW = 1e-150

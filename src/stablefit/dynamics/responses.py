@@ -3,18 +3,18 @@
 import numpy as np
 
 from stablefit._typing import Array, Complex
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.recursion import recurse
 
 
-def noise_impulses(ensemble: Ensemble, lags: int) -> Array:
+def noise_impulses(ensemble: ArxCoefficients, lags: int) -> Array:
     """Each member's H = (I − F)⁻¹, (members, lags, ny, ny)."""
     drive = np.zeros((len(ensemble), lags, ensemble.outputs, ensemble.outputs))
     drive[:, 0] = np.eye(ensemble.outputs)
     return recurse(ensemble.f, drive)
 
 
-def plant_impulses(ensemble: Ensemble, lags: int) -> Array:
+def plant_impulses(ensemble: ArxCoefficients, lags: int) -> Array:
     """Each member's P = (I − F)⁻¹ G, (members, lags, ny, nu)."""
     drive = np.zeros((len(ensemble), lags, ensemble.outputs, ensemble.inputs))
     window = drive[:, ensemble.delay : ensemble.delay + ensemble.order]
@@ -22,7 +22,7 @@ def plant_impulses(ensemble: Ensemble, lags: int) -> Array:
     return recurse(ensemble.f, drive) if ensemble.inputs else drive
 
 
-def mean_impulse(ensemble: Ensemble, lags: int) -> tuple[Array, Array]:
+def mean_impulse(ensemble: ArxCoefficients, lags: int) -> tuple[Array, Array]:
     """The mean responses: plant (lags, ny, nu) and noise (lags, ny, ny)."""
     outputs, inputs = ensemble.outputs, ensemble.inputs
     plant, noise = np.zeros((lags, outputs, inputs)), np.zeros((lags, outputs, outputs))
@@ -40,7 +40,7 @@ def mean_impulse(ensemble: Ensemble, lags: int) -> tuple[Array, Array]:
     return plant, noise
 
 
-def frequency_responses(ensemble: Ensemble, cycles: Array) -> tuple[Complex, Complex]:
+def frequency_responses(ensemble: ArxCoefficients, cycles: Array) -> tuple[Complex, Complex]:
     """Each member's P and H at `cycles` per sample: (members, frequencies, ny, nu or ny)."""
     shift = np.exp(-2j * np.pi * cycles)[:, None]
     powers = shift ** np.arange(ensemble.order)

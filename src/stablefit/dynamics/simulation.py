@@ -3,12 +3,12 @@
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.recursion import convolve, recurse
 from stablefit.dynamics.responses import noise_impulses
 
 
-def input_memory(ensemble: Ensemble) -> int:
+def input_memory(ensemble: ArxCoefficients) -> int:
     """How many earlier inputs the predictor uses."""
     return ensemble.order + ensemble.delay - 1
 
@@ -19,7 +19,7 @@ def last_rows(past: Array, count: int, level: Array) -> Array:
     return np.vstack([np.broadcast_to(level, (count - len(kept), len(level))), kept])
 
 
-def free_runs(ensemble: Ensemble, u: Array, y_past: Array, u_past: Array) -> Array:
+def free_runs(ensemble: ArxCoefficients, u: Array, y_past: Array, u_past: Array) -> Array:
     """Each member's output (members, samples, ny). A past that is too short is padded with 0."""
     order, samples = ensemble.order, len(u)
     inputs = np.vstack([last_rows(u_past, input_memory(ensemble), np.zeros(u.shape[1])), u])
@@ -31,7 +31,7 @@ def free_runs(ensemble: Ensemble, u: Array, y_past: Array, u_past: Array) -> Arr
     return recurse(ensemble.f, drive[..., None])[..., 0]
 
 
-def simulate(ensemble: Ensemble, u: Array, y_past: Array, u_past: Array) -> Array:
+def simulate(ensemble: ArxCoefficients, u: Array, y_past: Array, u_past: Array) -> Array:
     """The mean free run (samples, ny) under u (samples, nu)."""
     total = np.zeros((len(u), ensemble.outputs))
     with np.errstate(over="ignore", invalid="ignore"):  # an unstable `eb` model may run off
@@ -41,7 +41,12 @@ def simulate(ensemble: Ensemble, u: Array, y_past: Array, u_past: Array) -> Arra
 
 
 def predict(
-    ensemble: Ensemble, y: Array, u: Array, horizon: int, output_level: Array, input_level: Array
+    ensemble: ArxCoefficients,
+    y: Array,
+    u: Array,
+    horizon: int,
+    output_level: Array,
+    input_level: Array,
 ) -> Array:
     """The mean prediction (samples, ny) of y(t) from outputs up to t − horizon and all inputs."""
     ahead = ensemble if horizon == len(ensemble) == 1 else _look_ahead(ensemble, horizon)
@@ -55,7 +60,7 @@ def predict(
     return result
 
 
-def _look_ahead(ensemble: Ensemble, horizon: int) -> Ensemble:
+def _look_ahead(ensemble: ArxCoefficients, horizon: int) -> ArxCoefficients:
     """The k-step predictor, whose f starts at lag k and whose g is k − 1 taps longer.
 
     With Hₖ the first k terms of H, it is ŷ = (I − Hₖ (I − F)) y + Hₖ G u + Hₖ(1) offset. That is
@@ -71,4 +76,4 @@ def _look_ahead(ensemble: Ensemble, horizon: int) -> Ensemble:
         for lag in range(order):
             products[lag : lag + horizon] += np.tensordot(heads, taps[:, lag], ((0, 3), (0, 1)))
     f, g = products[horizon - 1 :, :, :outputs], products[:, :, outputs:]
-    return Ensemble.single(f, g, offset, ensemble.delay)
+    return ArxCoefficients.single(f, g, offset, ensemble.delay)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stablefit._typing import Array, Complex
-from stablefit.dynamics.members import Members
 from stablefit.dynamics.realisation import Realisation
+from stablefit.dynamics.samples import WeightedSample
 
 
 class Past(NamedTuple):
@@ -19,7 +19,7 @@ class Past(NamedTuple):
     input_level: Array
 
 
-class Systems(Members):
+class Systems(WeightedSample):
     """Systems y = P u + H e, with `weights`. What the set computes is its members' weighted mean.
 
     Results for each member have the member first, then time or frequency, then output and source.

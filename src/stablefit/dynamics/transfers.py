@@ -16,7 +16,7 @@ _LEARNING_ROWS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Transfers(Systems):
+class TransferSystems(Systems):
     """yᵢ = levelᵢ + Σⱼ z^−lagᵢⱼ (numeratorᵢⱼ / sectionsᵢⱼ) (uⱼ − restᵢⱼ) + (zerosᵢ / polesᵢ) eᵢ.
 
     Polynomials are in z⁻¹, and a product of them has its monic factors along the last axis but
@@ -51,7 +51,7 @@ class Transfers(Systems):
     weights: Array
     scales: Array
     has_inputs: bool
-    likeliest: "Transfers | None" = None
+    likeliest: "TransferSystems | None" = None
 
     @property
     def outputs(self) -> int:
@@ -62,7 +62,7 @@ class Transfers(Systems):
         return self.lag.shape[2] * self.has_inputs
 
     @property
-    def centre(self) -> "Transfers":
+    def centre(self) -> "TransferSystems":
         return self.likeliest or self
 
     @property
@@ -230,7 +230,7 @@ class Transfers(Systems):
         return np.array([*(start * trace for trace in traces), *levels]).reshape(-1, length)
 
 
-BY_MEMBER = [entry.name for entry in fields(Transfers)][:9]
+BY_MEMBER = [entry.name for entry in fields(TransferSystems)][:9]
 
 
 def roots_of(sections: Array) -> Complex:

@@ -10,8 +10,8 @@ from stablefit.analysis.findings import Finding, name_channels
 from stablefit.analysis.summary import Uncertainty
 from stablefit.bayes.estimate import Estimate
 from stablefit.dynamics.blend import Blend
-from stablefit.dynamics.predictors import Predictors
-from stablefit.dynamics.transfers import Transfers
+from stablefit.dynamics.predictors import PredictorSystems
+from stablefit.dynamics.transfers import TransferSystems
 from stablefit.errors import DataError
 from stablefit.estimators import collinear, kernel, preparation, structured, weighing
 from stablefit.estimators.request import Request
@@ -158,7 +158,9 @@ def _chosen(model: Model, reason: str) -> Model:
 
 
 def _averaged(predictor: Model, structure: Model, shares: Array) -> Model:
-    assert isinstance(predictor.ensemble, Predictors) and isinstance(structure.ensemble, Transfers)
+    assert isinstance(predictor.ensemble, PredictorSystems) and isinstance(
+        structure.ensemble, TransferSystems
+    )
     blend = Blend.of(predictor.ensemble, structure.ensemble, shares)
     first, second = predictor.summary, structure.summary
     findings = {(f.code, f.channels, f.headline): f for f in first.findings + second.findings}
@@ -179,5 +181,5 @@ def _averaged(predictor: Model, structure: Model, shares: Array) -> Model:
 
 def _averaged_uncertainty(blend: Blend, predictor: Model) -> Uncertainty:
     draws = predictor.uncertainty.draws
-    assert isinstance(draws, Predictors)
+    assert isinstance(draws, PredictorSystems)
     return replace(predictor.uncertainty, draws=replace(blend, predictors=draws.evenly(len(blend))))

@@ -13,7 +13,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.analysis import experiment
 from stablefit.analysis.summary import Summary, Uncertainty
-from stablefit.dynamics.predictors import Predictors
+from stablefit.dynamics.predictors import PredictorSystems
 from stablefit.models.model import Model
 from stablefit.records.record import Record
 
@@ -26,7 +26,7 @@ _NOTICEABLE = 0.05
 def widened(model: Model, record: Record, seed: int) -> Model:
     """The predictor with its bands widened, or the very same model if they need not be."""
     predictors, summary = model.ensemble, model.summary
-    assert isinstance(predictors, Predictors)
+    assert isinstance(predictors, PredictorSystems)
     taps = np.tensordot(predictors.weights, predictors.g, 1) * summary.input_scale
     trades = []
     for direction, unseen in experiment.blind_directions(record):
@@ -49,7 +49,7 @@ def _traded(
     """`trades` is (directions, order, ny, nu). The poles stay, and so does the operating point."""
     plain = source()
     draws = plain.draws
-    assert isinstance(draws, Predictors)
+    assert isinstance(draws, PredictorSystems)
     amounts = np.random.default_rng(seed).standard_normal((len(draws), len(trades), draws.outputs))
     change = np.einsum("mdi,dkij->mkij", amounts, trades)
     offset = draws.offset - change.sum(1) @ summary.input_level

@@ -14,9 +14,9 @@ from stablefit.analysis import stability_findings
 from stablefit.analysis.findings import Finding, from_texts
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.bayes.estimate import Estimate, estimate
+from stablefit.bayes.maximisation import NOISE_FLOOR
 from stablefit.bayes.order import LONGEST, SHORTEST
-from stablefit.bayes.search import NOISE_FLOOR
-from stablefit.dynamics.predictors import Predictors
+from stablefit.dynamics.predictors import PredictorSystems
 from stablefit.estimators.request import DEFAULT_KERNEL, Request
 from stablefit.models.model import Model
 from stablefit.records.record import Record, Segment
@@ -148,9 +148,9 @@ def _widen(
 
 def _checked(
     found: Estimate, shifts: tuple[int, ...], solution: Solution, max_radius: float | None
-) -> tuple[Predictors, float, tuple[str, ...]]:
+) -> tuple[PredictorSystems, float, tuple[str, ...]]:
     f, g, offset, weights, radius, notes = certify(found, solution, max_radius)
-    return Predictors(f, g, offset, weights, found.regression.delay, shifts), radius, notes
+    return PredictorSystems(f, g, offset, weights, found.regression.delay, shifts), radius, notes
 
 
 def _findings(found: Estimate, solution: Solution, notes: tuple[str, ...]) -> Iterator[Finding]:

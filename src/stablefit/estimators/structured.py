@@ -12,18 +12,18 @@ from stablefit.analysis import stability_findings
 from stablefit.analysis.findings import FALLBACK, Finding, spoken
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.bayes.regression import Scaling
-from stablefit.dynamics.transfers import Transfers
+from stablefit.dynamics.transfers import TransferSystems
 from stablefit.errors import DataError
+from stablefit.estimators.assembly import assemble, confined
 from stablefit.estimators.request import Request
-from stablefit.estimators.transfers import assemble, confined
 from stablefit.models.model import Model
 from stablefit.records.gaps import bridged
 from stablefit.records.record import Record
 from stablefit.stability.base import DEFAULT_RADIUS
 from stablefit.structured import problems
-from stablefit.structured.estimate import OutputFit, felt, fit_output
 from stablefit.structured.feedback import Coupling
-from stablefit.structured.likelihood import NOISE_FLOOR
+from stablefit.structured.output_fit import OutputFit, felt, fit_output
+from stablefit.structured.projection import NOISE_FLOOR
 from stablefit.structured.sections import degree, roots
 from stablefit.structured.structure import Problem
 
@@ -150,7 +150,7 @@ def sharpened(model: Model) -> Model:
     The model is then one small system, which runs and exports exactly. The bands keep the draws.
     """
     transfers = model.ensemble
-    assert isinstance(transfers, Transfers)
+    assert isinstance(transfers, TransferSystems)
     centre, lags = transfers.centre, transfers.memory + 1000
     if transfers.inputs:
         scale = model.summary.input_scale

@@ -12,13 +12,13 @@ from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.analysis import characteristics
 from stablefit.analysis.characteristics import Characteristics
-from stablefit.analysis.continuous import MOST_POLES, Fitted, Rational, Step, fit_step
 from stablefit.analysis.digits import rounded, rounded_together
 from stablefit.analysis.findings import spoken
+from stablefit.analysis.step_fit import MOST_POLES, Fitted, Rational, Step, fit_step
 from stablefit.analysis.summary import Summary, pair_of
 from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import Transfers, roots_of
+from stablefit.dynamics.transfers import TransferSystems, roots_of
 from stablefit.models.export import signal_names
 
 Channel = str | int | None
@@ -162,7 +162,7 @@ def _steps(
         yield row, Step(mean, drawn, gain, dead_time, latest, time_constant, integrates, known)
 
 
-def _rates(transfers: Transfers, lags: int) -> Array:
+def _rates(transfers: TransferSystems, lags: int) -> Array:
     """Each member's impulse responses, had their slowest pole been a true integrator."""
     impulses = transfers.plant_impulses(lags)
     leak = 1 - characteristics.slowest_poles(transfers)[:, None]

@@ -15,8 +15,8 @@ from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
 from stablefit.analysis import datasets, reduction
 from stablefit.analysis.characteristics import Characteristics, characterise
-from stablefit.analysis.connectivity import connectivity
 from stablefit.analysis.modes import find_modes
+from stablefit.analysis.networks import connectivity
 from stablefit.analysis.validation import Validation, left_out, validate
 from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.realisation import Realisation, radius_of
@@ -25,7 +25,7 @@ from stablefit.errors import DataError, StablefitError, StablefitWarning
 from stablefit.models import export, storage
 from stablefit.models.continuous import ContinuousModel, continuous_model
 from stablefit.models.facts import ModelFacts
-from stablefit.models.layout import Stored
+from stablefit.models.schema import Stored
 from stablefit.models.statespace import StateSpaceModel
 from stablefit.records.checks import checked_before
 from stablefit.records.damage import without_damage

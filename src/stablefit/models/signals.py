@@ -10,7 +10,7 @@ from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Summary, pair_of
 from stablefit.errors import DataError
-from stablefit.records.arrays import as_channels, recordings_of
+from stablefit.reading.arrays import as_channels, recordings_of
 from stablefit.records.record import Segment
 
 #: Of a response or a simulation that is asked for by its length: 800 MB.

@@ -20,8 +20,8 @@ from stablefit.analysis.summary import Summary
 from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.realisation import Reduced, radius_of
 from stablefit.errors import DataError
-from stablefit.models import layout
-from stablefit.models.layout import Stored
+from stablefit.models import schema
+from stablefit.models.schema import Stored
 from stablefit.stability.registry import stabiliser_of
 from stablefit.stability.roots import largest_radius
 
@@ -39,11 +39,11 @@ def save(path: Location, summary: Summary, stored: Stored | Reduced) -> None:
     """Replace any file at `path` only once the new one is complete."""
     import xarray as xr
 
-    variables, own = layout.pack(stored)
-    variables = layout.variables(vars(summary), layout.SUMMARY) | variables
+    variables, own = schema.pack(stored)
+    variables = schema.variables(vars(summary), schema.SUMMARY) | variables
     attrs: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION, **own}
     # JSON keeps any text and None as they are, which netCDF's own strings do not.
-    plain = {name: value for name, value in vars(summary).items() if name not in layout.SUMMARY}
+    plain = {name: value for name, value in vars(summary).items() if name not in schema.SUMMARY}
     plain |= {"diagnostics": dict(summary.diagnostics), "units": dict(summary.units)}
     plain["findings"] = list(map(vars, summary.findings))
     attrs["summary"] = json.dumps(plain, default=np.generic.item)
@@ -120,8 +120,8 @@ def _restore(dataset: xr.Dataset) -> tuple[Summary, Stored | Reduced]:
     else:
         plain["findings"] = tuple(Finding(**finding) for finding in plain["findings"])
     summary, stored = (
-        Summary(**plain, **layout.arrays(dataset, layout.SUMMARY)),
-        layout.unpack(dataset),
+        Summary(**plain, **schema.arrays(dataset, schema.SUMMARY)),
+        schema.unpack(dataset),
     )
     if isinstance(stored, Reduced):
         _require_stable(radius_of(stored.A))

@@ -4,8 +4,8 @@ Each figure is returned as a `matplotlib.figure.Figure` that pyplot does not kno
 in a window, pass ``figure=plt.figure()``.
 """
 
-from stablefit.plots.checks import residuals, validation
-from stablefit.plots.model import frequency, impulse, poles, step
+from stablefit.plots.figures import frequency, impulse, poles, step
 from stablefit.plots.page import report
+from stablefit.plots.scores import residuals, validation
 
 __all__ = ["frequency", "impulse", "poles", "report", "residuals", "step", "validation"]

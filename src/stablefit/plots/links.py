@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 
-from stablefit.analysis.connectivity import CAVEAT, SPECTRAL, ranked_links
+from stablefit.analysis.networks import CAVEAT, SPECTRAL, ranked_links
 from stablefit.errors import StablefitError
 from stablefit.plots import canvas as style
 

@@ -21,9 +21,8 @@ from stablefit.errors import StablefitWarning
 from stablefit.models import verdict
 from stablefit.models.answer import Answer
 from stablefit.models.model import Model
-from stablefit.plots import checks, links
-from stablefit.plots import model as model_plots
-from stablefit.plots.record import record
+from stablefit.plots import figures, links, scores
+from stablefit.plots.traces import record
 
 # Text stays text, so that the browser finds a font for any script and names can be searched.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "stablefit", "savefig.dpi": 160}
@@ -119,40 +118,40 @@ def _sections(
         yield _Section(
             "Step response",
             "What each output does after an input rises by one unit and stays there.",
-            partial(model_plots.step, model),
+            partial(figures.step, model),
         )
     if model.input_names:
         yield _Section(
             "Frequency response",
             "How a sine wave at an input is scaled and shifted. The band is wide at frequencies "
             "that the experiment hardly excited.",
-            partial(model_plots.frequency, model),
+            partial(figures.frequency, model),
         )
     part = "the part of each output that no input explains" if model.input_names else "each channel"
     yield _Section(
         "Disturbance spectrum" if model.input_names else "Spectrum",
         f"How the variance of {part} is spread over frequency.",
-        partial(model_plots.frequency, model, noise=True),
+        partial(figures.frequency, model, noise=True),
     )
     yield from _link_sections(model)
     cause = "an input" if model.input_names else "the unpredictable part of a channel"
     yield _Section(
         "Impulse response",
         f"What each output does after {cause} rises by one unit for a single sample.",
-        partial(model_plots.impulse, model),
+        partial(figures.impulse, model),
     )
     if validation is not None:
         yield _Section(
             "Residuals",
             "What the one-step predictions missed. If the model has learnt all it can, this is "
             "noise, correlated neither with its own past nor with any input.",
-            partial(checks.residuals, validation, held_out=held_out),
+            partial(scores.residuals, validation, held_out=held_out),
         )
     yield _Section(
         "Poles",
         "A stable model has every pole inside the unit circle. Those near the circle are the slow "
         "or ringing modes. The others mostly stand in for the noise model, and mean little singly.",
-        partial(model_plots.poles, model),
+        partial(figures.poles, model),
     )
 
 

@@ -1,1 +1,1 @@
-"""Arrays and files in, a checked record out."""
+"""Checked data in memory, and their damage."""

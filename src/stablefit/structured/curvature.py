@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stablefit.structured.descent import evaluate
-from stablefit.structured.likelihood import Evaluation
+from stablefit.structured.projection import Evaluation, evaluate
 
 #: The gain in log likelihood that the further terms must earn, beside one for each.
 _SIGNIFICANT = 10.0

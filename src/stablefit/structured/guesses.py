@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from stablefit._typing import Array
-from stablefit.structured.descent import LONGEST_DELAY
+from stablefit.structured.structure import LONGEST_DELAY
 
 
 class Pole(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.structured import guesses
-from stablefit.structured.likelihood import Evaluation
+from stablefit.structured.projection import Evaluation
 from stablefit.structured.sections import INTEGRATOR, degree, delayed, filtered, from_roots, roots
 from stablefit.structured.structure import Path, Start, Structure
 

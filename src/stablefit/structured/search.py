@@ -9,9 +9,9 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.errors import DataError
+from stablefit.optimisation.marquardt import descend
 from stablefit.structured import guesses, moves
-from stablefit.structured.descent import descend, evaluate
-from stablefit.structured.likelihood import Evaluation
+from stablefit.structured.projection import Evaluation, evaluate
 from stablefit.structured.sections import degree, delayed, filtered, from_roots, roots
 from stablefit.structured.structure import Path, Problem, Start, Structure
 

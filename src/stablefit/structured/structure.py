@@ -10,6 +10,8 @@ from stablefit._typing import Array, Mask
 from stablefit.bayes._cached import cached
 from stablefit.structured.sections import HIGHEST, INTEGRATOR, LOWEST, Section, degree
 
+#: The share of the longest stretch that a delay may take.
+LONGEST_DELAY = 0.6
 _BASELINE = 8
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.bayes.order import residuals_by_order
 from stablefit.bayes.regression import Regression, Scaling, regress
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.errors import StablefitError
 from stablefit_study.runs.method_results import Fit
 from stablefit_study.runs.selection import Case
@@ -23,7 +23,7 @@ def _solve(case: Case, order: int) -> Fit:
     regression = _regress(case, order)
     regressors, outputs = np.hsplit(regression.triangle, [regression.regressors])
     theta = np.linalg.lstsq(regressors, outputs)[0].T
-    return Fit(Ensemble.single(*regression.predictor(theta), regression.delay))
+    return Fit(ArxCoefficients.single(*regression.predictor(theta), regression.delay))
 
 
 def _regress(case: Case, order: int) -> Regression:
@@ -56,7 +56,7 @@ def reflection(case: Case) -> Fit:
     if len(outside := poles[np.abs(poles) >= 1]):
         rest = np.polydiv(polynomial, np.poly(outside).real)[0]
         theta[0, -found.order :] = -np.convolve(rest, np.poly(1 / outside.conj()).real)[1:]
-    return Fit(Ensemble.single(*found.predictor(theta), found.regression.delay))
+    return Fit(ArxCoefficients.single(*found.predictor(theta), found.regression.delay))
 
 
 def var(case: Case) -> Fit:
@@ -70,4 +70,4 @@ def var(case: Case) -> Fit:
         raise StablefitError("A VAR serves records with no input.")
     problem = VAR(case.trial.y)
     result = problem.fit(max(problem.select_order(_longest_order(case)).bic, 1))
-    return Fit(Ensemble.single(result.coefs, result.coefs[:, :, :0], result.intercept, 1))
+    return Fit(ArxCoefficients.single(result.coefs, result.coefs[:, :, :0], result.intercept, 1))

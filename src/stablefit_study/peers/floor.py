@@ -5,7 +5,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from stablefit._typing import Array
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.errors import StablefitError
 from stablefit.stability.roots import is_stable
 from stablefit_study.runs.method_results import Fit
@@ -47,4 +47,4 @@ def floor(case: Case) -> Fit:
     kept = is_stable(taps[:, 0])  # cutting the predictor off moves its poles a little
     weights = np.exp(log_weights[kept] - log_weights[kept].max())
     offsets = np.zeros((kept.sum(), 1))
-    return Fit(Ensemble(taps[kept, 0], taps[kept, 1], offsets, weights / weights.sum(), 1))
+    return Fit(ArxCoefficients(taps[kept, 0], taps[kept, 1], offsets, weights / weights.sum(), 1))

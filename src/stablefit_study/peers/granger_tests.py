@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from stablefit._typing import Array
-from stablefit.dynamics.predictors import Predictors
+from stablefit.dynamics.predictors import PredictorSystems
 from stablefit_study.systems.networks import as_systems
 
 _LONGEST = 10
@@ -15,7 +15,7 @@ _LONGEST = 10
 class Tested(NamedTuple):
     """A predictor, and each pair's F statistic and p-value by (target, source)."""
 
-    ensemble: Predictors
+    ensemble: PredictorSystems
     statistic: Array
     p_value: Array
 

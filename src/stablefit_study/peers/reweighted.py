@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.stability import direct
 from stablefit.stability.base import DEFAULT_RADIUS
 from stablefit.stability.roots import spectral_radius
@@ -17,6 +17,6 @@ def reweighted(case: Case) -> Fit:
     rng = np.random.default_rng(case.stream("direct"))
     (sample,) = direct.stabilise(case.estimate, DEFAULT_RADIUS, rng, direct.DirectSettings())
     draws = case.certified(sample, DEFAULT_RADIUS).model
-    assert isinstance(draws, Ensemble)
+    assert isinstance(draws, ArxCoefficients)
     weights = np.array([1 - spectral_radius(f) for f in draws.f]) ** 2
     return Fit(replace(draws, weights=weights / weights.sum()))

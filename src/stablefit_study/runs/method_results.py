@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stablefit._typing import Array
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit_study.runs.answers import Answers, pack_answers, unpack_answers
 from stablefit_study.runs.netcdf import described
 from stablefit_study.runs.outcomes import Status, caught, cause
@@ -26,7 +26,7 @@ class Fit:
     A `System` acts on the signals less their `levels`, outputs first.
     """
 
-    model: Ensemble | System | Answers | None
+    model: ArxCoefficients | System | Answers | None
     note: str = ""
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     levels: Array | None = None
@@ -58,7 +58,7 @@ def pack_fits(fits: Mapping[int, Fit], inverted: bool = False) -> xr.Dataset:
     }
     if answers := [fit.model for fit in good.values() if isinstance(fit.model, Answers)]:
         variables |= pack_answers(answers)
-    if ensembles := [fit.model for fit in good.values() if isinstance(fit.model, Ensemble)]:
+    if ensembles := [fit.model for fit in good.values() if isinstance(fit.model, ArxCoefficients)]:
         variables |= _pack_ensembles(ensembles)
     if systems := [fit.model for fit in good.values() if isinstance(fit.model, System)]:
         levels = [fit.levels for fit in good.values()]
@@ -78,7 +78,7 @@ def unpack_fits(data: xr.Dataset) -> dict[int, Fit]:
         run: Fit(None, notes[run], ran=bool(flag)) for run, flag in zip(notes, ran, strict=True)
     }
     unpack = unpack_systems if "A" in data else _unpack_ensembles if "f" in data else unpack_answers
-    models: list[Ensemble | System | Answers] = [*unpack(data)]
+    models: list[ArxCoefficients | System | Answers] = [*unpack(data)]
     levels = data.levels.values if "levels" in data else [None] * len(models)
     columns = {
         str(name).removeprefix(_DIAGNOSTIC): variable.values
@@ -91,7 +91,7 @@ def unpack_fits(data: xr.Dataset) -> dict[int, Fit]:
     return fits
 
 
-def _pack_ensembles(ensembles: list[Ensemble]) -> dict[str, xr.Variable]:
+def _pack_ensembles(ensembles: list[ArxCoefficients]) -> dict[str, xr.Variable]:
     """All runs' members end to end, with their lags padded to the longest order."""
     members, order, delay = zip(*((len(e), e.order, e.delay) for e in ensembles), strict=True)
     f, g = (
@@ -114,12 +114,14 @@ def _pack_ensembles(ensembles: list[Ensemble]) -> dict[str, xr.Variable]:
     }
 
 
-def _unpack_ensembles(data: xr.Dataset) -> list[Ensemble]:
+def _unpack_ensembles(data: xr.Dataset) -> list[ArxCoefficients]:
     f, g, offset, weights = (data[name].values for name in ("f", "g", "offset", "weight"))
     ends = np.cumsum(data.members.values)
     spans = map(slice, ends - data.members.values, ends)
     return [
-        Ensemble(f[span, :order].copy(), g[span, :order].copy(), offset[span], weights[span], delay)
+        ArxCoefficients(
+            f[span, :order].copy(), g[span, :order].copy(), offset[span], weights[span], delay
+        )
         for span, order, delay in zip(
             spans, data.order.values.tolist(), data.delay.values.tolist(), strict=True
         )

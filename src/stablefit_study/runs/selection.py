@@ -10,7 +10,7 @@ import xarray as xr
 
 from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.stability.base import Solution
 from stablefit.stability.certify import certify
 from stablefit_study.runs.method_results import Fit
@@ -42,7 +42,7 @@ class Case:
     def certified(self, solution: Solution, max_radius: float) -> Fit:
         """The predictors that `stablefit.fit` would return, after its last check of the poles."""
         f, g, offset, weights, _, notes = certify(self.estimate, solution, max_radius)
-        ensemble = Ensemble(f, g, offset, weights, self.estimate.regression.delay)
+        ensemble = ArxCoefficients(f, g, offset, weights, self.estimate.regression.delay)
         return Fit(ensemble, " ".join(solution.fallbacks + notes), solution.diagnostics)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.dynamics import responses, simulation
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.inversion import lags_to_recover, recover_predictor
 from stablefit_study.runs.answers import SEGMENT, Answers
 from stablefit_study.runs.method_results import Fit
@@ -31,7 +31,7 @@ def answered(
     """
     if isinstance(fit.model, System):
         return replace(fit, model=_of_system(fit.model, fit.levels, trial, settings))
-    if not isinstance(ensemble := fit.model, Ensemble):
+    if not isinstance(ensemble := fit.model, ArxCoefficients):
         return fit
     lags = max(*settings["horizons"], inverted * lags_to_recover(ensemble, _RECOVERED_LAGS))
     impulses = _impulse_with_resamples(ensemble, lags) if truth else []
@@ -52,16 +52,16 @@ def answered(
     return replace(fit, model=replace(found, plant=plant, noise=noise), diagnostics=diagnostics)
 
 
-def _predict(ensemble: Ensemble, y: Array, u: Array, horizon: int) -> Array:
+def _predict(ensemble: ArxCoefficients, y: Array, u: Array, horizon: int) -> Array:
     return simulation.predict(ensemble, y, u, horizon, y[0], u[0])
 
 
-def _band(draws: Ensemble, lags: int) -> tuple[Array, Array]:
+def _band(draws: ArxCoefficients, lags: int) -> tuple[Array, Array]:
     entries = lags * draws.outputs * draws.inputs
     return draws.band(lambda part: responses.plant_impulses(part, lags), entries, BAND_LEVEL)
 
 
-def _impulse_with_resamples(ensemble: Ensemble, lags: int) -> list[Responses]:
+def _impulse_with_resamples(ensemble: ArxCoefficients, lags: int) -> list[Responses]:
     """The responses, then for a sample those of the jackknife over consecutive batches."""
     if len(ensemble) < 2 * _BATCHES:
         return [responses.mean_impulse(ensemble, lags)]
@@ -74,7 +74,9 @@ def _impulse_with_resamples(ensemble: Ensemble, lags: int) -> list[Responses]:
     return [(plant, noise), *(((plant - p) / w, (noise - h) / w) for p, h, w in left_out)]
 
 
-def _on_a_record(ensemble: Ensemble, trial: Trial, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _on_a_record(
+    ensemble: ArxCoefficients, trial: Trial, settings: Mapping[str, Any]
+) -> dict[str, Any]:
     y, u, start = trial.y_test, trial.u_test, trial.test_start
     found = {"ahead": _predict(ensemble, y, u, settings["forecast_steps"])[start:]}
     if u.size:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from stablefit._typing import Array, Mask
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit_study.systems.innovation_form import System
 
 #: The share of its trace by which a matrix must be positive definite for rounding not to matter.
@@ -12,7 +12,7 @@ _CLEARLY = 1e-12
 _BATCH = 128
 
 
-def independent_radius(model: Ensemble | System) -> float:
+def independent_radius(model: ArxCoefficients | System) -> float:
     """The largest pole modulus over all members."""
     if isinstance(model, System):
         return float(np.abs(np.linalg.eigvals(model.A)).max())

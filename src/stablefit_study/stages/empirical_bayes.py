@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stablefit.bayes.estimate import Estimate
-from stablefit.dynamics.ensemble import Ensemble
+from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.stability.roots import spectral_radius
 from stablefit_study.runs.method_results import Fit, attempt, pack_fits, unpack_fits
 from stablefit_study.runs.netcdf import described
@@ -22,7 +22,7 @@ def fit_eb(data: xr.Dataset, estimator: Mapping[str, Any]) -> xr.Dataset:
         found = attempt(partial(trial.estimate, estimator), trial.seed)
         if isinstance(found, Estimate):
             hyperparameters.append(found.hyperparameters)
-            found = Fit(Ensemble.single(*found.predictor(found.mean), estimator["delay"]))
+            found = Fit(ArxCoefficients.single(*found.predictor(found.mean), estimator["delay"]))
         fits[int(trial.seed)] = found
     packed = pack_fits(fits)
     if hyperparameters:
@@ -39,7 +39,7 @@ def flag_unstable(eb: xr.Dataset) -> xr.Dataset:
     fits = unpack_fits(eb)
     radii = np.array(
         [
-            spectral_radius(fit.model.f[0]) if isinstance(fit.model, Ensemble) else np.nan
+            spectral_radius(fit.model.f[0]) if isinstance(fit.model, ArxCoefficients) else np.nan
             for fit in fits.values()
         ]
     )

@@ -9,7 +9,7 @@ import xarray as xr
 
 from stablefit._typing import Array
 from stablefit.errors import DataError
-from stablefit.records.selection import load_channels
+from stablefit.reading.selection import load_channels
 from stablefit_study.runs.run_data import Trial, pack_trials
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.dynamics.predictors import Predictors
+from stablefit.dynamics.predictors import PredictorSystems
 from stablefit.dynamics.recursion import recurse
 from stablefit.stability.roots import contract, spectral_radius
 
@@ -45,9 +45,9 @@ def network(wiring: Wiring, rng: np.random.Generator, channels: int) -> Array:
     return contract(f, min(_LARGEST_RADIUS / spectral_radius(f), 1.0))
 
 
-def as_systems(f: Array, offset: Array) -> Predictors:
+def as_systems(f: Array, offset: Array) -> PredictorSystems:
     """One predictor with no input."""
-    return Predictors(f[None], f[None, ..., :0], offset[None], np.ones(1), 1)
+    return PredictorSystems(f[None], f[None, ..., :0], offset[None], np.ones(1), 1)
 
 
 def simulate(f: Array, rng: np.random.Generator, samples: int) -> Array:

@@ -1,0 +1,122 @@
+"""Load a file's bytes, and hand them to the reader that their contents call for."""
+
+import gzip
+import io
+import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+from stablefit.errors import DataError
+from stablefit.reading.formats import (
+    edf,
+    json_files,
+    labview,
+    matlab,
+    netcdf,
+    numpy_files,
+    parquet,
+    tdms,
+    text,
+    wav,
+    workbook,
+)
+from stablefit.reading.formats.refusals import refuse_known
+from stablefit.reading.limits import check_bytes
+from stablefit.reading.table import ReaderOptions, Table
+
+Reader = Callable[[bytes, ReaderOptions], Table]
+
+#: How a file opens, as a pattern, with its kind and its reader.
+_SIGNATURES: dict[bytes, tuple[str, Reader]] = {
+    rb"\x93NUMPY": ("NPY", numpy_files.read_npy),
+    rb"MATLAB \d\.\d MAT|[ -~]{4}.{120}(\x00[\x01\x02]IM|\x01\x00MI)": ("MAT", matlab.read_mat),
+    rb"\x89HDF": ("HDF5 or netCDF", netcdf.read_netcdf),
+    rb"CDF[\x01\x02\x05]": ("netCDF", netcdf.read_netcdf),
+    rb"TDSm": ("TDMS", tdms.read_tdms),
+    rb"(\xef\xbb\xbf)?LabVIEW Measurement": ("LVM", labview.read_lvm),
+    rb"PAR1[\x00-\x08\x0e-\x1f]": ("Parquet", parquet.read_parquet),
+    rb"(RIF[FX]|RF64)....WAVE": ("WAV", wav.read_wav),
+    rb"\xd0\xcf\x11\xe0": ("XLS", workbook.read_xls_or_ods),
+}
+_BLOCK = 1 << 22
+
+
+def read_table(path: Path, options: ReaderOptions) -> Table:
+    """Read any supported file."""
+    try:
+        check_bytes(path.stat().st_size)
+        with path.open("rb") as stream:
+            data = _read_all(stream)
+    except OSError as error:
+        raise DataError(f"cannot open the file: {error.strerror}.") from None
+    kind = "archive"
+    try:
+        data = _unpack(data)
+        kind, reader = _choose(data, [suffix.lower() for suffix in path.suffixes])
+        return reader(data, options)
+    except (DataError, MemoryError, ImportError):
+        raise
+    except Exception as error:  # each library has its own, undocumented, errors
+        raise DataError(
+            f"the {kind} reader stopped with {type(error).__name__}: {error!s:.200}. Either it "
+            "lacks a feature that the file uses, or the file was cut short. Export the data again, "
+            "as CSV if possible."
+        ) from error
+
+
+def _read_all(stream: io.BufferedIOBase) -> bytes:
+    contents = io.BytesIO()
+    while block := stream.read(_BLOCK):
+        check_bytes(contents.tell() + len(block))
+        contents.write(block)
+    return contents.getvalue()
+
+
+def _unpack(data: bytes) -> bytes:
+    """The contents of a gzip file, or of a zip archive that holds one file."""
+    if data.startswith(b"\x1f\x8b"):
+        # The size that gzip records wraps at 4 GB, so measure in a first pass that keeps nothing.
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            while stream.read(_BLOCK):
+                check_bytes(stream.tell())
+        return gzip.decompress(data)
+    if members := _members(data):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if len(members) == 1 and not members[0].endswith(".npy"):
+                return archive.read(members[0])
+    return data
+
+
+def _members(data: bytes) -> list[str]:
+    """The files in a zip archive whose expanded size is within the limit."""
+    if not data.startswith(b"PK\x03\x04"):
+        return []
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()))
+        names = archive.namelist()
+    return [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
+
+
+def _choose(data: bytes, suffixes: list[str]) -> tuple[str, Reader]:
+    if data.startswith(b"\xd0\xcf\x11\xe0") and "EncryptedPackage".encode("utf-16-le") in data:
+        raise DataError("this workbook is protected by a password. Save it without one.")
+    for signature, choice in _SIGNATURES.items():
+        if re.match(signature, data, re.DOTALL):
+            return choice
+    if edf.is_edf(data):
+        return "EDF", edf.read_edf
+    refuse_known(data, suffixes)
+    if members := _members(data):
+        if any(name.startswith("xl/") for name in members):
+            return "XLSX", workbook.read_xlsx
+        if "content.xml" in members:
+            return "ODS", workbook.read_xls_or_ods
+        if all(name.endswith(".npy") for name in members):
+            return "NPZ", numpy_files.read_npz
+        raise DataError("this archive holds several files. Unpack it, and name the one to read.")
+    if ".mat" in suffixes and b"\0" in data[:4]:  # version 4 has no signature
+        return "MAT", matlab.read_mat
+    if ".json" in suffixes or json_files.is_json(data):
+        return "JSON", json_files.read_json
+    return "text", text.read_text

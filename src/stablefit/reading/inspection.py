@@ -1,0 +1,98 @@
+"""What the reader makes of a file, as plain facts."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stablefit.errors import DataError
+from stablefit.reading.arrays import checked_dt
+from stablefit.reading.opening import Choice, Source, open_table
+from stablefit.reading.selection import Channels, Choices, select
+from stablefit.reading.table import Column, ReaderOptions, Table
+from stablefit.reading.time.columns import is_bookkeeping
+from stablefit.reading.units import unit_in
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column. Its `role` is "output", "input", "time" or "unused"."""
+
+    name: str
+    number: int
+    role: str
+    alias: str | None
+    unit: str | None
+    problem: str | None
+    missing: int | None = None
+    lowest: float | None = None
+    highest: float | None = None
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A recording as a fit would get it. Each gap is its first and last row, counted from 1."""
+
+    name: str
+    rows: int
+    dt: float | None
+    time_unit: str | None
+    resampled: bool
+    gaps: tuple[tuple[int, int], ...]
+    channels: tuple[Channel, ...]
+    notes: tuple[str, ...]
+
+
+def inspect_source(
+    path: Source,
+    outputs: Choices = None,
+    inputs: Choices = (),
+    *,
+    time: Choice | None = None,
+    dt: float | None = None,
+    resample: bool = False,
+    **reader_options: Any,
+) -> Inspection:
+    """Read as `load_channels` does, but report a faulty column unless it was asked for."""
+    table, time = open_table(path, time, ReaderOptions(**reader_options))
+    usable = table
+    if outputs is None:
+        usable = replace(table, columns=tuple(_or_unusable(table, c) for c in table.columns))
+    found = select(usable, path, outputs, inputs, time, checked_dt(dt), resample)
+    frames = [frame for frame in (found.y, found.u) if frame is not None]
+    lacking = np.any([frame.isna().any(axis="columns") for frame in frames], axis=0)
+    edges = np.flatnonzero(np.diff(lacking, prepend=False, append=False)).reshape(-1, 2)
+    return Inspection(
+        found.name,
+        len(found.y),
+        found.dt,
+        found.y.attrs["time_unit"],
+        found.is_resampled,
+        tuple((first + 1, last) for first, last in edges.tolist()),
+        tuple(_describe(column, k, found) for k, column in enumerate(usable.columns, 1)),
+        found.notes,
+    )
+
+
+def _or_unusable(table: Table, column: Column) -> Column:
+    """The column, without its values if they hold a fault that would stop the reading."""
+    if column.is_numeric and not is_bookkeeping(column):
+        try:
+            table.channel(column)
+        except DataError as error:
+            problem = str(error).removeprefix(f"column {column.name!r} ")
+            return replace(column, values=None, cells=None, problem=problem)
+    return column
+
+
+def _describe(column: Column, number: int, found: Channels) -> Channel:
+    role = "time" if column.name == found.time_column else "unused"
+    alias = None if column.alias == column.name else column.alias
+    unit = column.unit or unit_in(column.name)
+    channel = Channel(column.name, number, role, alias, unit, column.problem)
+    for role, frame in (("output", found.y), ("input", found.u)):
+        if frame is not None and column.name in frame:
+            values = frame[column.name]
+            missing, lowest, highest = int(values.isna().sum()), values.min(), values.max()
+            return replace(channel, role=role, missing=missing, lowest=lowest, highest=highest)
+    return channel

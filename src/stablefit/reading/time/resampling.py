@@ -1,0 +1,246 @@
+"""Signals with any times, on one even grid.
+
+An output is interpolated, but never across a gap. An input holds its value until its next sample,
+and enters as its mean over each step of the grid: its value at the start of the step would show
+every change half a step late. On the way to a lower rate, inputs and outputs pass the same
+low-pass filter, which leaves the system between them as it is.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stablefit._typing import Array
+from stablefit.errors import DataError
+from stablefit.reading.limits import check_size
+from stablefit.reading.time.grids import find_gaps
+from stablefit.reading.time.repair import Timeline
+
+#: Sample times this close are the same one, measured with jitter.
+SAME_RATE = 0.02
+# A time within this share of a step from a point of the grid is on it.
+_ON_GRID = 1e-4
+# A grid this many times finer than the outputs' samples would be nearly all invention.
+_FINEST = 10
+# The filter reaches this many steps each way, and halves this share of the new Nyquist frequency.
+_REACH, _CUTOFF = 4, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One channel with its own times.
+
+    Attributes
+    ----------
+    times, values : (samples,) arrays
+        The times rise strictly. NaN marks a missing value.
+    gaps : (samples − 1,) boolean array
+        The steps during which nothing is known.
+    step : float
+        The sample time that suits the signal.
+    is_held : bool
+        Whether it is an input.
+    lasts : bool
+        Whether a value stays valid until the next, however late, as in a log of changes.
+    """
+
+    times: Array
+    values: Array
+    gaps: NDArray[np.bool_]
+    step: float
+    is_held: bool
+    lasts: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """(rows, channels) values at the times ``start + dt * row``, and what was done to get them."""
+
+    values: Array
+    start: float
+    dt: float
+    notes: tuple[str, ...]
+
+
+def needs_resampling(line: Timeline, dt: float | None) -> bool:
+    """Whether the rows are uneven, or their times were estimated and `dt` asks for others."""
+    if line.grid is None:
+        return True
+    found = line.grid.dt
+    return bool(line.is_repaired and dt and found and abs(dt / found - 1) > SAME_RATE)
+
+
+def sampled_signal(line: Timeline, values: Array, is_held: bool) -> Signal:
+    """The signal of (samples,) values, one for each of the timeline's times."""
+    if line.grid is not None and line.grid.dt is not None:
+        positions = np.arange(len(values)) if line.grid.positions is None else line.grid.positions
+        return Signal(line.times, values, np.diff(positions) > 1, line.grid.dt, is_held)
+    return _uneven_signal(line.times, values, is_held)
+
+
+def resample_rows(
+    line: Timeline, channels: Sequence[Array], held: Sequence[bool], dt: float | None
+) -> Resampled:
+    """Resample (rows,) channels that share a timeline. The grid covers all of it."""
+    shared = sampled_signal(line, line.times, False)
+    signals = []
+    for values, is_held in zip(map(line.kept, channels), held, strict=True):
+        present = ~np.isnan(values)
+        if 2 <= present.sum() < 2 / 3 * len(values):  # the empty cells are other channels' rows
+            signal = _uneven_signal(line.times[present], values[present], is_held)
+            if is_held:
+                pauses = np.append(0, np.cumsum(shared.gaps))[present]
+                signal = replace(signal, gaps=np.diff(pauses) > 0, lasts=True)
+            signals.append(signal)
+        else:
+            signals.append(replace(shared, values=values, is_held=is_held))
+    return resample(signals, dt, (line.times[0], line.times[-1]))
+
+
+def resample(
+    signals: Sequence[Signal], dt: float | None, span: tuple[float, float] | None = None
+) -> Resampled:
+    """Put signals on a grid, by default that of the slowest output over the time that all cover."""
+    outputs = [signal for signal in signals if not signal.is_held]
+    pace = max(outputs, key=_step) if outputs else min(signals, key=_step)
+    dt = dt or pace.step
+    if not (pace.lasts and pace.is_held) and dt < pace.step / _FINEST:
+        raise DataError(
+            f"dt = {dt:g} is far below the steps of the time, about {pace.step:g}. Give it in the "
+            "same unit, which is seconds if the data state one."
+        )
+    start, end = span or _shared_span(signals, pace, dt)
+    count = math.floor((end - start) / dt + _ON_GRID) + 1
+    if count < 2:
+        raise DataError(f"dt = {dt:g} is longer than the whole record, {end - start:g}.")
+    check_size(count, len(signals), "resampled, the record")
+
+    signals = [_with_slow_steps_open(signal, dt) for signal in signals]
+    factor = max(_oversampling(signal.times, dt) for signal in outputs or [pace])
+    edges = start + np.arange(count * factor + 1) * (dt / factor)
+    values = np.empty((count, len(signals)))
+    for column, signal in zip(values.T, signals, strict=True):
+        fine = _held(signal, edges) if signal.is_held else _interpolated(signal, edges)
+        if factor > 1:
+            fine = _low_pass(fine, factor, signal.is_held)
+        column[:] = fine.reshape(count, factor).mean(1) if signal.is_held else fine[::factor]
+
+    actions = ["outputs interpolated"] * bool(outputs) + ["inputs held"] * (
+        len(outputs) < len(signals)
+    )
+    actions += ["all low-pass filtered first"] * (factor > 1)
+    notes = [f"Resampled to {count} rows in steps of {dt:.6g}: {', '.join(actions)}."]
+    if gaps := max(np.count_nonzero(signal.gaps) for signal in signals):
+        missing = np.isnan(values).any(axis=1).sum()
+        notes.append(f"{gaps} gap(s) were left open; {missing} row(s) lack a sample.")
+    return Resampled(values, start, dt, tuple(notes))
+
+
+def _step(signal: Signal) -> float:
+    return signal.step
+
+
+def _with_slow_steps_open(signal: Signal, dt: float) -> Signal:
+    """An output that slows far below its usual rate has, for this grid, gaps."""
+    if signal.is_held or signal.lasts:
+        return signal
+    return replace(signal, gaps=signal.gaps | (np.diff(signal.times) > 4 * max(signal.step, dt)))
+
+
+def _uneven_signal(times: Array, values: Array, is_held: bool) -> Signal:
+    gaps = find_gaps(times)
+    steps = np.sort(np.diff(times)[~gaps])
+    if not len(steps):
+        return Signal(times, values, gaps, math.inf, is_held)
+    # The mean keeps the number of rows. But where most of the time passes in longer steps, that
+    # grid would be filled with interpolation, which a fit mistakes for smooth dynamics.
+    mostly = steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2)]
+    step = mostly if mostly > 1.3 * steps.mean() else steps.mean()
+    return Signal(times, values, gaps, float(f"{step:.2g}"), is_held)
+
+
+def _shared_span(signals: Sequence[Signal], pace: Signal, dt: float) -> tuple[float, float]:
+    start = max(signal.times[0] for signal in signals)
+    ends = [signal.times[-1] for signal in signals if not (signal.lasts and signal.is_held)]
+    end = min(ends) if ends else max(signal.times[-1] for signal in signals)
+    # Begin on a sample of the signal that sets the pace, which then needs no interpolation.
+    later = pace.times[pace.times >= start - _ON_GRID * dt]
+    if len(later) and not pace.is_held:
+        start = later[0]
+    if not start < end:
+        raise DataError("the channels cover no time in common. Choose some that do.")
+    return start, end
+
+
+def _oversampling(times: Array, dt: float) -> int:
+    """How many times finer a grid must be to keep what the samples hold; 1 if it need not be."""
+    window = 16
+    _, counts = np.unique((times - times[0]) // (window * dt), return_counts=True)
+    if np.mean(counts > 1.35 * window) <= 0.05:
+        return 1
+    density = np.quantile(counts, 0.95, method="higher") / min(window, np.ptp(times) / dt)
+    # The bound keeps the work linear in the samples, where a short stretch is very dense.
+    most = max(2, math.ceil(8 * len(times) * dt / np.ptp(times)))
+    exact = dt / np.median(np.diff(times))
+    return min(math.ceil((exact if abs(exact / density - 1) < 0.1 else density) - 0.01), most)
+
+
+def _before(times: Array, edges: Array) -> tuple[NDArray[np.intp], Array]:
+    """The last sample up to each edge, and the time since, which is 0 if it is on the edge."""
+    slack = _ON_GRID * (edges[1] - edges[0])
+    last = np.maximum(np.searchsorted(times, edges + slack, side="right") - 1, 0)
+    since = edges - times[last]
+    return last, np.where(np.abs(since) <= slack, 0, since)
+
+
+def _interpolated(signal: Signal, edges: Array) -> Array:
+    last, since = (each[:-1] for each in _before(signal.times, edges))
+    slopes = np.where(signal.gaps, np.nan, np.diff(signal.values) / np.diff(signal.times))
+    change = np.where(since > 0, since * np.append(slopes, np.nan)[last], 0)
+    return np.where(since < 0, np.nan, signal.values[last] + change)
+
+
+def _held(signal: Signal, edges: Array) -> Array:
+    """The mean of the held signal between each edge and the next."""
+    # The value before a gap lasts for one usual step.
+    gaps = np.flatnonzero(signal.gaps & (np.diff(signal.times) > signal.step))
+    times = np.insert(signal.times, gaps + 1, signal.times[gaps] + signal.step)
+    values = np.insert(signal.values, gaps + 1, np.nan)
+    last, since = _before(times, edges)
+    unknown = np.isnan(values)
+    level = values[np.argmin(unknown)]  # sums about a level keep their digits
+
+    def mean(levels: Array) -> Array:
+        area = np.append(0, np.cumsum(levels[:-1] * np.diff(times)))
+        return np.diff(area[last] + levels[last] * since) / np.diff(edges)
+
+    means = level + mean(np.where(unknown, 0, values - level))
+    is_steady = last[1:] - (since[1:] == 0) <= last[:-1]
+    means = np.where(is_steady, values[last[:-1]], means)
+    return np.where((mean(unknown.astype(float)) > 0.01) | (since[:-1] < 0), np.nan, means)
+
+
+def _low_pass(values: Array, factor: int, is_held: bool) -> Array:
+    """Filter without delay. A value is missing where it would lean on missing ones."""
+    from scipy.signal import firwin, oaconvolve
+
+    known = np.flatnonzero(~np.isnan(values))
+    if not len(known):
+        return values
+    reach = _REACH * factor
+    weights = firwin(2 * reach + 1, _CUTOFF / factor, window=("kaiser", 5))
+    level, inside = values[known[0]], slice(known[0], known[-1] + 1)
+    filled = np.interp(np.arange(len(values))[inside], known, values[known] - level)
+    # Past the ends, an input keeps its level and an output its slope.
+    if is_held:
+        padded = np.pad(filled, reach, mode="edge")
+    else:
+        padded = np.pad(filled, reach, mode="reflect", reflect_type="odd")
+    missing = np.pad(np.isnan(values[inside]).astype(float), reach)
+    leaning = oaconvolve(missing, np.abs(weights), mode="valid")
+    smooth = np.full(len(values), np.nan)
+    smooth[inside] = np.where(leaning > 0.15, np.nan, level + oaconvolve(padded, weights, "valid"))
+    return smooth
