@@ -31,6 +31,9 @@ lint: $(READY)
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks
 
+CITATION.cff: src/stablefit/_version.py  ## Copy the version from its one source
+	sed "s/^version: .*/version: $$(cut -d '"' -f 2 $<)/" $@ > $@.new && mv $@.new $@
+
 $(FOR_STUDY): $(PINS) pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "The pins are for Python 3.11 to 3.14: set PYTHON")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+import stablefit
+
 ROOT = Path(__file__).parents[1]
 OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
 
@@ -30,7 +32,7 @@ def from_wheel(folder):
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     pip("wheel", "--wheel-dir", folder, source)
-    (wheel,) = folder.glob("stablefit-*.whl")
+    (wheel,) = folder.glob(f"stablefit-{stablefit.__version__}-*.whl")
     return wheel
 
 
@@ -71,6 +73,11 @@ def test_fit_works_when_installed(origin, tmp_path):
     assert str(ROOT / "src" / "stablefit" / "__init__.py") not in done.stderr
     assert "import 'snakemake" not in done.stderr
     assert not list(site.glob("*study*")) and not (site / "stablefit" / "study").exists()
+
+
+def test_the_citation_has_the_package_s_version():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {stablefit.__version__}" in lines, "run `make CITATION.cff`"
 
 
 def test_the_command_writes_to_a_pipe_with_a_windows_code_page(tmp_path):

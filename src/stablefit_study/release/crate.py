@@ -24,6 +24,7 @@ def describe(
     """`contents` are files by their names in the archive, and `logs` the folders of the blocks'."""
     crate = ROCrate()
     crate.name = f"stablefit {__version__}: the study {study}"
+    crate.root_dataset["version"] = __version__
     crate.description = (
         "Source, config, pinned environment and results of a study of stable system identification."
     )
