@@ -228,6 +228,15 @@ def test_channels_at_two_rates_meet_on_the_outputs_grid(tmp_path):
     assert (channels.dt, channels.y.attrs["units"]) == (0.5, {"level": "V"})
 
 
+@pytest.mark.parametrize("prefix", ["", "z."])
+def test_the_fields_of_iddata_answer_to_their_own_names(tmp_path, prefix):
+    fields = IDDATA | {"OutputData": np.c_[Y, -Y], "InputData": U, "UserData": 2 * U}
+    savemat(tmp_path / "log.mat", {"z": MatlabObject(structures(fields), "iddata")})
+    names = [prefix + name for name in ("OutputData_1", "OutputData_2", "InputData", "UserData")]
+    frame = stablefit.read(tmp_path / "log.mat", columns=names)
+    np.testing.assert_array_equal(frame, np.c_[Y, -Y, U, 2 * U])
+
+
 def test_each_structure_keeps_its_own_sample_time(tmp_path):
     savemat(tmp_path / "log.mat", {"a": {"y": U, "Ts": 0.1}, "b": {"y": Y, "Ts": 0.5}})
     assert [load_channels(tmp_path / "log.mat", f"{n}.y").dt for n in "ab"] == [0.1, 0.5]

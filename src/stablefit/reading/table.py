@@ -59,6 +59,8 @@ class Column:
         As the file states it, apart from the name.
     alias : str or None
         A second name, such as the label of a variable.
+    path : str or None
+        Where a variable lies in its file's structures, as in ``run.signals.values``.
     cells : pandas.Series of str, or None
         The cells as they were written, if some are text.
     stamps : array or None
@@ -72,6 +74,7 @@ class Column:
     alias: str | None = None
     cells: Any = None
     stamps: np.ndarray | None = None
+    path: str | None = None
 
     @property
     def is_numeric(self) -> bool:
@@ -120,13 +123,18 @@ class Table:
     has_variables: bool = False
 
     def find(self, choice: str | int) -> Column:
-        """The column with this name, number or alias."""
+        """The column with this name, number or alias, or the only one whose path ends so."""
         try:
             return self.columns[find_column(choice, [column.name for column in self.columns])]
         except DataError as error:
             aliases = [column.alias or column.name for column in self.columns]
             with suppress(DataError):
                 return self.columns[find_column(choice, aliases)]
+            ends = [c for c in self.columns if f".{c.path}".endswith(f".{choice}") and c.path]
+            # The first release took some rows of units for the names.
+            units = distinct_names([column.unit or "" for column in self.columns])
+            if len(ends) == 1 or (not ends and choice in units):
+                return ends[0] if ends else self.columns[units.index(str(choice))]
             # The notes often explain a name that is not there.
             raise type(error)(" ".join([str(error), *self.notes])) from None
 

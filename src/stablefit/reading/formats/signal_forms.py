@@ -145,6 +145,10 @@ def _iddata(fields: _Fields) -> Found:
     """The System Identification Toolbox's iddata, whose cells are separate experiments."""
     if (fields.text("domain") or "time").lower() != "time":
         return
+    instants = fields.numbers("samplinginstants")
+    times = _seconds(instants, fields.text("timeunit"))
+    if times is not None:
+        yield str(fields.key("samplinginstants")), Variable(times, "s", "time", is_nested=True)
     for role in ("output", "input"):
         key, experiments = fields.key(f"{role}data"), _listed(fields[f"{role}data"])
         for number, values in enumerate(experiments):
@@ -159,7 +163,7 @@ def _iddata(fields: _Fields) -> Found:
             stated = Stated(float(dt[0]), "s") if dt is not None and dt[0] > 0 else None
             stamps = None if stated else _seconds(_numbers(times), unit)
             path = f"Exp{number + 1}.{key}" if len(experiments) > 1 else str(key)
-            matrix = values.reshape(len(values), -1)
+            matrix = values.T if len(values) == 1 else values.reshape(len(values), -1)
             for k, channel in enumerate(matrix.T):
                 label, measure = (_text_at(fields[role + word], k) for word in ("name", "unit"))
                 name = f"{path}_{k + 1}" if matrix.shape[1] > 1 else path

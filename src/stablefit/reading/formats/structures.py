@@ -32,7 +32,7 @@ def flatten(tree: dict[str, Any], notes: list[str]) -> dict[str, Variable]:
     variables = {}
     for path, variable in found:
         if variable.is_nested and variable.alias and taken[variable.alias] == 1:
-            path, variable = variable.alias, replace(variable, alias=path)
+            path, variable = variable.alias, replace(variable, alias=path, path=path)
         variables[path] = variable
     return variables
 
@@ -53,12 +53,12 @@ def _walk(node: Any, path: str, is_nested: bool, skipped: list[str]) -> Found:
         for name, variable in signals:
             marked = replace(variable, is_nested=variable.is_nested or is_nested)
             yield prefix + name if name else path, marked
-        if isinstance(node, Instance):
-            yield from () if signals else _inside(node, path, skipped)
-            return
-        for name, child in node.items():
-            found = () if name in used else _walk(child, prefix + name, is_nested, skipped)
-            yield from (each for each in found if not signals or each[1].values.size >= _SIGNAL)
+        if isinstance(node, Instance) and not signals:
+            yield from _inside(node, path, skipped)
+        elif isinstance(node, dict) or node.class_name == "iddata":
+            for name, child in (node if isinstance(node, dict) else node.properties).items():
+                found = () if name in used else _walk(child, prefix + name, is_nested, skipped)
+                yield from (each for each in found if not signals or each[1].values.size >= _SIGNAL)
 
 
 def _inside(instance: Instance, path: str, skipped: list[str]) -> Found:

@@ -33,6 +33,8 @@ class Variable:
     step : Stated or None
     is_nested : bool
         Whether it was found inside an array of structures, a cell or an object.
+    path : str or None
+        Its place in the structures, if it goes by its label.
     """
 
     values: np.ndarray
@@ -41,6 +43,7 @@ class Variable:
     stamps: np.ndarray | None = None
     step: Stated | None = None
     is_nested: bool = False
+    path: str | None = None
 
 
 def tabulate(
@@ -147,7 +150,7 @@ def _share_time(
     stamps: Any = next((v.stamps for v in timed.values() if len(v.values) == length), None)
     if stamps is None:
         return shared, timed
-    clocks = [name for name, v in shared.items() if is_time_name(v.alias or name)]
+    clocks = [n for n, v in shared.items() if n == "time" or is_time_name(v.alias or n)]
     same = [name for name in clocks if np.array_equal(shared[name].values, stamps)]
     if clocks != same or "time" in timed or ("time" in shared and not same):
         return shared, timed
@@ -211,10 +214,15 @@ def _columns(variables: Mapping[str, Variable], options: ReaderOptions) -> tuple
         is_vector = variable.values.ndim == 1
         for k, vector in enumerate(variable.values.reshape(len(variable.values), -1).T, 1):
             label = name if is_vector else f"{name}_{k}" if len(variables) > 1 else ""
-            alias = variable.alias and (variable.alias if is_vector else f"{variable.alias}_{k}")
+            alias, path = (
+                text and (text if is_vector else f"{text}_{k}")
+                for text in (variable.alias, variable.path or name)
+            )
             column = _column(label, vector, options)
             unit = variable.unit or column.unit
-            columns.append(replace(column, unit=unit, alias=alias, stamps=variable.stamps))
+            columns.append(
+                replace(column, unit=unit, alias=alias, stamps=variable.stamps, path=path)
+            )
     names = distinct_names([column.name for column in columns])
     return tuple(replace(column, name=name) for column, name in zip(columns, names, strict=True))
 
