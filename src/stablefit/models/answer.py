@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stablefit._text import unit_ratio
 from stablefit.analysis.digits import with_interval
 from stablefit.analysis.findings import name_channels, spoken
 from stablefit.models.continuous import ContinuousModel
@@ -164,12 +165,7 @@ class Answer:
 
 def gain_unit(model: Model, output: str, source: str) -> str:
     """Such as "K/W", or nothing where the file gave no unit."""
-    above, below = (model.summary.units.get(name, "") for name in (output, source))
-    if above and below:
-        return "/".join(
-            unit if set(unit).isdisjoint("/ *·") else f"({unit})" for unit in (above, below)
-        )
-    return f"per {below}" if below else above and f"{above} per unit"
+    return unit_ratio(*(model.summary.units.get(name, "") for name in (output, source)))
 
 
 def _text(found: xr.Dataset, name: str, unit: str = "") -> str:

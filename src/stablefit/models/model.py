@@ -22,6 +22,7 @@ from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.realisation import Realisation, radius_of
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import DataError, StablefitError, StablefitWarning
+from stablefit.loops.pid import pid_of
 from stablefit.models import export, storage
 from stablefit.models.continuous import ContinuousModel, continuous_model
 from stablefit.models.facts import ModelFacts
@@ -30,6 +31,8 @@ from stablefit.models.statespace import StateSpaceModel
 from stablefit.records.checks import checked_before
 from stablefit.records.damage import without_damage
 from stablefit.records.record import Record
+from stablefit.tuning.result import Tuning
+from stablefit.tuning.tuner import Tuner, warned
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -249,6 +252,42 @@ class Model(ModelFacts):
         links = self.link_source()
         return connectivity(predictors, draws, self.summary, links, level, frequencies, bands)
 
+    def tune(
+        self,
+        kind: str = "pi",
+        ms: float = 1.6,
+        probability: float = 0.9,
+        *,
+        output: str | int | None = None,
+        input: str | int | None = None,
+    ) -> Tuning:
+        """The "p", "pi", "pd" or "pid" gains that best reject a load, and keep their margin.
+
+        The peak sensitivity is at most `ms` on a share `probability` of the posterior's draws.
+        It warns of the model's cautions, and raises a `StablefitError` if no gains meet the limit.
+        """
+        with one_thread():
+            return warned(self._tuner(output, input).tune(kind, ms, probability))
+
+    def assess(
+        self,
+        kp: float,
+        ki: float = 0.0,
+        kd: float = 0.0,
+        *,
+        filter: float | None = None,
+        ms: float = 1.6,
+        output: str | int | None = None,
+        input: str | int | None = None,
+    ) -> Tuning:
+        """What `tune` says of its gains, for these of the parallel form.
+
+        `filter` is the time constant of the derivative's filter; by default a tenth of kd / kp.
+        """
+        controller = pid_of({"kp": kp, "ki": ki, "kd": kd, "filter": filter}, self.dt)
+        with one_thread():
+            return warned(self._tuner(output, input).assess(controller, ms))
+
     def to_control(self) -> Any:
         """The plant as a python-control state-space system. A mixture goes through `reduce`."""
         return export.control_system(self._plant("to_control"), self.summary)
@@ -280,6 +319,11 @@ class Model(ModelFacts):
                 "and so has no such numbers. Fit with any method but 'eb'."
             )
         return self.ensemble
+
+    def _tuner(self, output: str | int | None, source: str | int | None) -> Tuner:
+        pair = self._pair(output, source)
+        self._stable()
+        return Tuner([self.uncertainty.draws], self.summary, *pair)
 
     def _plant(self, verb: str) -> Realisation:
         return export.plant_of(self.ensemble, self.summary, verb)
