@@ -7,6 +7,7 @@ import numpy as np
 
 from stablefit._threads import one_thread, side_by_side
 from stablefit._typing import Array
+from stablefit.bayes import joint
 from stablefit.bayes._cached import cached
 from stablefit.bayes.dependence import find_ties
 from stablefit.bayes.drift import final_drift
@@ -44,6 +45,8 @@ class Estimate:
         Of the standardised outputs.
     links : Links, optional
         Given under the sparse prior, where it takes the kernel's place for the other outputs.
+    is_joint : bool
+        Whether the outputs share one prior, as `joint` explains.
     """
 
     regression: Regression
@@ -57,6 +60,7 @@ class Estimate:
     dt: float | None
     flat_output: bool
     links: Links | None = None
+    is_joint: bool = False
 
     @property
     def order(self) -> int:
@@ -75,6 +79,11 @@ class Estimate:
             notes.append(
                 f"The {outputs} outputs span only {outputs - ties} dimension(s), as after an "
                 "average reference, so the model keeps them within those."
+            )
+        if self.is_joint:
+            notes.append(
+                "A combination of the outputs has almost no noise of its own, and a prior for each "
+                "output made the estimate unstable, so they share one prior."
             )
         if self.links and not self.links.settled:
             notes.append(
@@ -190,6 +199,9 @@ def estimate(
         ties = find_ties(regression.triangle, regression.outputs, regression.free_rows)
         regression = replace(regression, ties=ties)
     found, mean, log_likelihood, links = _fit(regression, kernel, hyperparameters, sparse)
+    is_joint = False
+    if hyperparameters is None and not sparse and (mended := _jointly(regression, kernel, mean)):
+        (found, mean, log_likelihood, links), is_joint = mended, True
     drift = np.zeros(regression.outputs)
     if offset is True and not len(regression.ties):  # one output's drift would break a tie
         drift = final_drift(regression, mean) * scaling.spread[regression.inputs :]
@@ -205,7 +217,21 @@ def estimate(
         record.dt,
         record.flat_output,
         links,
+        is_joint,
     )
+
+
+def _jointly(
+    regression: Regression, kernel: str, separate: Array
+) -> tuple[Array, Array, float, Links | None] | None:
+    """As `_fit`, under one prior for all outputs, if it is their own priors that destabilise."""
+    if regression.outputs == 1 or joint.excess_misfit(regression, separate) < joint.REJECTED:
+        return None
+    if (excess := joint.radius_of(regression, separate) - 1) < 0:
+        return None
+    values = joint.joint_hyperparameters(regression, KERNELS[kernel])
+    found = _fit(regression, kernel, values, sparse=False)
+    return found if joint.radius_of(regression, found[1]) - 1 < excess / 10 else None
 
 
 def _fit(
