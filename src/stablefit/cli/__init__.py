@@ -20,6 +20,7 @@ from stablefit.cli.fit import fit
 from stablefit.cli.inspect import inspect
 from stablefit.cli.run import predict, simulate
 from stablefit.cli.show import show
+from stablefit.cli.tune import tune
 from stablefit.errors import StablefitError
 
 REFUSED, INTERNAL_ERROR, INTERRUPTED = 1, 3, 130
@@ -69,7 +70,7 @@ def _explain(error: Exception) -> tuple[int, str]:
 
 @click.group(
     cls=_Program,
-    commands=[connectivity, fit, inspect, predict, show, simulate],
+    commands=[connectivity, fit, inspect, predict, show, simulate, tune],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="stablefit")

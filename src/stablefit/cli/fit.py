@@ -3,43 +3,19 @@
 from __future__ import annotations
 
 import sys
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-import stablefit
-from stablefit.cli import console, destinations, documents, options, sources
-from stablefit.cli.options import FitOption, TableChoice
-from stablefit.errors import DataError, StablefitWarning
+from stablefit.cli import console, destinations, documents, identification, options, sources
+from stablefit.errors import DataError
 
 if TYPE_CHECKING:
     from stablefit.analysis.validation import Validation
     from stablefit.models.model import Model
     from stablefit.reading.selection import Channels
-
-_FIT_ARGUMENTS = (
-    *("method", "kernel", "order", "delay", "u_before", "offset"),
-    *("outliers", "sparse", "max_radius", "seed"),
-)
-_OFFSETS = {"auto": True, "constant": "constant", "separate": "separate", "none": False}
-_MOST_WARNINGS = 8
-
-
-class _ForEachInput(click.ParamType):
-    """One value for all the inputs, or a list with one for each."""
-
-    def __init__(self, name: str, read: Callable[[str], Any], expected: str) -> None:
-        self.name, self._read, self._expected = f"{name}[,...]", read, expected
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            values = [self._read(item.strip().lower()) for item in value.split(",")]
-        except ValueError:
-            self.fail(f"{value!r} is not {self._expected}, nor one for each input between commas.")
-        return values if len(values) > 1 else values[0]
 
 
 @click.command()
@@ -56,68 +32,7 @@ class _ForEachInput(click.ParamType):
 @click.option("--save", type=options.DESTINATION, help="Write the model, as netCDF.")
 @options.report
 @options.as_json
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress bars.")
-@click.option(
-    "--method",
-    cls=FitOption,
-    type=TableChoice("stablefit.estimators.methods:METHODS"),
-    help="auto weighs structured against direct. All but eb give a stable model.",
-)
-@click.option(
-    "--kernel",
-    cls=FitOption,
-    type=TableChoice("stablefit.bayes.kernels:KERNELS"),
-    help="The prior on a predictor's impulse responses. By default, the first.",
-)
-@click.option(
-    "--order",
-    type=int,
-    help="A predictor's length, or the poles of a structured model. By default, from the data.",
-)
-@click.option(
-    "--delay",
-    type=_ForEachInput(
-        "samples|auto", lambda text: text if text == "auto" else int(text), "a whole number or auto"
-    ),
-    help="From an input to its first effect: one for all inputs, or one for each. By default the "
-    "methods auto and structured find it, and the others take 1.",
-)
-@click.option(
-    "--u-before",
-    type=_ForEachInput("level", float, "a number"),
-    help="The inputs' steady level before the first row, for a step that was not logged.",
-)
-@click.option(
-    "--offset",
-    type=click.Choice(list(_OFFSETS)),
-    help="The outputs' level. By default it may drift or differ between files; separate gives each "
-    "file its own.",
-)
-@click.option(
-    "--outliers",
-    type=click.Choice(["drop", "keep"]),
-    help="Spikes, sentinels, and frozen or clipped samples, in the fit and the scores. By default "
-    "the method auto drops them, and the others keep them.",
-)
-@click.option(
-    "--sparse/--no-sparse",
-    default=None,
-    help="A prior scale for each pair of outputs. By default the method auto goes by the evidence, "
-    "and the others do without.",
-)
-@click.option(
-    "--max-radius",
-    type=float,
-    help="Keep every pole inside this radius. By default 0.9999, or more for a slower plant.",
-)
-@click.option("--seed", cls=FitOption, type=int, help="The same seed gives the same model.")
-@click.option(
-    "--option",
-    "settings",
-    type=options.Setting(),
-    multiple=True,
-    help="A setting of the method, such as draws=512. May be repeated.",
-)
+@identification.fitting
 @options.reading
 def fit(
     files: tuple[Path, ...],
@@ -128,8 +43,6 @@ def fit(
     save: Path | None,
     report: Path | None,
     as_json: bool,
-    quiet: bool,
-    settings: tuple[tuple[str, Any], ...],
     **rest: Any,
 ) -> None:
     """Fit a model to data files, and say how far to trust it.
@@ -140,9 +53,7 @@ def fit(
     if horizon is not None and horizon < 1:
         raise click.BadParameter("it must be at least 1.", param_hint="'--horizon'")
     destinations.check({"--save": save, "--report": report}, files)
-    arguments = {name: value for name in _FIT_ARGUMENTS if (value := rest.pop(name)) is not None}
-    if "offset" in arguments:
-        arguments["offset"] = _OFFSETS[arguments["offset"]]
+    arguments = identification.arguments_of(rest)
     recordings = sources.load_all(files, outputs, inputs, rest)
     fit_rows = [_fit_rows(recording, held_out) for recording in recordings]
 
@@ -152,9 +63,9 @@ def fit(
     from stablefit.models import verdict
     from stablefit.models.answer import Answer
 
-    progress = console.shows_progress(quiet)
-    arguments |= {"options": dict(settings), "progress": progress}
-    model = _identify(recordings, fit_rows, arguments, as_json)
+    # The findings go to stdout. Where nobody reads that, the cautions are worth repeating.
+    repeats = as_json or not sys.stdout.isatty()
+    model = identification.identify(recordings, fit_rows, arguments, repeats)
     if save:
         model.save(save)  # first, so that nothing after the long work can lose it
     is_held_out = held_out is not None
@@ -169,7 +80,7 @@ def fit(
         from stablefit.plots.page import write_page
 
         title = f"Model of {name_some((path.name for path in files), 3)}"
-        with showing_progress(progress):
+        with showing_progress(arguments["progress"]):
             write_page(answer, report, validation, is_held_out, title, [scope, *notes])
 
     if as_json:
@@ -216,28 +127,6 @@ def _fit_rows(recording: Channels, held_out: float | int | None) -> range:
             "Validation needs at least 2, and must leave some for the fit."
         )
     return range(length - count)
-
-
-def _identify(
-    recordings: Sequence[Channels],
-    rows: Sequence[range],
-    arguments: Mapping[str, Any],
-    as_json: bool,
-) -> Model:
-    pairs = list(zip(recordings, rows, strict=True))
-    y = [recording.y.iloc[: part.stop] for recording, part in pairs]
-    u = [recording.u.iloc[: part.stop] for recording, part in pairs if recording.u is not None]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", StablefitWarning)
-        model = stablefit.fit(y, u or None, dt=sources.shared_dt(recordings), **arguments)
-    # The findings go to stdout. Where nobody reads that, the cautions are worth repeating.
-    shown = model.warnings if sys.stdout.isatty() and not as_json else ()
-    texts = [text for each in caught if (text := str(each.message)) not in shown]
-    for text in texts[:_MOST_WARNINGS]:
-        console.warn(text)
-    if len(texts) > _MOST_WARNINGS:
-        console.warn(f"And {len(texts) - _MOST_WARNINGS} more, which --json lists.")
-    return model
 
 
 def _validate(

@@ -63,12 +63,15 @@ class Setting(click.ParamType):
 
     name = "name=value"
 
+    def __init__(self, example: str = "draws=512") -> None:
+        self._example = example
+
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> tuple[str, int | float | str]:
         name, equals, text = value.partition("=")
         if not equals or not name.strip():
-            self.fail(f"{value!r} is not of the form NAME=VALUE, such as draws=512.")
+            self.fail(f"{value!r} is not of the form NAME=VALUE, such as {self._example}.")
         for kind in (int, float):
             try:
                 return name.strip(), kind(text)

@@ -82,6 +82,14 @@ def read(path: Location) -> tuple[Summary, Stored | Reduced]:
         raise _damaged(path, str(error)) from error
 
 
+def holds_a_model(path: Path) -> bool:
+    """Whether a file says that it is a stored model, and not a record."""
+    try:
+        return str(_open(path).attrs.get("format")) == FORMAT
+    except DataError:
+        return False
+
+
 def checksum(dataset: xr.Dataset) -> str:
     """SHA-256 of what `load` reads, however a netCDF library may have laid it out."""
     digest = hashlib.sha256()

@@ -5,7 +5,9 @@ in a window, pass ``figure=plt.figure()``.
 """
 
 from stablefit.plots.figures import frequency, impulse, poles, step
+from stablefit.plots.loops import closed_loop, sensitivity, tuning_report
 from stablefit.plots.page import report
 from stablefit.plots.scores import residuals, validation
 
 __all__ = ["frequency", "impulse", "poles", "report", "residuals", "step", "validation"]
+__all__ += ["closed_loop", "sensitivity", "tuning_report"]

@@ -32,7 +32,7 @@ _MOST_OF_A_KIND = 6
 
 
 @dataclass(frozen=True)
-class _Section:
+class Section:
     title: str
     explanation: str
     draw: Callable[[], Figure]
@@ -70,6 +70,30 @@ def write_page(
     notes: Sequence[str],
 ) -> None:
     """`report`, for a caller that has use for the `answer` too."""
+    model = answer.model
+    found = verdict.findings(model, validation, held_out)
+    render(
+        "page.html",
+        path,
+        list(_sections(model, validation, held_out)),
+        title=title,
+        pairs=answer.pairs(),
+        modes=answer.mode_table(),
+        remarks=answer.remarks(),
+        doubt=verdict.doubt_in(found),
+        findings=verdict.condensed(found, _MOST_OF_A_KIND),
+        facts=verdict.facts(model),
+        diagnostics=model.diagnostics,
+        notes=[notes] if isinstance(notes, str) else notes,
+        scores=validation and verdict.score_table(validation, held_out),
+        rows=validation and verdict.scored_rows(validation, held_out),
+    )
+
+
+def render(
+    template: str, path: str | os.PathLike[str], sections: Sequence[Section], **fields: object
+) -> None:
+    """Draw the sections' figures, and write them into a template of this package."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("stablefit.plots", "."),
         autoescape=True,
@@ -77,35 +101,19 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    model = answer.model
-    sections = list(_sections(model, validation, held_out))
-    found = verdict.findings(model, validation, held_out)
     with atomic_path(path) as scratch:
         with matplotlib.style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             images = [_embed(section.draw()) for section in track(sections, "Drawing the report")]
-        page = environment.get_template("page.html").render(
-            title=title,
-            pairs=answer.pairs(),
-            modes=answer.mode_table(),
-            remarks=answer.remarks(),
-            doubt=verdict.doubt_in(found),
-            findings=verdict.condensed(found, _MOST_OF_A_KIND),
-            facts=verdict.facts(model),
-            diagnostics=model.diagnostics,
-            notes=[notes] if isinstance(notes, str) else notes,
-            scores=validation and verdict.score_table(validation, held_out),
-            rows=validation and verdict.scored_rows(validation, held_out),
-            sections=sections,
-            images=images,
-            version=__version__,
+        page = environment.get_template(template).render(
+            fields, sections=sections, images=images, version=__version__
         )
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _sections(
     model: Model, validation: Validation | None, held_out: bool | None
-) -> Iterator[_Section]:
+) -> Iterator[Section]:
     if validation is not None:
         run = (
             "The simulation is a free run: after its start it sees only the inputs, so it is the "
@@ -113,41 +121,41 @@ def _sections(
             if model.input_names
             else "Each prediction sees the measurements up to the sample before it."
         )
-        yield _Section("Record", run, partial(record, model, validation, held_out))
+        yield Section("Record", run, partial(record, model, validation, held_out))
     if model.input_names:
-        yield _Section(
+        yield Section(
             "Step response",
             "What each output does after an input rises by one unit and stays there.",
             partial(figures.step, model),
         )
     if model.input_names:
-        yield _Section(
+        yield Section(
             "Frequency response",
             "How a sine wave at an input is scaled and shifted. The band is wide at frequencies "
             "that the experiment hardly excited.",
             partial(figures.frequency, model),
         )
     part = "the part of each output that no input explains" if model.input_names else "each channel"
-    yield _Section(
+    yield Section(
         "Disturbance spectrum" if model.input_names else "Spectrum",
         f"How the variance of {part} is spread over frequency.",
         partial(figures.frequency, model, noise=True),
     )
     yield from _link_sections(model)
     cause = "an input" if model.input_names else "the unpredictable part of a channel"
-    yield _Section(
+    yield Section(
         "Impulse response",
         f"What each output does after {cause} rises by one unit for a single sample.",
         partial(figures.impulse, model),
     )
     if validation is not None:
-        yield _Section(
+        yield Section(
             "Residuals",
             "What the one-step predictions missed. If the model has learnt all it can, this is "
             "noise, correlated neither with its own past nor with any input.",
             partial(scores.residuals, validation, held_out=held_out),
         )
-    yield _Section(
+    yield Section(
         "Poles",
         "A stable model has every pole inside the unit circle. Those near the circle are the slow "
         "or ringing modes. The others mostly stand in for the noise model, and mean little singly.",
@@ -155,16 +163,16 @@ def _sections(
     )
 
 
-def _link_sections(model: Model) -> Iterator[_Section]:
+def _link_sections(model: Model) -> Iterator[Section]:
     predictors = parts_of(model.ensemble)[0]
     if predictors is None or predictors.outputs == 1 or model.spectral_radius >= 1:
         return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StablefitWarning)  # the figure has them at its foot
         found = model.connectivity()
-    yield _Section("Links", links.LINKS_TEXT, partial(links.links, found))
+    yield Section("Links", links.LINKS_TEXT, partial(links.links, found))
     spectra = partial(links.link_spectra, found, time_unit=model.summary.time_unit)
-    yield _Section("Spectra of the links", links.SPECTRA_TEXT, spectra)
+    yield Section("Spectra of the links", links.SPECTRA_TEXT, spectra)
 
 
 def _embed(figure: Figure) -> tuple[str, str | None]:

@@ -133,6 +133,12 @@ class Sweep:
         turn = np.minimum(2 * np.pi * self.plant.delay * np.diff(self.cycles), 2)
         arc = np.maximum(np.abs(np.diff(loop)), turn * size[:, 1:])
         nearest = np.minimum(distance[:, 1:], distance[:, :-1])
+        # The gain margin is read where the curve crosses the axis, however near to 0 that is.
+        crossing = size[:, 1:] * (
+            np.diff(loop.imag > 0) & (loop.real[:, 1:] < 0) & (size[:, 1:] < 1)
+        )
+        decides = crossing > np.maximum(0.8 * crossing.max(1, keepdims=True), 1e-3)
+        nearest = np.where(decides, np.minimum(2 * crossing, nearest), nearest)
         # Far from −1 only the count of turns matters, so that longer steps will do.
         steps = (arc / nearest / np.clip(nearest / 2, 1, 8)).max(0)
         steps[0] = 0  # nothing is slower than the first frequency above 0

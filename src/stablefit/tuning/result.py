@@ -54,11 +54,14 @@ class Labels:
     dt: float | None
     units: Mapping[str, str]
     time_unit: str | None
+    #: All of the model's outputs and inputs.
+    channels: tuple[tuple[str, ...], tuple[str, ...]]
 
     @classmethod
     def of(cls, summary: Summary, output: int, source: int) -> Self:
         names = summary.output_names[output], summary.input_names[source]
-        return cls(*names, summary.dt, summary.units, summary.time_unit)
+        channels = summary.output_names, summary.input_names
+        return cls(*names, summary.dt, summary.units, summary.time_unit, channels)
 
     @property
     def time(self) -> str:
@@ -160,6 +163,9 @@ class Tuning:
         facts = self.forms() | self.numbers()
         width = max(map(len, facts))
         lines = [f"  {name:<{width}}  {text}" for name, text in facts.items()]
+        lines += [
+            "  " + "".join(f"{cell:<16} " for cell in row) for row in self.relative_gain_table()
+        ]
         found = [f"{finding.grade}: {finding.words}" for finding in self.findings]
         return "\n".join([self.title, *lines, *self.remarks(), *found])
 
@@ -189,6 +195,15 @@ class Tuning:
             "settling time": self.settling_time.text(time, "too long to tell"),
             "actuator noise": f"{noise} rms, which is the sensor's times {gain}",
         }
+
+    def relative_gain_table(self) -> list[list[str]]:
+        """A header of the inputs, and a row for each output; nothing for a single loop."""
+        if self.relative_gains is None:
+            return []
+        outputs, inputs = self.labels.channels
+        rows = zip(outputs, self.relative_gains.round(2) + 0.0, strict=True)
+        body = ([spoken(name), *(f"{value:.2f}" for value in row)] for name, row in rows)
+        return [["relative gain", *map(spoken, inputs)], *body]
 
     def remarks(self) -> list[str]:
         """How to read the gains."""

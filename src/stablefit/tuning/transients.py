@@ -61,7 +61,7 @@ class Transients:
         while True:
             found = cls.of(sweep, controller, lags)
             stable = ~np.isnan(found.setpoint[:, 0])
-            if lags >= _MOST_LAGS or np.sum(np.isinf(found.settling_times()) & stable) <= 1:
+            if lags >= _MOST_LAGS or np.mean(np.isinf(found.settling_times()) & stable) < 0.03:
                 return found
             lags *= 4
 
