@@ -1,10 +1,11 @@
 """Print the table of ratios: `python -m benchmarks [PART ...]`."""
 
 import warnings
+from functools import partial
 
 import click
 
-from benchmarks import library, networks, peers, study
+from benchmarks import corpus, library, networks, peers, study
 from benchmarks.rows import Row
 
 QUICK = {
@@ -13,17 +14,24 @@ QUICK = {
     "wide": networks.wide_record,
     "start": library.start_up,
 }
-SLOW = {"peers": peers.defaults, "study": study.paper_study, "large": study.large_study}
+SLOW = {
+    "peers": peers.against_sippy,
+    "corpus": corpus.cpu_time,
+    "study": study.paper_study,
+    "large": study.large_study,
+}
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice([*QUICK, *SLOW, "all"]))
-def main(parts: tuple[str, ...]) -> None:
-    """Time the given parts; by default all but peers (2 minutes), study (5) and large (13)."""
+@corpus.record_option
+def main(parts: tuple[str, ...], records: tuple[str, ...]) -> None:
+    """Time the given parts; by default all but the slow peers, corpus, study and large."""
     warnings.simplefilter("ignore")
+    works = QUICK | SLOW | {"corpus": partial(corpus.cpu_time, records)}
     print(Row.HEADER)
     for part in [*QUICK, *SLOW] if "all" in parts else parts or QUICK:
-        for row in (QUICK | SLOW)[part]():
+        for row in works[part]():
             print(row, flush=True)
 
 

@@ -1,10 +1,8 @@
 """The study's speed, from whole runs in a scratch folder and the cost lines of their logs."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,11 +12,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.releases import FIRST, ROOT, checked_out
 from benchmarks.rows import Row
 from stablefit_study.jobs.accounts import accounts
-
-_ROOT = Path(__file__).parents[1]
-_RELEASE = "91bc716"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +27,7 @@ class Run:
 
 
 @cache
-def run_study(cores: int, runs: int, root: Path = _ROOT) -> Run:
+def run_study(cores: int, runs: int, root: Path = ROOT) -> Run:
     def cpu() -> float:
         times = os.times()
         return times.children_user + times.children_system
@@ -50,18 +46,15 @@ def run_study(cores: int, runs: int, root: Path = _ROOT) -> Run:
 
 def run_release(runs: int) -> Run:
     """The paper's study as the first release ran it, from this clone's history."""
-    packed = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as tar:
-        tar.extractall(folder, filter="data")
-        subprocess.run([sys.executable, "-m", "compileall", "-q", "src"], cwd=folder, check=True)
-        return run_study(2, runs, Path(folder))
+    with checked_out(FIRST) as root:
+        return run_study(2, runs, root)
 
 
 def paper_study(runs: int = 5000) -> Iterator[Row]:
     two, release, one = run_study(2, runs), run_release(runs), run_study(1, runs)
     overhead = two.cpu - two.jobs["work_seconds"].sum()
     yield Row("the paper's study on two cores, against 4 minutes", two.wall, 240, "s")
-    yield Row("the same against the release 0.1.0", two.wall, release.wall, "s", 1 / 2)
+    yield Row(f"the same against the release {FIRST}", two.wall, release.wall, "s", 1 / 2)
     yield Row(
         "its start-up and scheduling, against all its CPU time", overhead, two.cpu, "s", 1 / 3
     )

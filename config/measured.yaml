@@ -1,6 +1,7 @@
 # Public records, each fitted once and scored on the rows that follow. docs/evidence.md credits
 # them. `published` holds one figure for each output, from the examples in the documentation of
-# ControlSystemIdentification.jl 2.11.9. `release` is what the defaults of the release 0.1.0 gave.
+# ControlSystemIdentification.jl 2.11.9. The 20 records with a `release`, which is what the defaults
+# of that commit gave, are the corpus.
 # `auto` and `jax_sysid` get no hints; a `delay` here goes to the other methods.
 study: measured
 runs: 0
@@ -15,13 +16,13 @@ records:
     inputs: [1]
     outputs: [2]
     published: { simulation_fit: [89.42], prediction_fit: [95.46] }
-    release: { simulation_fit: 91.0 }
+    release: { commit: 2007c0c, simulation_fit: 85.6 }
   robot_arm:
     path: robot_arm.dat
     inputs: [1]
     outputs: [2]
     published: { simulation_fit: [94.08], prediction_fit: [98.85] }
-    release: { simulation_fit: 96.7 }
+    release: { commit: 2007c0c, simulation_fit: 96.7 }
   ballbeam:
     path: ballbeam.dat
     inputs: [1]
@@ -37,7 +38,7 @@ records:
     estimator: { delay: 0 }
     peers: &without_armax [auto, jax_sysid, arx, n4sid_bic]
     published: { prediction_fit: [86.1, 83.7, 83.9, 83.1, 90.3, 89.2] }
-    release: { simulation_fit: 33.1 }
+    release: { commit: 2007c0c, simulation_fit: 40.4 }
   evaporator:
     path: evaporator.dat
     inputs: [1, 2, 3]
@@ -47,52 +48,122 @@ records:
     forecast_steps: 5
     peers: *without_armax
     published: { forecast_mse: [0.058, 0.156, 0.019] }
-    release: { simulation_fit: 43.5 }
+    release: { commit: 2007c0c, simulation_fit: 59.3 }
   gas_furnace:
     path: gas-furnace.csv
     inputs: [InputGasRate]
     outputs: [CO2]
-    release: { simulation_fit: 54.4 }
+    release: { commit: 2007c0c, simulation_fit: 54.3 }
   energy_balance:
     path: energy_balance_data.txt
     inputs: [2, 3]
     outputs: [4, 5]
     window: 450
     peers: *without_armax
-    release: { simulation_fit: 70.5 }
+    release: { commit: 2007c0c, simulation_fit: 70.1 }
   step_test:
     path: data_step_test.csv
     inputs: [2]
     outputs: [3]
     window: 285
     test_samples: 286
-    release: { simulation_fit: 91.2 }
+    release: { commit: 2007c0c, simulation_fit: 92.4 }
   circles:
     path: circles_data.mat
     inputs: [cmd_acc]
     outputs: [acc]
     window: 1590
     test_samples: 1591
-    release: { simulation_fit: 77.3 }
+    release: { commit: 2007c0c, simulation_fit: 79.6 }
   cd_player_arm:
     path: CD_player_arm.dat
     inputs: [1, 2]
     outputs: [3, 4]
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { simulation_fit: -95.9 }
+    release: { commit: 2007c0c, simulation_fit: 64.1 }
   exchanger:
     path: exchanger.dat
     inputs: [2]
     outputs: [3]
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { simulation_fit: 8.9 }
+    release: { commit: 2007c0c, simulation_fit: 48.4 }
   tanks:
     path: dataBenchmark.csv
     inputs: [uEst]
     outputs: [yEst]
     continued_by: { inputs: [uVal], outputs: [yVal] }
-    release: { simulation_fit: 66.7 }
+    release: { commit: 2007c0c, simulation_fit: 67.8 }
+  winding:
+    path: winding.dat
+    inputs: [1, 2, 3, 4, 5]
+    outputs: [6, 7]
+    window: 1250
+    estimator: { delay: 0 }
+    peers: *without_armax
+    release: { commit: 2007c0c, simulation_fit: 28.6 }
+  heatshield:
+    path: heatshield.mat
+    inputs: [2]
+    outputs: [1]
+    window: 4860
+    release: { commit: 2007c0c, simulation_fit: 97.0 }
+  buck:
+    path: buck.csv
+    inputs: [input]
+    outputs: [y]
+    window: 700
+    release: { commit: 2007c0c, simulation_fit: 74.1 }
+  sbhs:
+    path: sbhs_prbs.txt
+    inputs: [2]
+    outputs: [4]
+    window: 698
+    reader: &even_rows { time: none }
+    release: { commit: 2007c0c, simulation_fit: 19.0 }
+  hoop:
+    path: hoop.mat
+    inputs: [u]
+    outputs: [y]
+    window: 5705
+    reader: *even_rows
+    release: { commit: 2007c0c, simulation_fit: 61.8 }
+  building:
+    path: building.csv
+    inputs: [Shelly_supply, temperature_2m, shortwave_radiation]
+    outputs: [Aqara_room]
+    window: 1140
+    hold_inputs: true
+    estimator: { delay: 0 }
+    peers: *without_armax
+    release: { commit: 2007c0c, simulation_fit: 28.5 }
+  emps:
+    path: DATA_EMPS.mat
+    inputs: [vir]
+    outputs: [qm]
+    window: 17388
+    reader: *even_rows
+    release: { commit: 2007c0c, simulation_fit: 73.4 }
+  well_germany:
+    path: well_germany_heads.csv
+    inputs_path: well_germany_weather.csv
+    inputs: [rr, et]
+    outputs: [head]
+    window: 5359 # days, to the end of 2016
+    hold_inputs: true
+    estimator: { delay: 0 }
+    peers: *without_armax
+    release: { commit: 2007c0c, simulation_fit: 22.5 }
+  well_sweden:
+    path: well_sweden_heads.csv
+    inputs_path: well_sweden_weather.csv
+    inputs: [rr, et]
+    outputs: [head]
+    window: 5477 # to the end of 2015
+    hold_inputs: true
+    estimator: { delay: 0 }
+    peers: *without_armax
+    release: { commit: 2007c0c, simulation_fit: 0 } # its run was not finite
   foetal_ecg: { path: foetal_ecg.dat, outputs: [2, 3, 4, 5, 6, 7, 8, 9], peers: &free [auto, arx, var] }
   eeg: { path: S001R01.edf, outputs: [Fz, Cz, Pz, Oz], peers: *free }

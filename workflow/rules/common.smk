@@ -93,6 +93,11 @@ def scenario_record(wildcards):
     return record_file(wildcards.study, record) if record else []
 
 
+def scenario_inputs(wildcards):
+    record = STUDIES[wildcards.study].inputs_record(wildcards.scenario)
+    return record_file(wildcards.study, record) if record else []
+
+
 def suite_settings(wildcards):
     suite = spec(wildcards)["suite"]
     try:

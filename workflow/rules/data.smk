@@ -22,6 +22,7 @@ rule simulate:
 rule read_record:
     input:
         record=scenario_record,
+        inputs=scenario_inputs,
     output:
         data="results/{study}/blocks/{scenario}/{block}/measured.nc",
     log:

@@ -19,7 +19,10 @@ $defs:
   release: &release
     type: object
     additionalProperties: false
-    properties: { error: { type: number }, simulation_fit: { type: number } }
+    properties:
+      commit: { type: string }
+      error: { type: number }
+      simulation_fit: { type: number }
   group: &group
     type: object
     additionalProperties: false
@@ -101,6 +104,8 @@ properties:
         outputs: *outputs
         inputs: *columns
         channels: { type: array, minItems: 1, items: *group }
+        inputs_path: { type: string, minLength: 1 }
+        hold_inputs: { type: boolean }
         continued_by: *group
         release: *release
         window: { type: integer, minimum: 10 }

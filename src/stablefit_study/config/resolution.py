@@ -67,16 +67,24 @@ class Study:
         record = spec.get("suite", spec).get("record")
         return {"path": record} if isinstance(record, str) else record
 
+    def inputs_record(self, scenario: str) -> Config | None:
+        """The same for a second file, which holds the inputs."""
+        path = (self.record(scenario) or {}).get("inputs_path")
+        return {"path": path} if path else None
+
     @property
     def records(self) -> list[Config]:
-        return [record for name in self.scenarios if (record := self.record(name))]
+        found = (
+            find(name) for name in self.scenarios for find in (self.record, self.inputs_record)
+        )
+        return list(filter(None, found))
 
 
 def portable(settings: Config) -> dict[str, Any]:
     """Settings with the path of each record cut down to the file's name."""
 
     def cut(key: str, value: Any) -> Any:
-        if key in ("path", "record") and isinstance(value, str):
+        if key in ("path", "inputs_path", "record") and isinstance(value, str):
             return Path(value).name
         return portable(value) if isinstance(value, Mapping) else value
 
@@ -177,6 +185,8 @@ def _record(name: str, record: Config) -> dict[str, Any]:
     groups = filter(None, [*channels, record.get("continued_by")])
     if len({(len(group["outputs"]), len(group.get("inputs", ()))) for group in groups}) > 1:
         raise StablefitError(f"Config, at records.{name}: the groups of channels differ in size.")
+    if "inputs_path" in record and not channels[0].get("inputs"):
+        raise StablefitError(f"Config, at records.{name}: inputs_path needs inputs.")
     own = set(record) - {*_INHERITED, "outputs", "inputs"}
     return {key: record[key] for key in sorted(own)} | {"channels": channels}
 

@@ -39,6 +39,7 @@ _METHODS = {
     "jax_sysid": ("jax-sysid", "#d55e00"),
     "floor": ("Floor", INK),
     "truth": ("True predictor", "#ffffff"),
+    "release": ("Earlier release", GREY),
     "published": ("Published", INK),
 }
 

@@ -27,7 +27,7 @@ def _solve(case: Case, order: int) -> Fit:
 
 
 def _regress(case: Case, order: int) -> Regression:
-    record, offset = case.trial.record(), bool(case.estimator["offset"])
+    record, offset = case.trial.without_gaps().record(), bool(case.estimator["offset"])
     return regress(record, Scaling.of(record, offset), order, case.estimator["delay"], offset)
 
 
@@ -68,6 +68,6 @@ def var(case: Case) -> Fit:
 
     if case.trial.u.size:
         raise StablefitError("A VAR serves records with no input.")
-    problem = VAR(case.trial.y)
+    problem = VAR(case.trial.without_gaps().y)
     result = problem.fit(max(problem.select_order(_longest_order(case)).bic, 1))
     return Fit(ArxCoefficients.single(result.coefs, result.coefs[:, :, :0], result.intercept, 1))

@@ -58,7 +58,7 @@ def _n4sid(y: Array, u: Array, order: int, delay: int) -> System:
 
 def _centred(case: Case) -> tuple[Array, Array, Array]:
     """y and u less their means if an offset is wanted, and those levels."""
-    both = np.hstack([case.trial.y, case.trial.u])
+    both = np.hstack([case.trial.without_gaps().y, case.trial.u])
     levels = both.mean(0) * bool(case.estimator["offset"])
     y, u = np.hsplit(both - levels, [case.trial.y.shape[1]])
     return y, u, levels

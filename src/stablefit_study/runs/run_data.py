@@ -1,10 +1,11 @@
 """A block of runs' data, simulated or measured, as the later stages see it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stablefit._typing import Array
@@ -43,8 +44,24 @@ class Trial:
     def record(self) -> Record:
         return make_record(self.y, self.u if self.u.size else None)
 
+    def without_gaps(self) -> "Trial":
+        """For a method that takes no missing output.
+
+        Those before the scored rows are interpolated, as its user would do. Later ones hold the
+        last reading, so that no prediction sees the future.
+        """
+        if not (np.isnan(self.y).any() or np.isnan(self.y_test).any()):
+            return self
+        past, scored = np.split(self.y_test, [self.test_start])
+        y_test = pd.DataFrame(np.vstack([_interpolated(past), scored])).ffill().to_numpy()
+        return replace(self, y=_interpolated(self.y), y_test=y_test)
+
     def estimate(self, estimator: Mapping[str, Any], **known: Any) -> Estimate:
         return estimate(self.record(), **estimator, **known)
+
+
+def _interpolated(y: Array) -> Array:
+    return pd.DataFrame(y).interpolate(limit_direction="both").to_numpy()
 
 
 def mean_fit(y: Array, estimate: Array) -> float:

@@ -80,7 +80,8 @@ def _on_a_record(
     y, u, start = trial.y_test, trial.u_test, trial.test_start
     found = {"ahead": _predict(ensemble, y, u, settings["forecast_steps"])[start:]}
     if u.size:
-        return found | {"free_run": simulation.simulate(ensemble, u[start:], y[:start], u[:start])}
+        past = trial.without_gaps().y_test[:start]
+        return found | {"free_run": simulation.simulate(ensemble, u[start:], past, u[:start])}
     residuals = (trial.y - _predict(ensemble, trial.y, trial.u, 1))[ensemble.order :]
     residuals = residuals[~np.isnan(residuals).any(1)]
     noise = responses.frequency_responses(ensemble, np.fft.rfftfreq(SEGMENT))[1]
@@ -92,7 +93,7 @@ def _of_system(
     system: System, levels: Array | None, trial: Trial, settings: Mapping[str, Any]
 ) -> Answers:
     assert levels is not None
-    y, start = trial.y_test, trial.test_start
+    y, start = trial.without_gaps().y_test, trial.test_start
     innovations = system.innovations(y - levels[: y.shape[1]], trial.u_test - levels[y.shape[1] :])
     found = Answers(independent_radius(system), system.order, one_step=(y - innovations)[start:])
     if trial.truth:

@@ -45,7 +45,10 @@ def on_held_out(answers: Answers, trial: Trial) -> dict[str, float]:
             fit = mean_fit(y, values)
             # With every sample at hand, only a model that has run off gives no number.
             scores[name] = -np.inf if np.isnan(fit) and trial.truth else fit
-    if answers.ahead is not None:
+    has_run_off = answers.free_run is not None and np.isnan(answers.free_run).any()
+    if has_run_off and not np.isnan(trial.u_test).any():
+        scores["simulation_fit"] = -np.inf  # or those rows would drop out, and flatter it
+    if answers.ahead is not None and not np.isnan(y - answers.ahead).all():
         scores["forecast_mse"] = float(np.nanmean((y - answers.ahead) ** 2))
     if answers.spectrum is not None and len(y) >= 2 * SEGMENT:
         scores["spectrum_error"] = _spectrum_error(answers.spectrum, y)

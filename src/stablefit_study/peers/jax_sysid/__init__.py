@@ -17,7 +17,7 @@ from stablefit_study.runs.method_results import Fit
 from stablefit_study.runs.selection import Case
 
 ABSENT = "jax-sysid did not run, since it is not installed: `make jax-sysid` does that."
-_STATES = (1, 2, 4, 8)
+STATES = (1, 2, 4, 8)
 _ONE_THREAD = {"XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"}
 
 
@@ -49,7 +49,7 @@ def jax_sysid(case: Case) -> Fit:
     """The best of 1, 2, 4 and 8 states by BIC. It runs on from its fitted initial state."""
     if interpreter("jax_sysid") is None:
         return Fit(None, ABSENT, ran=False)
-    y, u = case.trial.y, case.trial.u_test
+    y, u = case.trial.without_gaps().y, case.trial.u_test
     if case.trial.truth or not u.size:
         raise StablefitError("This peer serves measured records with an input.")
 
@@ -59,6 +59,6 @@ def jax_sysid(case: Case) -> Fit:
         value = len(y) * np.log(squares).sum() + np.log(len(y)) * parameters
         return np.inf if np.isnan(value) else value
 
-    best = min(identify(y, u, _STATES), key=criterion)
+    best = min(identify(y, u, STATES), key=criterion)
     radius = np.abs(np.linalg.eigvals(best["A"])).max()
     return Fit(Answers(radius, len(best["A"]), free_run=best["free_run"][len(y) :]))
