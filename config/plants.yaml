@@ -1,4 +1,4 @@
-# Plants as engineers log them, fitted with no hints. stablefit_study/suites/plants/kinds.py
+# Plants as engineers log them, fitted with no hints. stablefit_study/suites/plants/
 # describes each kind.
 study: plants
 runs: 0
@@ -40,3 +40,7 @@ scenarios:
   unsettled: { runs: 30, suite: { name: plants, kind: unsettled } }
   clipped: { runs: 30, suite: { name: plants, kind: clipped } }
   curved: { runs: 30, suite: { name: plants, kind: curved } }
+  mildly_curved: { runs: 30, suite: { name: plants, kind: mildly_curved } }
+  heavy_tails: { runs: 30, suite: { name: plants, kind: heavy_tails } }
+  ripple: { runs: 30, suite: { name: plants, kind: ripple } }
+  noisy_input: { runs: 30, suite: { name: plants, kind: noisy_input } }

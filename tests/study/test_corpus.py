@@ -49,6 +49,7 @@ def test_the_inputs_file_gives_the_grid(well, hold):
     np.testing.assert_allclose(trial.u_test[:, 0], frame["rain"].where(is_known))
 
 
+@pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 def test_outputs_off_the_grid_and_an_uneven_grid_are_refused(well):
     frame, heads, rain = well
     frame.shift(12, "h").to_csv(rain)

@@ -22,6 +22,6 @@ TABLES = {
     "sensitivity": ("robustness", "selection"),
     "eeg": ("windows",),
     "measured": ("published", "free_runs", "aims"),
-    "plants": ("kinds", "numbers", "warnings"),
+    "plants": ("kinds", "numbers", "warnings", "imperfect"),
     "networks": ("accuracy", "calibration", "halves"),
 }

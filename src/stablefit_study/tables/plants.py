@@ -79,15 +79,17 @@ def numbers(results: Results) -> Table:
 
 
 def warnings(results: Results) -> Table:
+    from stablefit_study.suites.plants.imperfect import IMPERFECT
     from stablefit_study.suites.plants.kinds import DAMAGED, MISLEADING
 
     parts = parts_with(results, "warned")
+    unsound = MISLEADING | DAMAGED | IMPERFECT
     misleading = {kind: [part] for kind, part in parts.items() if kind in MISLEADING}
     groups = {
         **misleading,
         "all misleading kinds": [part for (part,) in misleading.values()],
         "all damaged kinds": [part for kind, part in parts.items() if kind in DAMAGED],
-        "all sound kinds": [p for kind, p in parts.items() if kind not in MISLEADING | DAMAGED],
+        "all sound kinds": [p for kind, p in parts.items() if kind not in unsound],
     }
     limited = {"all misleading kinds": "silently wrong", "all sound kinds": "warned"}
     rows = []
@@ -105,5 +107,28 @@ def warnings(results: Results) -> Table:
         "Shares of runs. One is silently wrong if a true gain is outside its interval and more "
         "than 5% away, with no warning. At most 5% of the misleading runs may be, and at most 5% "
         "of the sound ones may get a warning."
+    )
+    return Table(caption, rows, _NONE)
+
+
+def imperfect(results: Results) -> Table:
+    from stablefit_study.suites.plants.imperfect import IMPERFECT
+
+    rows = [
+        {
+            "kind": kind,
+            "runs": len(part),
+            "gain covered": _mean(_values([part], "covered")),
+            "error of the gain": part.median("gain", "auto"),
+            "error of the step response": part.median("error", "auto"),
+            "warned": _mean(_values([part], "warned")),
+            "silently wrong": _mean(_values([part], "silently_wrong")),
+        }
+        for kind, part in parts_with(results, "covered").items()
+        if kind in IMPERFECT
+    ]
+    caption = (
+        "Kinds that break an assumption a little: the share of runs whose 90% interval holds the "
+        "true gain, median relative errors, and the shares warned and silently wrong."
     )
     return Table(caption, rows, _NONE)

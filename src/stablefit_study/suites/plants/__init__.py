@@ -12,10 +12,11 @@ from stablefit.fitting import fit
 from stablefit.models.model import Model
 from stablefit_study.suites import Score
 from stablefit_study.suites.plants.floor import floor
+from stablefit_study.suites.plants.imperfect import IMPERFECT
 from stablefit_study.suites.plants.kinds import DAMAGED, MISLEADING, NO_INPUT, PLANTS, Experiment
 from stablefit_study.suites.plants.plant import Plant
 
-KINDS = PLANTS | DAMAGED | NO_INPUT | MISLEADING
+KINDS = PLANTS | DAMAGED | NO_INPUT | MISLEADING | IMPERFECT
 _RELATIVE = Score("relative error", worst=np.inf, tolerance=(0.25, 2e-3))
 _COUNT = Score("1 if so, and else 0", tolerance=(0, 0.51))
 SCORES = {
