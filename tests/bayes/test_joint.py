@@ -28,10 +28,14 @@ def frame(seed, noise, rows=1500):
 def test_the_estimate_is_stable_and_has_every_mode_where_separate_priors_are_not(monkeypatch):
     found = estimate(frame(1, 1e-6), order=16, kernel="resonant")
     assert found.is_joint and "share one prior" in found.fallbacks[0]
-    f = np.hstack(list(found.f))
-    poles = np.linalg.eigvals(np.vstack([f, np.eye(75, 80)]))
+    phi, y = np.split(found.regression.triangle, [80], axis=1)
+    poles, least_squares = (
+        np.linalg.eigvals(np.vstack([np.hstack(list(f)), np.eye(75, 80)]))
+        for f in (found.f, found.regression.feedback(np.linalg.lstsq(phi, y)[0].T))
+    )
     assert np.abs(poles).max() < 1
-    assert np.abs(poles[:, None] - POLES).min(0).max() < 0.005
+    errors = [np.abs(each[:, None] - POLES).min(0) for each in (poles, least_squares)]
+    assert errors[0] == pytest.approx(errors[1], abs=0.001)
 
     monkeypatch.setattr(joint, "REJECTED", np.inf)
     apart = estimate(frame(1, 1e-6), order=16, kernel="resonant")
