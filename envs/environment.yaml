@@ -36,3 +36,4 @@ dependencies:
       - threadpoolctl==3.8.0
       - tqdm==4.70.2
       - xarray==2026.9.0
+      - xlrd==2.0.2

@@ -148,7 +148,8 @@ def _validate(
     usual = method_of("auto" if model.summary.automatic else model.method).outliers
     if arguments.get("outliers", usual) == "drop":
         record = without_damage(record)[0]
-    u_before = checked_before(arguments.get("u_before"), model.input_names)
+    level = {**sources.level_before(recordings), **arguments}.get("u_before")
+    u_before = checked_before(level, model.input_names)
     scored = model.ensemble, model.summary, record.segments, starts, horizon
     try:
         return validate(*scored, u_before=u_before, logged=logged)

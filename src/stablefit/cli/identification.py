@@ -147,6 +147,7 @@ def identify(
     pairs = list(zip(recordings, rows, strict=True))
     y = [recording.y.iloc[: part.stop] for recording, part in pairs]
     u = [recording.u.iloc[: part.stop] for recording, part in pairs if recording.u is not None]
+    arguments = {**sources.level_before(recordings), **arguments}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StablefitWarning)
         model = stablefit.fit(y, u or None, dt=sources.shared_dt(recordings), **arguments)

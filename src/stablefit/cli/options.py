@@ -146,4 +146,10 @@ _READING = (
         metavar="COLUMN",
         help="In a table of (channel, time, value) rows, the column that names the channel.",
     ),
+    click.option(
+        "--step",
+        multiple=True,
+        metavar="[NAME=]FIRST,LEVEL@TIME,...",
+        help="An input that was not logged, such as pwm=0,255@1.5,0@20, with times as in the file.",
+    ),
 )

@@ -61,7 +61,10 @@ def load(
     usual_dt: float | None = None,
 ) -> Channels:
     """Read one recording, and pass on what the reader has to say about it."""
-    return _told(_load(paths, outputs, inputs, reading, usual_dt))
+    from stablefit.reading.selection import load_channels
+
+    options = reader_options(reading, usual_dt)
+    return _told(load_channels(paths, outputs, inputs, usual_dt=usual_dt, **options))
 
 
 def load_all(
@@ -78,11 +81,14 @@ def load_all(
         hint = " If the files are channels of one recording, give --join." * (len(groups) > 1)
         raise DataError(f"{error}{hint}") from None
     # Uneven recordings take the grid of the even ones, or else the coarsest of their own.
-    even = shared_dt([each for each in loaded if not each.is_resampled])
-    grid = even or max((each.dt or 0 for each in loaded), default=None)
+    even = shared_dt([parts[0] for parts in loaded if not parts[0].is_resampled])
+    grid = even or max((parts[0].dt or 0 for parts in loaded), default=None)
     first, *others = (
-        _told(_load(group, *chosen, grid) if each.is_resampled and each.dt != grid else each)
-        for group, each in zip(groups, loaded, strict=True)
+        _told(part)
+        for group, parts in zip(groups, loaded, strict=True)
+        for part in (
+            _load(group, *chosen, grid) if parts[0].is_resampled and parts[0].dt != grid else parts
+        )
     )
     recordings = [first]
     for other in others:
@@ -102,6 +108,14 @@ def shared_dt(recordings: Sequence[Channels]) -> float | None:
     return shared_rate([recording.dt for recording in recordings if recording.dt is not None])
 
 
+def level_before(recordings: Sequence[Channels]) -> dict[str, Any]:
+    """`u_before` for `fit`, if all the recordings show the same level before a first step."""
+    from stablefit.reading.arrays import shared_level
+
+    level = shared_level([recording.u_before for recording in recordings])
+    return {} if level is None else {"u_before": level.tolist()}
+
+
 def as_segment(recording: Channels) -> Segment:
     from stablefit.records.record import Segment
 
@@ -115,11 +129,11 @@ def _load(
     inputs: Sequence[str],
     reading: Mapping[str, Any],
     usual_dt: float | None = None,
-) -> Channels:
-    from stablefit.reading.selection import load_channels
+) -> list[Channels]:
+    from stablefit.reading.selection import load_recordings
 
     options = reader_options(reading, usual_dt)
-    return load_channels(paths, outputs, inputs, usual_dt=usual_dt, **options)
+    return load_recordings(paths, outputs, inputs, usual_dt=usual_dt, **options)
 
 
 def _told(recording: Channels) -> Channels:

@@ -1,7 +1,7 @@
 """Chosen columns of a table, side by side in time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from stablefit.reading.table import Column, Table, sample_number
 from stablefit.reading.time.changes import is_log_of_changes, logged_signal
 from stablefit.reading.time.columns import Clock
 from stablefit.reading.time.grids import Grid, elapsed
+from stablefit.reading.time.pauses import Pauses
 from stablefit.reading.time.repair import Timeline, counted_grid, find_timeline
 from stablefit.reading.time.resampling import Resampled, needs_resampling, resample, resample_rows
 from stablefit.reading.units import unit_in
@@ -55,6 +56,10 @@ class Sampled:
         Floats, dates or durations, if the file has a column of them.
     notes : tuple of str
     is_resampled : bool
+    before : (channels,) array or None
+        The state before a step in the first row.
+    starts : tuple of int
+        The rows that follow a pause too long to fill, and so begin another recording.
     """
 
     values: Array
@@ -63,6 +68,8 @@ class Sampled:
     stamps: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     is_resampled: bool = False
+    before: Array | None = None
+    starts: tuple[int, ...] = ()
 
     def frame(self, columns: Sequence[Column], first: int = 0) -> pd.DataFrame:
         """The channels from number `first` on, which are these `columns`, with their units."""
@@ -83,15 +90,46 @@ def sample(
         raise DataError(" ".join(words))
     channels = [table.channel(column) for column in columns]
     if any(column.stamps is not None for column in columns):
-        return _sample_apart(table, columns, channels, held, clock, pace)
-
-    if clock and not clock.is_counter:
+        clocks = _stamps_of(table, columns, clock)
+        pauses = Pauses.among(clocks)
+        unit = clock.time_unit if clock and not clock.is_counter else table.time_unit
+        sampled = _sample_apart(
+            columns, channels, held, list(map(pauses.shorten, clocks)), pace, unit
+        )
+        sampled = _cut(sampled, pauses)
+    elif clock and not clock.is_counter:
         refuse_stacked(table, clock)
+        pauses = Pauses.among([clock.stamps])
+        stamps = pauses.shorten(clock.stamps)
         measured = [v for c, v in zip(columns, channels, strict=True) if c is not clock.column]
         what = f"the time in column {clock.column.name!r}"
         advice = _ADVICE if table.has_variables else _ADVICE + _LATER_LINE
-        line = find_timeline(elapsed(clock.stamps), measured, what, table.place, advice)
-        return _sample_rows(line, clock.stamps, channels, held, table.place, pace, clock.time_unit)
+        line = find_timeline(elapsed(stamps), measured, what, table.place, advice)
+        sampled = _sample_rows(line, stamps, channels, held, table.place, pace, clock.time_unit)
+        sampled = _cut(sampled, pauses)
+    else:
+        sampled = _sample_counted(table, channels, held, clock, pace)
+    if all(column.before is None for column in columns):
+        return sampled
+    first = sampled.values[0] if sampled.before is None else sampled.before
+    stated = [v if c.before is None else c.before for c, v in zip(columns, first, strict=True)]
+    return replace(sampled, before=np.array(stated))
+
+
+def _cut(sampled: Sampled, pauses: Pauses) -> Sampled:
+    """Undo the shortening of the pauses, and drop the rows within them."""
+    if sampled.stamps is None or not len(pauses.stops):
+        return sampled
+    rows, stamps, starts = pauses.restore(sampled.stamps)
+    note = f"The time has long pauses, so the rows are {len(starts) + 1} separate recordings."
+    values, notes = sampled.values[rows], (*sampled.notes, note)
+    return replace(sampled, values=values, stamps=stamps, notes=notes, starts=starts)
+
+
+def _sample_counted(
+    table: Table, channels: Sequence[Array], held: Sequence[bool], clock: Clock | None, pace: Pace
+) -> Sampled:
+    """Rows that have no stamps, and at most a number."""
     grid = Grid()
     if clock:
         what = f"the row number in column {clock.column.name!r}"
@@ -128,11 +166,13 @@ def _sample_rows(
     unit: str | None,
 ) -> Sampled:
     notes = line.notes
+    before = None if line.before is None else np.array([each[line.before] for each in channels])
     if line.grid is None:
         steps = np.diff(line.times)
         notes += (f"The time is uneven, in steps from {steps.min():.3g} to {steps.max():.3g}.",)
     if not pace.never and (pace.always or needs_resampling(line, pace.dt)):
-        return _of_resampled(resample_rows(line, channels, held, pace.dt), stamps, unit, notes)
+        done = resample_rows(line, channels, held, pace.dt)
+        return replace(_of_resampled(done, stamps, unit, notes), before=before)
     grid = line.grid or Grid()
     values = grid.spread(np.stack([line.kept(each) for each in channels]).T)
     if grid.positions is not None:
@@ -141,18 +181,11 @@ def _sample_rows(
         stamps = _like(stamps, line.times) if line.is_repaired else line.kept(stamps)
     rows = line.kept(np.arange(len(channels[0])))
     notes += _gap_notes(grid, lambda row: place(int(rows[row])))
-    return Sampled(values, grid.dt, unit, stamps, notes)
+    return Sampled(values, grid.dt, unit, stamps, notes, before=before)
 
 
-def _sample_apart(
-    table: Table,
-    columns: Sequence[Column],
-    channels: Sequence[Array],
-    held: Sequence[bool],
-    clock: Clock | None,
-    pace: Pace,
-) -> Sampled:
-    """Channels of which some have stamps of their own."""
+def _stamps_of(table: Table, columns: Sequence[Column], clock: Clock | None) -> list[np.ndarray]:
+    """The time of each channel, where some have stamps of their own."""
     stamps = []
     for column in columns:
         if column.stamps is not None:
@@ -163,13 +196,28 @@ def _sample_apart(
             stamps.append(np.arange(len(column.checked())) * table.dt)
         else:
             raise DataError(f"{column.name!r} has no time, so it cannot go with the others.")
-    if len({each.dtype.kind for each in stamps}) > 1:  # durations beside seconds
-        stamps = [s if s.dtype.kind == "f" else s / np.timedelta64(1, "s") for s in stamps]
+    kinds = {each.dtype.kind for each in stamps}
+    if "M" in kinds and len(kinds) > 1:
+        raise DataError("some of the channels have dates and others do not. Choose one kind.")
+    if len(kinds) > 1:  # durations beside seconds
+        return [s if s.dtype.kind == "f" else s / np.timedelta64(1, "s") for s in stamps]
+    return stamps
+
+
+def _sample_apart(
+    columns: Sequence[Column],
+    channels: Sequence[Array],
+    held: Sequence[bool],
+    stamps: Sequence[np.ndarray],
+    pace: Pace,
+    unit: str | None,
+) -> Sampled:
+    """Channels that each have their `stamps`."""
     find = partial(find_timeline, place=sample_number, advice="leave that channel out")
     first = stamps[0]
     if all(np.array_equal(each, first) for each in stamps) and not all(held):
         line = find(elapsed(first), channels, f"the time of {columns[0].name!r}")
-        return _sample_rows(line, first, channels, held, sample_number, pace, table.time_unit)
+        return _sample_rows(line, first, channels, held, sample_number, pace, unit)
 
     signals, notes = [], []
     for column, own, values, is_held in zip(columns, stamps, channels, held, strict=True):
@@ -180,7 +228,7 @@ def _sample_apart(
             notes += [f"In {column.name!r}: {note}" for note in line.notes[:1]]
         if len(signals[-1].times) > len(line.times):
             notes.append(f"{column.name!r} is logged on change, and keeps its value while at rest.")
-    return _of_resampled(resample(signals, pace.dt), first, table.time_unit, tuple(notes))
+    return _of_resampled(resample(signals, pace.dt), first, unit, tuple(notes))
 
 
 def _of_resampled(

@@ -13,7 +13,7 @@ from stablefit._typing import Array
 from stablefit.errors import DataError, StablefitWarning
 from stablefit.reading import electrophysiology
 from stablefit.reading.blocks import Block, to_block
-from stablefit.reading.indexes import Timed, read_index
+from stablefit.reading.indexes import Timed, read_index, split_at_pauses
 from stablefit.reading.limits import check_size
 from stablefit.reading.names import listing
 from stablefit.reading.time.resampling import SAME_RATE
@@ -73,6 +73,8 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
     notes = [n for block in output_blocks + input_blocks for n in block.attrs.get("left_out", ())]
     notes += [note for recording in recordings for note in recording.notes]
     units = _units(output_blocks, output_names, notes) | _units(input_blocks, input_names, notes)
+    if u_before is None:
+        u_before = shared_level([recording.u_before for recording in recordings])
     record = Record(
         tuple(segments),
         output_names,
@@ -138,12 +140,12 @@ def recordings_of(data: Any) -> list[Any]:
     if electrophysiology.is_mne(data):
         return electrophysiology.recordings_of(data)
     if not isinstance(data, list | tuple) or not data:
-        return [data]
+        return split_at_pauses(data)
     first = data[0]
     if electrophysiology.is_mne(first):
         return [recording for item in data for recording in recordings_of(item)]
     if getattr(first, "ndim", 0) or hasattr(first, "data_vars"):
-        return list(data)
+        return [recording for item in data for recording in split_at_pauses(item)]
     if isinstance(first, list | tuple) and all(isinstance(item, list | tuple) for item in data):
         lengths = {len(item) for item in data}
         too_long_for_rows = len(lengths) > 1 and min(lengths) > len(data)
@@ -223,6 +225,13 @@ def _labelled(y: Block, u: Block, suffix: str) -> Block:
     # A column that was taken for the time only because it rises turns out to be a channel.
     is_channel = block.attrs.get("guessed_time") in (*(y.names or ()), *(u.names or ()))
     return replace(block, index=None, attrs={}) if is_channel else block
+
+
+def shared_level(levels: Sequence[Array | None]) -> Array | None:
+    """The inputs' level before the first row, if every recording shows the same one."""
+    first = levels[0]
+    is_shared = first is not None and all(np.array_equal(first, each) for each in levels)  # type: ignore[arg-type]
+    return first if is_shared else None
 
 
 def shared_rate(rates: list[float]) -> float | None:

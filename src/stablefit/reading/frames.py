@@ -2,24 +2,33 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from stablefit.errors import StablefitWarning
-from stablefit.reading.alignment import Pace, sample, seldom_changed
+from stablefit.reading.alignment import Pace, Sampled, sample, seldom_changed
 from stablefit.reading.names import listing
 from stablefit.reading.opening import (
     Choice,
     Source,
+    as_list,
     choose,
     default_channels,
     name_of,
     naming,
     open_table,
 )
-from stablefit.reading.table import ReaderOptions, Table
-from stablefit.reading.time.columns import Clock, find_clock, unused_time_notes
+from stablefit.reading.steps import parse_steps, stated_column
+from stablefit.reading.table import Column, ReaderOptions, Table
+from stablefit.reading.time.columns import (
+    Clock,
+    find_clock,
+    is_bookkeeping,
+    unused_time_notes,
+    with_own_clocks,
+)
 from stablefit.reading.time.grids import elapsed, find_grid
 
 
@@ -36,6 +45,7 @@ def read(
     header_row: int | None = None,
     skip_rows: int | None = None,
     long: Choice | None = None,
+    step: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read a file of measurements: text, a workbook, MAT, TDMS, EDF, netCDF and more.
 
@@ -64,6 +74,9 @@ def read(
         The number of lines at the top that hold no data.
     long : name or number from 1, optional
         In a table with one row for each channel and time, the column that names the channel.
+    step : str, or a list of them, optional
+        Adds an input that was not logged: ``"pwm=0,255@1.5,0@20"`` is 0 at first, 255 from time
+        1.5 and 0 from 20. Times are as in the file. ``"0,255"`` steps in the first row.
 
     Returns
     -------
@@ -81,18 +94,22 @@ def read(
     options = ReaderOptions(
         separator, decimal, encoding, sheet, date_format, header_row, skip_rows, long
     )
-    table, time = open_table(path, time, options)
+    stated = parse_steps(step)
+    wanted = [each for each in as_list(columns) if each not in stated]
+    table, time = open_table(path, time, options, wanted)
     with naming(path):
         notes = list(table.notes)
-        chosen = choose(table, columns, notes) or default_channels(table.columns, notes)
-        clock = _find_clock(table, time, notes)
-        held = seldom_changed(chosen)
-        sampled = sample(table, chosen, held, clock, Pace(never=True))
+        chosen = choose(table, wanted, notes)
+        clock = _find_clock(table, time, chosen, bool(stated), notes)
+        if chosen and time is None:
+            chosen = with_own_clocks(table, chosen, clock)
+        chosen = chosen or default_channels(table, table.columns, clock, notes)
+        held = seldom_changed(chosen) + [True] * len(stated)
+        chosen += [stated_column(each, table, clock, chosen, None) for each in stated.values()]
+        sampled = _with_row_before(sample(table, chosen, held, clock, Pace(never=True)), notes)
     frame = sampled.frame(chosen)
     if sampled.stamps is not None:
         frame.index = pd.Index(sampled.stamps)
-    elif sampled.dt:
-        frame.index = pd.Index(np.arange(len(frame)) * sampled.dt)
     if clock and clock.is_guess:
         frame.attrs["guessed_time"] = clock.column.name
     notes += sampled.notes
@@ -106,9 +123,28 @@ def read(
     return frame
 
 
-def _find_clock(table: Table, time: Choice | None, notes: list[str]) -> Clock | None:
+def _with_row_before(sampled: Sampled, notes: list[str]) -> Sampled:
+    """With stamps, and the state before a first step in a row of its own, as `fit` takes it."""
+    stamps, values = sampled.stamps, sampled.values
+    if stamps is None and sampled.dt:
+        stamps = np.arange(len(values)) * sampled.dt
+    if sampled.before is None or np.array_equal(sampled.before, values[0], equal_nan=True):
+        return replace(sampled, stamps=stamps)
+    if stamps is None:
+        notes.append("With no time, the rows cannot show the level before them: give fit u_before.")
+        return sampled
+    notes.append("The first two rows share their stamp: they are before and after a step.")
+    values, stamps = np.vstack([sampled.before, values]), np.concatenate([stamps[:1], stamps])
+    return replace(sampled, values=values, stamps=stamps)
+
+
+def _find_clock(
+    table: Table, time: Choice | None, chosen: Sequence[Column], is_needed: bool, notes: list[str]
+) -> Clock | None:
     """The clock. Any column may be a channel here, so a guess must matter to be made."""
-    clock = find_clock(table, time, ())
+    # A chosen column may be the time itself, but then it says so, or is first in its table.
+    channels = [c for c in chosen if not is_bookkeeping(c) and c is not table.columns[0]]
+    clock = find_clock(table, time, channels)
     if clock is None:
         notes += unused_time_notes(table, ()) if time is None else []
         return None
@@ -118,7 +154,7 @@ def _find_clock(table: Table, time: Choice | None, notes: list[str]) -> Clock | 
         if clock.is_counter or not (steps >= 0).all():
             return None
         grid = find_grid(times) if steps.all() else None
-        if grid and grid.positions is None and not (table.has_variables or table.dt):
+        if grid and grid.positions is None and not (table.has_variables or table.dt or is_needed):
             return None
         notes.append(f"Column {clock.column.name!r} rises throughout, and was taken as the time.")
     notes += clock.notes

@@ -2,14 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 from stablefit._typing import Array
+from stablefit.errors import DataError
 from stablefit.reading.blocks import Block
 from stablefit.reading.names import is_time_name
 from stablefit.reading.time.grids import elapsed, plain_stamps
-from stablefit.reading.time.repair import Timeline, counted_grid, find_timeline
+from stablefit.reading.time.pauses import rows_after_pauses
+from stablefit.reading.time.repair import Timeline, counted_grid, find_timeline, level_before
 from stablefit.reading.time.resampling import SAME_RATE, needs_resampling, resample_rows
-from stablefit.reading.units import seconds_in_name, seconds_per
+from stablefit.reading.units import seconds_in_name, seconds_per, seconds_per_count
 
 _ADVICE = "pass plain arrays to take the rows as evenly spaced"
 
@@ -26,6 +30,8 @@ class Timed:
     time_unit : "s" or None
     stated_dt : float or None
         The sample time that the data were read with, if they have no index to show it.
+    u_before : (nu,) array or None
+        The inputs in a row that shares the first stamp, and so shows the state before a step.
     """
 
     y: Array
@@ -36,6 +42,7 @@ class Timed:
     time_unit: str | None = None
     stated_dt: float | None = None
     notes: tuple[str, ...] = ()
+    u_before: Array | None = None
 
     @property
     def is_uneven(self) -> bool:
@@ -80,6 +87,8 @@ def read_index(block: Block, y: Array, u: Array, what: str) -> Timed:
     kind, name = index.dtype.kind, str(index.name)
     describe = (f"The index of {what}", lambda row: f"row {row} ({index[row]})", _ADVICE)
     scale = seconds_per(block.unit(name)) or (is_time_name(name) and seconds_in_name(name))
+    if not scale and kind in "iuf" and is_time_name(name) and len(index):
+        scale = seconds_per_count(index[0])
     if not (kind in "mMf" or (kind in "iu" and (scale or is_time_name(name)))):
         is_range = hasattr(index, "step")
         if kind not in "iu" or is_range or not (index.is_monotonic_increasing and index.is_unique):
@@ -94,5 +103,21 @@ def read_index(block: Block, y: Array, u: Array, what: str) -> Timed:
         times, unit = times * scale, "s"
     elif index.name is not None:  # no longer the index that the attrs describe
         unit = None
+    if len(firsts := rows_after_pauses(times)):
+        raise DataError(
+            f"{describe[0]} has a long pause before {describe[1](firsts[0])}, so it holds several "
+            "recordings. Pass one at a time."
+        )
     line = find_timeline(times, [*y.T, *u.T], *describe)
-    return Timed(y, u, what, line, line.grid.dt if line.grid else None, unit)
+    before = None if line.before is None else level_before(u[line.before], line.kept(u)[0])
+    return Timed(y, u, what, line, line.grid.dt if line.grid else None, unit, u_before=before)
+
+
+def split_at_pauses(data: Any) -> list[Any]:
+    """A frame or series, cut wherever its time pauses for too long to be filled."""
+    index = data.index if hasattr(data, "iloc") else None
+    kind = "" if index is None else index.dtype.kind
+    if index is None or not (kind in "mMf" or (kind in "iu" and is_time_name(str(index.name)))):
+        return [data]
+    firsts = rows_after_pauses(elapsed(plain_stamps(index))).tolist()
+    return [data.iloc[a:b] for a, b in pairwise([0, *firsts, len(data)])] if firsts else [data]

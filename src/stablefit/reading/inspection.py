@@ -1,14 +1,17 @@
 """What the reader makes of a file, as plain facts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stablefit.errors import DataError
 from stablefit.reading.arrays import checked_dt
-from stablefit.reading.opening import Choice, Source, open_table
+from stablefit.reading.opening import Choice, Source, as_list, open_table
 from stablefit.reading.selection import Channels, Choices, select
+from stablefit.reading.steps import parse_steps
 from stablefit.reading.table import Column, ReaderOptions, Table
 from stablefit.reading.time.columns import is_bookkeeping
 from stablefit.reading.units import unit_in
@@ -51,14 +54,20 @@ def inspect_source(
     time: Choice | None = None,
     dt: float | None = None,
     resample: bool = False,
+    step: str | Sequence[str] | None = None,
     **reader_options: Any,
 ) -> Inspection:
-    """Read as `load_channels` does, but report a faulty column unless it was asked for."""
-    table, time = open_table(path, time, ReaderOptions(**reader_options))
+    """Read as `load_recordings` does, but report a faulty column unless it was asked for."""
+    stated = parse_steps(step)
+    wanted = [each for each in as_list(outputs) + as_list(inputs) if each not in stated]
+    table, time = open_table(path, time, ReaderOptions(**reader_options), wanted)
     usable = table
     if outputs is None:
         usable = replace(table, columns=tuple(_or_unusable(table, c) for c in table.columns))
-    found = select(usable, path, outputs, inputs, time, checked_dt(dt), resample)
+    parts = select(usable, path, outputs, inputs, stated, time, checked_dt(dt), resample)
+    u = None if parts[0].u is None else pd.concat([part.u for part in parts])
+    found = replace(parts[0], y=pd.concat([part.y for part in parts]), u=u)
+    columns = (*usable.columns, *(Column(name, None) for name in stated))
     frames = [frame for frame in (found.y, found.u) if frame is not None]
     lacking = np.any([frame.isna().any(axis="columns") for frame in frames], axis=0)
     edges = np.flatnonzero(np.diff(lacking, prepend=False, append=False)).reshape(-1, 2)
@@ -69,7 +78,7 @@ def inspect_source(
         found.y.attrs["time_unit"],
         found.is_resampled,
         tuple((first + 1, last) for first, last in edges.tolist()),
-        tuple(_describe(column, k, found) for k, column in enumerate(usable.columns, 1)),
+        tuple(_describe(column, k, found) for k, column in enumerate(columns, 1)),
         found.notes,
     )
 

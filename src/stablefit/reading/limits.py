@@ -10,6 +10,10 @@ MAX_VALUES = 500_000_000
 MAX_FILE_BYTES = 2_000_000_000
 #: Of a spreadsheet, a JSON file or a log of named values, which are read one by one.
 MAX_CELLS = 20_000_000
+#: The groups, arrays and cells of a structured file, and how deep they may lie within one another.
+MAX_PARTS, MAX_DEPTH = 100_000, 100
+#: Measurements never compress so well. Up to so many bytes, a file may expand by any factor.
+MAX_EXPANSION, _HARMLESS_BYTES = 200, 200_000_000
 
 
 def check_size(samples: int, channels: int, what: str) -> None:
@@ -23,12 +27,31 @@ def check_size(samples: int, channels: int, what: str) -> None:
             raise DataError(f"{what} has {count:,} {unit}; the limit is {limit:,}. Use part of it.")
 
 
-def check_bytes(count: int) -> None:
-    """Refuse a file that holds, or would expand to, too many bytes."""
+def check_bytes(count: int, stored: int | None = None) -> None:
+    """Refuse a file that holds too many bytes, or whose `stored` ones would expand to too many."""
     if count > MAX_FILE_BYTES:
         raise DataError(
             f"the contents are larger than the limit of {MAX_FILE_BYTES:,} bytes. Split the file."
         )
+    if stored is not None and count > max(_HARMLESS_BYTES, MAX_EXPANSION * stored):
+        raise DataError(
+            f"its {stored:,} bytes would expand to {count:,} or more, past the limit of "
+            f"{MAX_EXPANSION} times. If that is right, save it without compression."
+        )
+
+
+def check_depth(depth: int) -> None:
+    """Refuse structures that are nested too deep."""
+    if depth > MAX_DEPTH:
+        raise DataError(
+            f"it is nested past the limit of {MAX_DEPTH} levels. Save the signals alone."
+        )
+
+
+def check_parts(count: int) -> None:
+    """Refuse too many separate arrays, each of which takes time to open."""
+    if count > MAX_PARTS:
+        raise DataError("it has more arrays or cells than the limit. Save the signals as vectors.")
 
 
 def check_cells(count: int, what: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stablefit.errors import DataError
-from stablefit.reading.names import find_column
+from stablefit.reading.names import UnknownName, find_column
 
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -44,6 +44,12 @@ class ReaderOptions:
                 raise DataError(f"{name} is {count!r}; expected a whole number, 0 or more.")
 
 
+class SeveralTables(DataError):
+    """Nothing in the file says which of its tables to read. Each of `others` reads one."""
+
+    others: tuple[ReaderOptions, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """One column of a file.
@@ -65,6 +71,10 @@ class Column:
         The cells as they were written, if some are text.
     stamps : array or None
         The time of each value, for a channel that does not share the table's rows.
+    before : float or None
+        The steady level before the first row, if it is stated.
+    is_trigger : bool
+        Whether it holds the codes of events, and so is read only on request.
     """
 
     name: str
@@ -75,6 +85,8 @@ class Column:
     cells: Any = None
     stamps: np.ndarray | None = None
     path: str | None = None
+    before: float | None = None
+    is_trigger: bool = False
 
     @property
     def is_numeric(self) -> bool:
@@ -113,6 +125,8 @@ class Table:
         The unit of `dt` and of the columns' own stamps, if it is known.
     has_variables : bool
         Whether the columns are separate variables, so that their order means nothing.
+    others : tuple of ReaderOptions
+        How to read each of the file's other tables.
     """
 
     columns: tuple[Column, ...]
@@ -121,6 +135,15 @@ class Table:
     notes: tuple[str, ...] = ()
     time_unit: str | None = None
     has_variables: bool = False
+    others: tuple[ReaderOptions, ...] = ()
+
+    def has(self, choice: str | int) -> bool:
+        """Whether some column, or more than one, answers to this."""
+        try:
+            self.find(choice)
+        except DataError as error:
+            return not isinstance(error, UnknownName)
+        return True
 
     def find(self, choice: str | int) -> Column:
         """The column with this name, number or alias, or the only one whose path ends so."""

@@ -47,6 +47,11 @@ def seconds_per(unit: str | None) -> float | None:
     return _SECONDS.get(word) or (_SECONDS.get(word.removesuffix("s")) if len(word) > 2 else None)
 
 
+def seconds_per_count(stamp: float) -> float | None:
+    """The unit of a stamp that, as ms, µs or ns since 1970, falls in the years 2001 to 2039."""
+    return next((scale for scale in (1e-3, 1e-6, 1e-9) if 1e9 <= stamp * scale < 2.2e9), None)
+
+
 def seconds_in_name(name: str) -> float | None:
     """The unit that ends the name of a time: ``time (ms)``, ``t_us``, ``TimeUS`` or ``millis``."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?i)(time(?:stamps?)?)(?=\w\w)", r"\1 ", name))

@@ -10,6 +10,7 @@ from pathlib import Path
 from stablefit.errors import DataError
 from stablefit.reading.formats import (
     edf,
+    hdf5,
     json_files,
     labview,
     matlab,
@@ -31,13 +32,13 @@ Reader = Callable[[bytes, ReaderOptions], Table]
 _SIGNATURES: dict[bytes, tuple[str, Reader]] = {
     rb"\x93NUMPY": ("NPY", numpy_files.read_npy),
     rb"MATLAB \d\.\d MAT|[ -~]{4}.{120}(\x00[\x01\x02]IM|\x01\x00MI)": ("MAT", matlab.read_mat),
-    rb"\x89HDF": ("HDF5 or netCDF", netcdf.read_netcdf),
+    rb"\x89HDF": ("HDF5 or netCDF", hdf5.read_hdf5),
     rb"CDF[\x01\x02\x05]": ("netCDF", netcdf.read_netcdf),
     rb"TDSm": ("TDMS", tdms.read_tdms),
     rb"(\xef\xbb\xbf)?LabVIEW Measurement": ("LVM", labview.read_lvm),
     rb"PAR1[\x00-\x08\x0e-\x1f]": ("Parquet", parquet.read_parquet),
     rb"(RIF[FX]|RF64)....WAVE": ("WAV", wav.read_wav),
-    rb"\xd0\xcf\x11\xe0": ("XLS", workbook.read_xls_or_ods),
+    rb"\xd0\xcf\x11\xe0": ("XLS", workbook.read_xls),
 }
 _BLOCK = 1 << 22
 
@@ -79,7 +80,7 @@ def _unpack(data: bytes) -> bytes:
         # The size that gzip records wraps at 4 GB, so measure in a first pass that keeps nothing.
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             while stream.read(_BLOCK):
-                check_bytes(stream.tell())
+                check_bytes(stream.tell(), len(data))
         return gzip.decompress(data)
     if members := _members(data):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -93,7 +94,7 @@ def _members(data: bytes) -> list[str]:
     if not data.startswith(b"PK\x03\x04"):
         return []
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()))
+        check_bytes(sum(member.file_size for member in archive.infolist()), len(data))
         names = archive.namelist()
     return [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
 
@@ -104,6 +105,9 @@ def _choose(data: bytes, suffixes: list[str]) -> tuple[str, Reader]:
     for signature, choice in _SIGNATURES.items():
         if re.match(signature, data, re.DOTALL):
             return choice
+    # HDF5 may follow a block of the user's own, of 512 bytes or any double of that.
+    if any(data.startswith(b"\x89HDF\r\n\x1a\n", 512 << k) for k in range(20)):
+        return "HDF5", hdf5.read_hdf5
     if edf.is_edf(data):
         return "EDF", edf.read_edf
     refuse_known(data, suffixes)
@@ -111,7 +115,7 @@ def _choose(data: bytes, suffixes: list[str]) -> tuple[str, Reader]:
         if any(name.startswith("xl/") for name in members):
             return "XLSX", workbook.read_xlsx
         if "content.xml" in members:
-            return "ODS", workbook.read_xls_or_ods
+            return "ODS", workbook.read_ods
         if all(name.endswith(".npy") for name in members):
             return "NPZ", numpy_files.read_npz
         raise DataError("this archive holds several files. Unpack it, and name the one to read.")

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from stablefit.errors import DataError
-from stablefit.reading.formats.variables import note_other_lengths, shared_length
+from stablefit.reading.formats.variables import other_lengths, shared_length
 from stablefit.reading.limits import check_size
 from stablefit.reading.table import Column, ReaderOptions, Table, distinct_names
 
 # Zeros in every channel for this many samples are no measurement.
 _SHORTEST_PADDING = 8
 _BDF = b"\xffBIOSEMI"
+# BioSemi's channel of event codes, and what other amplifiers and MNE call theirs.
+_TRIGGERS = ("status", "trigger", "sti 014")
 
 
 def is_edf(data: bytes) -> bool:
@@ -42,7 +44,8 @@ def read_edf(data: bytes, options: ReaderOptions) -> Table:
     signals = dict(zip(distinct_names(recording.labels), recording.signals, strict=True))
     lengths = {name: len(signal.digital) for name, signal in signals.items()}
     length = shared_length(lengths, options.sheet)
-    note_other_lengths([name for name in lengths if lengths[name] != length], length, notes)
+    left = {name: each for name, each in lengths.items() if each != length}
+    others = other_lengths(left, length, options, notes)
     signals = {name: signal for name, signal in signals.items() if lengths[name] == length}
     check_size(length, len(signals), "the recording")
 
@@ -59,8 +62,15 @@ def read_edf(data: bytes, options: ReaderOptions) -> Table:
         length -= padding
         notes.append(f"Dropped {padding} samples of zero padding after sample {length}.")
     columns = tuple(
-        Column(name, samples[:length], unit=signals[name].physical_dimension.strip() or None)
+        Column(
+            name,
+            samples[:length],
+            unit=signals[name].physical_dimension.strip() or None,
+            is_trigger=name.lower() in _TRIGGERS,
+        )
         for name, samples in values.items()
     )
     dt = 1 / next(iter(signals.values())).sampling_frequency
-    return Table(columns, dt=dt, notes=tuple(notes), time_unit="s", has_variables=True)
+    return Table(
+        columns, dt=dt, notes=tuple(notes), time_unit="s", has_variables=True, others=others
+    )

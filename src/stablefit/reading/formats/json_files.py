@@ -16,6 +16,7 @@ from stablefit.reading.limits import check_cells
 from stablefit.reading.table import ReaderOptions, Table
 
 _OPENING = re.compile(rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{]|\[[-+\d\s.,eE]*(\]\s*$|$))')
+_LABEL = re.compile(r"-?\d[-+\d.:TZe ]*")
 
 
 def is_json(data: bytes) -> bool:
@@ -49,11 +50,12 @@ def _plain(node: Any) -> Any:
             columns = dict(zip(map(str, names), map(list, zip(*rows, strict=True)), strict=True))  # type: ignore[misc]
             node = {key: item for key, item in node.items() if key not in ("columns", "data")}
             node |= columns
+        node = _by_row_label(node)
         return {key: _plain(item) for key, item in node.items()}
     if not isinstance(node, list):
         return node if isinstance(node, str) or node is None else np.asarray(float(node))
     if node and all(isinstance(item, dict) for item in node):
-        records = [dict(_leaves(item, "")) for item in node]
+        records = [dict(_leaves(item, "", len(node))) for item in node]
         if len(node) > 1 and not any(isinstance(v, list) for r in records for v in r.values()):
             names = dict.fromkeys(name for record in records for name in record)
             check_cells(len(names) * len(records), "the table of records")
@@ -77,9 +79,26 @@ def _is_matrix(node: Any) -> bool:
     )
 
 
-def _leaves(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def _by_row_label(node: dict[str, Any]) -> dict[str, Any]:
+    """Make lists of columns that map each row's label to its value, as pandas writes them."""
+    first = next(iter(node.values()), None)
+    if not isinstance(first, dict) or len(first) < 2 or not all(map(_LABEL.fullmatch, first)):
+        return node
+    if not all(isinstance(cells, dict) and cells.keys() == first.keys() for cells in node.values()):
+        return node
+    columns = {name: [cells[label] for label in first] for name, cells in node.items()}
+    is_count = list(first) == list(map(str, range(len(first))))
+    return columns if is_count else {"index": list(first)} | columns
+
+
+def _leaves(record: dict[str, Any], prefix: str, records: int) -> Iterator[tuple[str, Any]]:
+    """A record's fields. A list shorter than the log is one sample's vector, and no signal."""
     for key, item in record.items():
         if isinstance(item, dict):
-            yield from _leaves(item, f"{prefix}{key}.")
+            yield from _leaves(item, f"{prefix}{key}.", records)
+        elif isinstance(item, list) and len(item) < records:
+            yield from _leaves(
+                {f"{key}_{k}": each for k, each in enumerate(item, 1)}, prefix, records
+            )
         else:
             yield prefix + key, item

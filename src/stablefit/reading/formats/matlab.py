@@ -1,12 +1,11 @@
 """MAT files. SciPy reads versions 4 to 7, and mat-io their objects and version 7.3."""
 
 import io
-import struct
 import tempfile
 import warnings
-import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,34 @@ import numpy as np
 import pandas as pd
 
 from stablefit.reading.formats.extras import INSTALL, require
+from stablefit.reading.formats.hdf5 import survey
+from stablefit.reading.formats.mat_elements import check_elements
+from stablefit.reading.formats.refusals import EEGLAB, refusal
 from stablefit.reading.formats.signal_forms import Instance
 from stablefit.reading.formats.structures import flatten
 from stablefit.reading.formats.variables import tabulate
-from stablefit.reading.limits import MAX_CHANNELS, check_bytes
+from stablefit.reading.limits import MAX_CHANNELS, check_bytes, check_parts
 from stablefit.reading.table import ReaderOptions, Table
 
-_HEADER = 128
-_COMPRESSED = 15
 # Objects can refer to one another in a circle. No signal lies this deep.
 _DEEPEST = 24
+_EEGLAB = {"nbchan", "pnts", "srate", "trials"}
+
+
+@dataclass
+class _Seen:
+    """Objects may share their parts, so a small file can hold a vast tree."""
+
+    stored: int
+    size: int = 0
+    parts: int = 0
+    users: Counter[int] = field(default_factory=Counter)
+
+    def add(self, value: Any) -> None:
+        self.parts += 1
+        self.size += 8 * value.size if isinstance(value, np.ndarray | pd.DataFrame) else 0
+        check_parts(self.parts // 20)
+        check_bytes(self.size, self.stored)
 
 
 def read_mat(data: bytes, options: ReaderOptions) -> Table:
@@ -32,8 +49,10 @@ def read_mat(data: bytes, options: ReaderOptions) -> Table:
     notes: list[str] = []
     with warnings.catch_warnings(action="ignore"):  # about the objects, which get a note
         contents = _load_hdf5(data) if data.startswith(b"\x89HDF", 512) else _load(data, notes)
-    seen: Counter[int] = Counter()
+    seen = _Seen(len(data))
     tree = {k: _plain(v, 0, seen) for k, v in contents.items() if not k.startswith("__")}
+    if any(isinstance(each, dict) and set(each) >= _EEGLAB for each in (tree, tree.get("EEG"))):
+        raise refusal(EEGLAB)
     return tabulate(flatten(tree, notes), options, notes)
 
 
@@ -42,7 +61,7 @@ def _load(data: bytes, notes: list[str]) -> dict[str, Any]:
 
     has_objects = False
     if b"\0" not in data[:4]:  # from version 5 on
-        check_bytes(sum(_expanded_sizes(data)))
+        check_elements(data)
         has_objects = bool(data[116:124].strip(b"\0 "))  # where their properties are stored
     if has_objects and find_spec("matio") is None:
         notes.append(f"Left out MATLAB objects, such as timeseries. To read them, {INSTALL}.")
@@ -55,15 +74,10 @@ def _load(data: bytes, notes: list[str]) -> dict[str, Any]:
 
 
 def _load_hdf5(data: bytes) -> dict[str, Any]:
-    h5py, sizes = require("h5py", "a MAT file of version 7.3"), []
-
-    def measure(_: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            sizes.append((item.size or 0) * max(item.dtype.itemsize, 8))
+    import h5py
 
     with h5py.File(io.BytesIO(data)) as file:
-        file.visititems(measure)
-    check_bytes(sum(sizes))
+        survey(file, len(data))
     return _load_with_objects(data)
 
 
@@ -75,23 +89,9 @@ def _load_with_objects(data: bytes) -> dict[str, Any]:
         return matio.load_from_mat(str(path), add_table_attrs=True)
 
 
-def _expanded_sizes(data: bytes) -> Iterator[int]:
-    """The bytes in each variable, from the tag that opens it: a type and a length."""
-    tag = struct.Struct("<II" if data[_HEADER - 2 : _HEADER] == b"IM" else ">II")
-    position = _HEADER
-    while position + tag.size <= len(data):
-        kind, size = tag.unpack_from(data, position)
-        position += tag.size
-        if kind == _COMPRESSED:
-            opening = zlib.decompressobj().decompress(data[position : position + 4096], tag.size)
-            yield tag.unpack(opening)[1]
-        else:
-            yield size
-        position += size
-
-
-def _plain(value: Any, depth: int, seen: Counter[int]) -> Any:
+def _plain(value: Any, depth: int, seen: _Seen) -> Any:
     """What either library returns, as a tree for `flatten`."""
+    seen.add(value)
     if depth > _DEEPEST:
         return None
     if isinstance(value, pd.DataFrame | str) or value is None:
@@ -102,8 +102,8 @@ def _plain(value: Any, depth: int, seen: Counter[int]) -> Any:
         value = np.asarray(value)
     if not isinstance(value, np.ndarray):  # an object, or a sparse matrix
         properties = getattr(value, "properties", None)
-        seen[id(value)] += 1  # every channel may share one, but no object has more users
-        is_open = isinstance(properties, Mapping) and seen[id(value)] <= MAX_CHANNELS
+        seen.users[id(value)] += 1  # every channel may share one, but no object has more users
+        is_open = isinstance(properties, Mapping) and seen.users[id(value)] <= MAX_CHANNELS
         fields = _plain(properties, depth + 1, seen) if is_open else {}
         return Instance(getattr(value, "classname", type(value).__name__), fields)
     if value.dtype.kind in "UT":

@@ -1,7 +1,8 @@
-"""netCDF files, classic or HDF5-based, and the plain HDF5 files that the same library opens."""
+"""netCDF files, classic or HDF5-based."""
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -10,18 +11,18 @@ import numpy as np
 
 from stablefit.reading.formats.settings import stated_step
 from stablefit.reading.formats.variables import Variable, tabulate
-from stablefit.reading.limits import check_bytes
+from stablefit.reading.limits import check_bytes, check_size
 from stablefit.reading.names import is_time_name
 from stablefit.reading.table import ReaderOptions, Table
 
-_VALID = ("valid_range", "valid_min", "valid_max")
+VALID = ("valid_range", "valid_min", "valid_max")
 
 
 def read_netcdf(data: bytes, options: ReaderOptions) -> Table:
     """Read the variables along the time dimension, with their masks and scales applied."""
     import netCDF4
 
-    variables: dict[str, Variable] = {}
+    found: dict[str, Variable] = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         file = netCDF4.Dataset("record", memory=data)
@@ -30,12 +31,14 @@ def read_netcdf(data: bytes, options: ReaderOptions) -> Table:
         groups = list(_groups(file))
         # Compressed or unwritten variables can be far larger than the file.
         stored = [variable for group in groups for variable in group.variables.values()]
-        check_bytes(sum(math.prod(v.shape) * max(np.dtype(v.dtype).itemsize, 8) for v in stored))
+        sizes = (math.prod(v.shape) * max(np.dtype(v.dtype).itemsize, 8) for v in stored)
+        check_bytes(sum(sizes), len(data))
         for group in groups:
+            shapes = Counter(v.shape for v in group.variables.values() if math.prod(v.shape) > 1)
+            check_size(0, max(shapes.values(), default=0), "the file")
             prefix = "".join(f"{part}." for part in group.path.split("/") if part)
-            found = _variables(_load(group, notes))
-            variables |= {prefix + name: variable for name, variable in found}
-    return tabulate(variables, options, notes)
+            found |= {prefix + name: variable for name, variable in variables(_load(group, notes))}
+    return tabulate(found, options, notes)
 
 
 def _groups(group: Any) -> Iterator[Any]:
@@ -57,7 +60,13 @@ def _load(group: Any, notes: list[str]) -> Any:
             f"{mask.sum()} value(s) of {name!r} were never written or are outside its valid "
             "range, and were taken as missing."
         )
-    # Dates in other calendars or in months stay plain numbers, which still give dt.
+    return with_dates(dataset)
+
+
+def with_dates(dataset: Any) -> Any:
+    """Dates in other calendars or in months stay plain numbers, which still give dt."""
+    import xarray as xr
+
     with suppress(ValueError):
         coder = xr.coders.CFDatetimeCoder(use_cftime=False)
         dataset = xr.decode_cf(dataset, decode_times=coder, decode_timedelta=False).load()
@@ -67,7 +76,7 @@ def _load(group: Any, notes: list[str]) -> Any:
 def _implied_mask(variable: Any) -> np.ndarray | None:
     """Where a variable has the default fill value or leaves its range, which xarray ignores."""
     dtype = np.dtype(variable.dtype)
-    has_range = any(name in variable.ncattrs() for name in _VALID)
+    has_range = any(name in variable.ncattrs() for name in VALID)
     if dtype.kind not in "fiu" or not isinstance(variable.datatype, np.dtype):
         return None
     if dtype.itemsize == 1 and not has_range:  # bytes have no default fill value
@@ -75,7 +84,7 @@ def _implied_mask(variable: Any) -> np.ndarray | None:
     return np.ma.getmaskarray(variable[...])
 
 
-def _variables(dataset: Any) -> Iterator[tuple[str, Variable]]:
+def variables(dataset: Any) -> Iterator[tuple[str, Variable]]:
     """The time coordinate, then the data. A labelled second dimension names the channels."""
     for name, value in dataset.attrs.items():
         if _stated({name: value}):

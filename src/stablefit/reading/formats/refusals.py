@@ -23,7 +23,10 @@ class _Format:
     suffixes: tuple[str, ...] = ()
 
 
+#: Its .set file is a MAT file, which is known by its fields.
+EEGLAB = _Format("an EEGLAB file", None, _through_mne("read_raw_eeglab"), (".fdt",))
 _FORMATS = (
+    EEGLAB,
     _Format(
         "a BrainVision file",
         rb"Brain ?Vision [ -~]*(Header|Marker) File",
@@ -78,4 +81,8 @@ def refuse_known(data: bytes, suffixes: list[str]) -> None:
     for known in _FORMATS:
         is_named = b"\0" in data[:4096] and any(suffix in known.suffixes for suffix in suffixes)
         if is_named or (known.opening and re.match(known.opening, data, re.DOTALL)):
-            raise DataError(f"this is {known.name}, which stablefit does not read. {known.advice}")
+            raise refusal(known)
+
+
+def refusal(known: _Format) -> DataError:
+    return DataError(f"this is {known.name}, which stablefit does not read. {known.advice}")

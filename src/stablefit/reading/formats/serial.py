@@ -26,6 +26,8 @@ _BRACKETED = re.compile(r"^ *[(\[<]([-+\d.eE]+(?:[,; \t]+[-+\w.]+)+),?[)\]>] *$"
 _PAIR = re.compile(r"[^\W\d][^\s:=,;]{0,40} ?[:=]\s*[-+]?\.?\d")
 # A name that comes this much less often than the commonest belongs to a message.
 _RARE = 0.05
+#: A line's stamp, the name and the unit of each of its values, and the values.
+_Line = tuple[str, tuple[tuple[str, str | None], ...], list[str]]
 
 
 def has_pairs(head: list[str]) -> bool:
@@ -82,12 +84,13 @@ def read_pairs(data: bytes, options: ReaderOptions) -> Table:
     if options.decimal is None:
         _check_decimal_mark(_sample(lines[:1000]))
     number = _number(options.decimal or ".")
-    parsed = {}
+    parsed: dict[int, _Line] = {}
     for place, line in enumerate(lines):
         stamp, rest = _unstamped(line)
         if rest.strip() and not re.match(COMMENT, line):
             pieces = number.split(rest)
             parsed[place] = (stamp, _describe(tuple(pieces[::2])), pieces[1::2])
+    parsed = _with_headings(parsed, lines)
     counts = Counter(name for _, fields, _ in parsed.values() for name, _ in fields)
     common = {name for name, count in counts.items() if count >= _RARE * max(counts.values())}
 
@@ -131,6 +134,32 @@ def read_pairs(data: bytes, options: ReaderOptions) -> Table:
         first = next(key for key in keys if key)
         notes.append(f"A row takes several lines, and was taken to begin with {first!r}.")
     return Table(tuple(columns()), where, notes=tuple(notes))
+
+
+def _with_headings(parsed: dict[int, _Line], lines: list[str]) -> dict[int, _Line]:
+    """Tell apart names that recur under several headings, as ``x`` does in a dump of YAML."""
+    above: list[tuple[int, str]] = []
+    paths = {}
+    for place, (_, fields, _) in parsed.items():
+        rest = _unstamped(lines[place])[1]
+        indent = len(rest) - len(rest.lstrip())
+        is_heading = not fields and rest.rstrip().endswith(":")
+        above = [each for each in above if each[0] < indent + (not is_heading)]
+        paths[place] = "".join(f"{heading}." for _, heading in above)
+        above += [(indent, rest.strip(" \t:"))] * is_heading
+    uses = Counter((name, paths[place]) for place, line in parsed.items() for name, _ in line[1])
+    # A heading that stands once above many rows is a message.
+    headings = Counter(path for place, path in paths.items() if path != paths.get(place - 1))
+    common = [name for (name, path), count in uses.items() if headings[path] > max(count / 2, 2)]
+    shared = {name for name, count in Counter(common).items() if count > 1}
+    return (
+        {
+            place: (stamp, tuple((paths[place] * (n in shared) + n, u) for n, u in fields), values)
+            for place, (stamp, fields, values) in parsed.items()
+        }
+        if shared
+        else parsed
+    )
 
 
 def stray_note(count: int, first: str, place: str) -> str:

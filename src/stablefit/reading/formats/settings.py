@@ -13,7 +13,7 @@ _PERIOD = re.compile(
     rf"|(?:{_SAMPLE}|t|time)?interval|sampl(?:e|ing)(?:time|period)"
 )
 _RATE = re.compile(
-    rf"fs|srate|sfreq|abtastrate|samplespersecond|{_SAMPLE}rate|sampl(?:e|ing)freq(?:uency)?"
+    rf"fs|srate|sfreq|abtastrate|samplespersecond|(?:time)?{_SAMPLE}rate|sampl(?:e|ing)freq(?:uency)?"
 )
 _HERTZ = re.compile(r"([kKMG]?)(?i:hz|s(?:a|amples)?/s(?:ec)?|sps)")
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
@@ -35,7 +35,8 @@ def stated_step(key: str, number: float, unit: str | None = None) -> Stated | No
     if not unit and (found := re.fullmatch(r"(.+)_(hz|[mun]?s|sec)", key, re.IGNORECASE)):
         word, unit = re.sub(r"[\W_]", "", found[1]), found[2]
     is_period = word == "Ts" or _PERIOD.fullmatch(word.lower())  # "ts" is a stamp or a start
-    is_rate = _RATE.fullmatch(word.lower())
+    # Only its unit tells a bare "rate" from that of a flow or a ramp.
+    is_rate = _RATE.fullmatch(word.lower()) or (word == "rate" and _HERTZ.fullmatch(unit or ""))
     if not (is_period or is_rate) or not 0 < number < math.inf:
         return None
     if hertz := _HERTZ.fullmatch(unit or ""):
@@ -59,7 +60,7 @@ def stated_in_text(lines: Iterable[str], decimal_comma: bool) -> Stated | None:
             is_unit = beside and (seconds_per(beside) or _HERTZ.fullmatch(beside))
             unit = bracket or attached or (beside if is_unit else None)
             if stated := stated_step(key, float(digits.replace(",", ".")), unit):
-                is_rate = bool(_RATE.fullmatch(re.sub(r"[\W_]", "", key).lower()))
+                is_rate = key == "rate" or bool(_RATE.fullmatch(re.sub(r"[\W_]", "", key).lower()))
                 found.append((is_rate, stated))
     if not found:
         return None

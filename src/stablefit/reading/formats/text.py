@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -90,10 +90,11 @@ def read_text(data: bytes, options: ReaderOptions, line_word: str = "line") -> T
     separator = options.separator or find_separator(head, options.decimal)
     check_size(0, max(len(split(line, separator)) for line in head[-3:]), "the table")
     layout = find_layout(head, separator, options.header_row)
-    body, body_notes = _find_body(data, layout, separator, line_word)
+    body, body_notes, next_header = _find_body(data, layout, separator, line_word)
     del data
     columns = _parse_columns(body, layout, options)
-    table = Table(columns, body.place, notes=(*notes, *layout.notes, *body_notes))
+    others = (replace(options, header_row=next_header),) if next_header else ()
+    table = Table(columns, body.place, notes=(*notes, *layout.notes, *body_notes), others=others)
     return annotate(table, layout, skipped + head[len(skipped) : layout.start], separator)
 
 
@@ -120,8 +121,11 @@ def _head(data: bytes, skipped: int) -> list[str]:
 
 def _find_body(
     data: bytes, layout: Layout, separator: str, line_word: str
-) -> tuple[_Body, list[str]]:
-    """Cut off the header and any footer, and take out empty lines, comments and messages."""
+) -> tuple[_Body, list[str], int | None]:
+    """Cut off the header and any footer, and take out empty lines, comments and messages.
+
+    Returns the body, the notes, and the line that heads the next table if there is one.
+    """
     begin = 0
     for _ in range(layout.start):
         begin = data.index(b"\n", begin) + 1
@@ -131,11 +135,11 @@ def _find_body(
     for number, line in list(strays.lines.items())[:1]:
         place = f"{line_word} {layout.start + number + 1}"
         notes.append(serial.stray_note(len(strays.lines), line, place))
-    if strays.next_table is not None:
-        number = layout.start + strays.next_table + 1
+    header = None if strays.next_table is None else layout.start + strays.next_table + 1
+    if header:
         notes.append(
-            f"Another table begins at {line_word} {number}, and was left out. To read it instead, "
-            f"give --header-row {number}."
+            f"Another table begins at {line_word} {header}, and was left out. To read it instead, "
+            f"give --header-row {header}."
         )
     del strays
 
@@ -152,7 +156,7 @@ def _find_body(
             "write NaN."
         )
     data = _REMARK.sub(b"", _SKIPPED.sub(b"", data) if skipped else data)[1:]
-    return _Body(data, separator, layout.start + 1, np.array(skipped), line_word), notes
+    return _Body(data, separator, layout.start + 1, np.array(skipped), line_word), notes, header
 
 
 def _find_end(data: bytes, begin: int, layout: Layout, separator: str) -> tuple[int, list[str]]:

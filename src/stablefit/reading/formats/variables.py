@@ -59,7 +59,8 @@ def tabulate(
         raise DataError(" ".join(["the file has no vector or matrix of numbers.", *notes]))
     length = _length(numeric, choice)
     shared, apart = _share_time(arrays, length)
-    note_other_lengths([n for n in numeric if n not in shared and n not in apart], length, notes)
+    left = {n: len(v.values) for n, v in numeric.items() if n not in shared and n not in apart}
+    others = other_lengths(left, length, options, notes)
     widths = (v.values.size // len(v.values) for v in (shared | apart).values())
     check_size(length, sum(widths), "the file")
 
@@ -73,7 +74,7 @@ def tabulate(
     columns = _columns(shared | apart, options)
     unit = stated.time_unit if stated else "s" if apart else None
     dt = stated.dt if stated else None
-    return Table(columns, sample_number, dt, tuple(dict.fromkeys(notes)), unit, has_variables=True)
+    return Table(columns, sample_number, dt, tuple(dict.fromkeys(notes)), unit, True, others)
 
 
 def shared_length(lengths: Mapping[str, int], choice: str | int | None) -> int:
@@ -84,18 +85,23 @@ def shared_length(lengths: Mapping[str, int], choice: str | int | None) -> int:
     return max(counts, key=lambda n: n * counts[n])
 
 
-def note_other_lengths(names: list[str], length: int, notes: list[str]) -> None:
-    """Add a note that names the variables that were left out for their length."""
-    if names:
+def other_lengths(
+    left: Mapping[str, int], length: int, options: ReaderOptions, notes: list[str]
+) -> tuple[ReaderOptions, ...]:
+    """How to read the variables that were `left` out for their length. Adds a note on them."""
+    if left:
         notes.append(
-            f"Left out {listing(names)}, of a length other than {length}. To read those instead, "
-            "name one of them with --sheet."
+            f"Left out {listing(list(left))}, of a length other than {length}. To read those "
+            "instead, name them as columns, or one of them with --sheet."
         )
+    firsts = {each: name for name, each in reversed(list(left.items()))}
+    longest_first = sorted(firsts, reverse=True) if options.sheet is None else ()
+    return tuple(replace(options, sheet=firsts[each]) for each in longest_first)
 
 
 def frame_variables(frame: pd.DataFrame) -> dict[str, Variable]:
     """The columns of a frame, after its index if that is more than a count."""
-    if not isinstance(frame.index, pd.RangeIndex):
+    if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
         frame = frame.reset_index(allow_duplicates=True)
     variables = {}
     for name, (_, column) in zip(distinct_names(list(map(str, frame))), frame.items(), strict=True):

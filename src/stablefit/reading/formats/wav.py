@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from stablefit.reading.limits import check_size
+from stablefit.reading.limits import check_bytes, check_size
 from stablefit.reading.table import Column, ReaderOptions, Table
 
 
@@ -19,6 +19,7 @@ def read_wav(data: bytes, options: ReaderOptions) -> Table:
         rate, samples = wavfile.read(io.BytesIO(data))  # no larger than the file
     samples = samples[:, None] if samples.ndim == 1 else samples
     check_size(*samples.shape, "the recording")  # type: ignore[call-arg]
+    check_bytes(8 * samples.size)
     values = samples.T.astype(float, order="C")
     if samples.dtype.kind != "f":
         full_scale = (np.iinfo(samples.dtype).max - np.iinfo(samples.dtype).min + 1) / 2

@@ -17,9 +17,9 @@ from stablefit.errors import DataError
 from stablefit.reading.formats.cells import is_number
 from stablefit.reading.formats.extras import require
 from stablefit.reading.formats.text import read_text
-from stablefit.reading.limits import check_cells, check_size
+from stablefit.reading.limits import check_bytes, check_cells, check_size
 from stablefit.reading.names import find_column, listing
-from stablefit.reading.table import ReaderOptions, Table
+from stablefit.reading.table import ReaderOptions, SeveralTables, Table
 
 # A cover or settings sheet has a few numbers too, but not this many rows of them.
 _DATA_ROWS = 10
@@ -27,7 +27,13 @@ _DATA_ROWS = 10
 _UNSAVED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
-_ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)[ /]([^>]*)>")
+_ODS_TAG = re.compile(
+    rb"<table:(table|table-row|table-cell|covered-table-cell)[\s/]([^>]*)>"
+    rb"((?:[^<]+|<(?!/?table:))*+)"
+)
+_ODS_DURATION = re.compile(r"PT(\d{1,6})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
+# A text that is stored once may fill every cell. No name or number is longer than this.
+_LONGEST_CELL = 256
 # A clock time past 24:00 comes as a date, counted from the day on which spreadsheets start.
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
@@ -57,12 +63,34 @@ def read_xlsx(data: bytes, options: ReaderOptions) -> Table:
         return _read_sheet(sheets, options, _unsaved_notes(data))
 
 
-def read_xls_or_ods(data: bytes, options: ReaderOptions) -> Table:
-    """Read an old Excel workbook or an OpenDocument one, as `read_xlsx` does."""
-    if data.startswith(b"PK"):  # the XLS format itself holds fewer cells than the limit
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_cells(_ods_cells(archive.read("content.xml")), "the workbook")
-    calamine = require("python_calamine", "an XLS or ODS workbook")
+def read_xls(data: bytes, options: ReaderOptions) -> Table:
+    """Read an old Excel workbook, as `read_xlsx` does.
+
+    Calamine reserves whatever size a sheet declares, and ends the process if it cannot. So this
+    format goes to xlrd, which holds only the cells that exist.
+    """
+    xlrd = require("xlrd", "an XLS workbook")
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            is_span = cell.value < 60  # a time of day or a duration, and no date in 1900
+            span = datetime.timedelta(milliseconds=round(86400e3 * cell.value))
+            return span if is_span else xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def rows(sheet: Any) -> Iterable[Sequence[Any]]:
+        return (list(map(value, row)) for row in sheet.get_rows())
+
+    sheets = [_Sheet(s.name, not s.visibility, partial(rows, s)) for s in book.sheets()]
+    return _read_sheet(sheets, options, [])
+
+
+def read_ods(data: bytes, options: ReaderOptions) -> Table:
+    """Read an OpenDocument workbook, as `read_xlsx` does."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_ods(archive.read("content.xml"), len(data))
+    calamine = require("python_calamine", "an ODS workbook")
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def rows(title: str) -> Iterable[Sequence[Any]]:
@@ -77,25 +105,34 @@ def read_xls_or_ods(data: bytes, options: ReaderOptions) -> Table:
 
 
 def _read_sheet(sheets: list[_Sheet], options: ReaderOptions, notes: list[str]) -> Table:
-    text = _as_text(_choose_sheet(sheets, options.sheet, notes))
+    chosen, others = _choose_sheet(sheets, options, notes)
+    text = _as_text(chosen)
     try:
         table = read_text(text.encode(), replace(options, separator="\t", encoding=None), "row")
     except DataError as error:
         raise DataError(" ".join([str(error), *notes])) from None
-    return table.noting(*notes)
+    below = (replace(options, header_row=each.header_row) for each in table.others)
+    return replace(table, others=(*others, *below)).noting(*notes)
 
 
-def _choose_sheet(sheets: list[_Sheet], choice: str | int | None, notes: list[str]) -> _Sheet:
-    if choice is not None:
-        return sheets[find_column(choice, [sheet.title for sheet in sheets], "sheet")]
+def _choose_sheet(
+    sheets: list[_Sheet], options: ReaderOptions, notes: list[str]
+) -> tuple[_Sheet, tuple[ReaderOptions, ...]]:
+    """The sheet to read, and how to read the others that have numbers."""
+    if options.sheet is not None:
+        return sheets[find_column(options.sheet, [sheet.title for sheet in sheets], "sheet")], ()
     rows = {sheet: min(_count_numeric_rows(sheet), _DATA_ROWS) for sheet in sheets}
+    ways = {sheet: replace(options, sheet=sheet.title) for sheet in sheets if rows[sheet]}
     visible = [sheet for sheet in sheets if sheet.is_visible]
     if len(full := [sheet.title for sheet in visible if rows[sheet] == _DATA_ROWS]) > 1:
-        raise DataError(f"the sheets {listing(full)} all hold data. Choose one with --sheet.")
+        error = SeveralTables(f"the sheets {listing(full)} all hold data. Choose one with --sheet.")
+        error.others = tuple(ways.values())
+        raise error
     chosen = max(visible, key=rows.__getitem__)
-    if others := [sheet.title for sheet in sheets if rows[sheet] and sheet is not chosen]:
+    ways.pop(chosen, None)
+    if others := [sheet.title for sheet in ways]:
         notes.append(f"Read the sheet {chosen.title!r}, and not {listing(others)}; see --sheet.")
-    return chosen
+    return chosen, tuple(ways.values())
 
 
 def _count_numeric_rows(sheet: _Sheet) -> int:
@@ -114,33 +151,41 @@ def _unsaved_notes(data: bytes) -> list[str]:
     ]
 
 
-def _ods_cells(content: bytes) -> int:
-    """The cells up to each sheet's last filled row and column. One tag can stand for millions."""
-    total = row = column = height = width = 0
-    for tag in _ODS_TAG.finditer(content.replace(b"<table:table-row>", b"<table:table-row >")):
-        repeated = re.search(rb'-repeated="(\d{1,18})"', tag[2])
+def _check_ods(content: bytes, stored: int) -> None:
+    """Count the cells up to each sheet's last filled one, and their text. A tag may be repeated."""
+    total = row = column = height = width = characters = 0
+    rows = cells = 1
+    content = content.replace(b"<table:table-row>", b"<table:table-row >")
+    for tag in _ODS_TAG.finditer(content):
+        repeated = re.search(rb"-repeated\s*=\s*[\"'](\d{1,18})", tag[2])
         count = int(repeated[1]) if repeated else 1
         if tag[1] == b"table":
             total, row, height, width = total + height * width, 0, 0, 0
         elif tag[1] == b"table-row":
-            row, column = row + count, 0
+            row, rows, column = row + count, count, 0
         else:
-            column += count
+            column, cells = column + count, count
             if b"value" in tag[2]:
                 height, width = row, max(width, column)
-    return total + height * width
+                spaces = sum(map(int, re.findall(rb":c\s*=\s*[\"'](\d{1,18})", tag[3])))
+                characters += rows * cells * (len(tag[2]) + len(tag[3]) + spaces)
+    check_cells(total + height * width, "the workbook")
+    check_bytes(characters, stored)
 
 
 def _as_text(sheet: _Sheet) -> str:
-    rows, cells = [], 0
+    rows, cells, characters = [], 0, 0
     for row in sheet.rows():
         cells += len(row) + 1
         check_cells(cells, "the sheet")
         rows.append([_cell_text(cell) for cell in row])
+        characters += sum(map(len, rows[-1]))
+        check_bytes(4 * characters)
         while rows[-1] and not rows[-1][-1]:
             rows[-1].pop()
     width = max(map(len, rows), default=0)
     check_size(len(rows), width, "the sheet")
+    check_cells(len(rows) * width, "the sheet")
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerows(row and row + [""] * (width - len(row)) for row in rows)
@@ -148,6 +193,8 @@ def _as_text(sheet: _Sheet) -> str:
 
 
 def _cell_text(cell: Any) -> str:
+    if isinstance(cell, str) and (span := _ODS_DURATION.fullmatch(cell)):  # of a day or more
+        cell = datetime.timedelta(hours=int(span[1]), minutes=int(span[2]), seconds=float(span[3]))
     if isinstance(cell, datetime.date) and (cell.year, cell.month) <= (1900, 2):
         clock = cell.time() if isinstance(cell, datetime.datetime) else datetime.time()
         cell = max(datetime.datetime.combine(cell, clock) - _DAY_ZERO, datetime.timedelta())
@@ -158,4 +205,4 @@ def _cell_text(cell: Any) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(cell, float):  # with an exponent, the point cannot pass for a thousands mark
         return repr(cell) if "e" in repr(cell) else f"{cell!r}e0"
-    return "" if cell is None else " ".join(str(cell).split())
+    return "" if cell is None else " ".join(str(cell)[:_LONGEST_CELL].split())

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,13 +12,16 @@ from stablefit.errors import DataError
 from stablefit.reading.names import is_time_name, listing
 from stablefit.reading.table import Column, Table
 from stablefit.reading.time.grids import elapsed
-from stablefit.reading.units import seconds_in_name, seconds_per, unit_in
+from stablefit.reading.units import seconds_in_name, seconds_per, seconds_per_count, unit_in
 
 _DAY = np.timedelta64(1, "D")
 # An unmarked column must be this long before its regularity means anything.
 _ROWS_TO_JUDGE = 8
 # Where 1970 falls in the counts of days that spreadsheets and MATLAB keep.
 _DAY_COUNTS = (25569, 719529)
+_COMMAND = re.compile(
+    r"(?i)^(u|in|input|cmd|command|ref|reference|set_?point|sp|op|pwm|duty|ramp|volts?|voltage)\d?$"
+)
 _LOGGING_PERIODS = np.outer([0.1, 1, 60, 3600], [1, 2, 3, 4, 5, 10, 15, 20, 30])
 
 
@@ -86,6 +89,28 @@ def find_clock(table: Table, time: str | int | None, channels: Collection[Column
     )
 
 
+def with_own_clocks(table: Table, columns: Sequence[Column], clock: Clock | None) -> list[Column]:
+    """The columns, with stamps on those whose structure or matrix has another time than `clock`."""
+    if not (clock and table.has_variables) or clock.is_counter:
+        return list(columns)
+
+    def family(column: Column) -> str:
+        return re.sub(r"_\d+$", "_", column.name) if clock.is_guess else _home(column)
+
+    owns: dict[str, Clock | None] = {family(clock.column): None}
+    timed = []
+    for column in columns:
+        if (key := family(column)) not in owns:
+            members = tuple(each for each in table.columns if family(each) == key)
+            own = find_clock(replace(table, columns=members), None, columns)
+            is_sound = own and not own.is_counter and (clock.is_guess or not own.is_guess)
+            is_other = own and is_sound and not np.array_equal(own.stamps, clock.stamps)
+            owns[key] = own if is_other else None
+        own = owns[key] if column.stamps is None else None
+        timed.append(replace(column, stamps=own.stamps) if own else column)
+    return timed
+
+
 def clock_of(table: Table, column: Column) -> Clock:
     """The clock that a column keeps, in seconds if anything in the file gives its unit."""
     try:
@@ -97,6 +122,12 @@ def clock_of(table: Table, column: Column) -> Clock:
         return Clock(column, stamps, "s")
     if scale := _seconds_per(column):
         return Clock(column, stamps * scale, "s", scale)
+    if scale := _epoch_scale(column):
+        # A float holds nanoseconds since 1970 only to 256, so the last digits are dropped.
+        counts = np.rint(stamps / round(1e-6 / scale) if scale < 1e-3 else stamps * 1000)
+        unit = {1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}[scale]
+        note = f"Column {column.name!r} was read as {unit} since 1970."
+        return Clock(column, counts.astype("datetime64[us]"), "s", scale, notes=(note,))
     step = _usual_step(column)
     if (dates := _as_dates(column, step)) is not None:
         note = f"Column {column.name!r} was read as dates, counted in days as a spreadsheet does."
@@ -151,7 +182,8 @@ def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
                 ]
         is_named = is_time_name(column.name) and len(column.name) > 1
         is_free = column.is_numeric and not is_bookkeeping(column)
-        if is_free and (is_named or _rises(column)):
+        is_ramp = _rises(column) and not (table.dt or _may_be_input(table, column, channels))
+        if is_free and (is_named or is_ramp):
             return [
                 f"Column {column.name!r} may be the time, but the rows were taken as evenly "
                 "spaced. To use it, name it with --time."
@@ -162,10 +194,22 @@ def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
 def _is_hinted(column: Column, is_leading: bool) -> bool:
     """Whether a column rises, and has a unit of time or a name such as ``sim_time``."""
     has_word = any(map(is_time_name, re.findall(r"[^\W_]{4,}", column.name)))
+    if _epoch_scale(column):
+        return _rises(column)
     if not (column.is_numeric and (has_word or _seconds_per(column))):
         return False
     # Further right, it may well count the hours for which a pump has run.
     return _rises(column) if is_leading else _rises_evenly(column, 0.1)
+
+
+def _epoch_scale(column: Column) -> float | None:
+    """The seconds in one count, if all the values are counts since 1970."""
+    if column.values is None or not column.is_numeric or not len(column.values):
+        return None
+    scale = seconds_per_count(column.values[0])
+    if scale and all(seconds_per_count(f(column.values)) == scale for f in (np.min, np.max)):
+        return scale
+    return None
 
 
 def _counts_rows(column: Column) -> bool:
@@ -196,11 +240,23 @@ def _may_be_time(table: Table, column: Column, channels: Collection[Column]) -> 
     matrix = column.name.removesuffix("1") if column.name.endswith("_1") else None
     opens_matrix = matrix and any(each.name.startswith(matrix) for each in channels)
     has_no_name = column.name.isdigit() or (matrix and not channels)
-    if len(table.columns) < 2:
+    if len(table.columns) < 2 or _may_be_input(table, column, channels):
         return False
     if ((is_first and has_no_name) or opens_matrix) and _rises(column):
         return True
     return _rises_evenly(column, 0.3 if is_first or matrix else 0.01)
+
+
+def _may_be_input(table: Table, column: Column, channels: Collection[Column]) -> bool:
+    """Whether a ramp is named as a command, or is a signal in the file's other runs."""
+    field = column.name.rpartition(".")[2]
+    namesakes = [c for c in table.columns if c is not column and c.name.endswith(f".{field}")]
+    is_elsewhere = _home(column) and channels and _home(column) not in map(_home, channels)
+    return bool(
+        _COMMAND.search(field)
+        or (table.has_variables and is_elsewhere)
+        or any(each in channels or not _rises(each) for each in namesakes)
+    )
 
 
 def _home(column: Column) -> str:

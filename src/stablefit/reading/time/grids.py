@@ -1,7 +1,8 @@
 """From time stamps to a regular grid: jitter is accepted, and gaps stay open."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +50,32 @@ class Grid:
         filled = np.full(shape, np.nan)
         filled[self.positions] = values
         return filled
+
+
+class Run(NamedTuple):
+    """A stretch of samples whose clock a file states."""
+
+    start: float
+    step: float
+    count: int  # type: ignore[assignment]
+
+
+def stamps_of_runs(runs: Sequence[Run]) -> tuple[Array, bool]:
+    """The time of each sample, and whether they all follow at the first step.
+
+    A run that repeats the start before it says nothing new, and so follows on. So does one that
+    starts within half a step of that, since starts are written with few digits.
+    """
+    stamps, end, is_even = [], runs[0].start, True
+    for run, earlier in zip(runs, [runs[0], *runs], strict=False):
+        follows = (
+            run.start == earlier.start or abs(run.start - end) < min(run.step, earlier.step) / 2
+        )
+        start = end if follows and (run.count > 1 or run.start == earlier.start) else run.start
+        stamps.append(start + run.step * np.arange(run.count))
+        is_even &= run.step == runs[0].step and abs(start - end) <= 1e-3 * run.step
+        end = start + run.step * run.count
+    return np.concatenate(stamps), is_even
 
 
 def plain_stamps(labelled: Any) -> np.ndarray:

@@ -14,6 +14,8 @@ from stablefit.reading.time.grids import Grid, find_gaps, find_grid
 _MAX_GROWTH = 1000
 # Steps that stray from the sample time by more than this share of it are worth a note.
 _JITTER = 0.12
+# The step of the system clock on Windows, in seconds.
+_WINDOWS_TICK = 1 / 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Timeline:
     is_repaired : bool
         Whether the times differ from the stamps, or rows were dropped.
     notes : tuple of str
+    before : int or None
+        A dropped row that has the first stamp too: the state before a step, if an input differs.
     """
 
     times: Array
@@ -38,6 +42,7 @@ class Timeline:
     grid: Grid | None
     is_repaired: bool = False
     notes: tuple[str, ...] = ()
+    before: int | None = None
 
     def kept(self, values: np.ndarray) -> np.ndarray:
         """The rows of `values` that go with the times."""
@@ -89,6 +94,7 @@ def find_timeline(
             "with the same stamp were spread evenly up to the next."
         )
         return Timeline(times, rows, find_grid(times), True, tuple(notes))
+    before = (0 if rows is None else int(rows[0])) if repeats[0] else None
     if repeats.any():
         notes.append(
             f"{repeats.sum()} row(s) repeat the stamp before them, the first at "
@@ -105,10 +111,15 @@ def find_timeline(
             "The long steps of the time come regularly, as they do when stamps are rounded, so "
             "they were not taken for gaps."
         )
-        return Timeline(times[0] + counted * (even.dt or 0), rows, even, True, tuple(notes))
+        return Timeline(times[0] + counted * (even.dt or 0), rows, even, True, tuple(notes), before)
     if grid is not None:
         notes += _jitter_notes(times, grid)
-    return Timeline(times, rows, grid, bool(repeats.any()), tuple(notes))
+    return Timeline(times, rows, grid, bool(repeats.any()), tuple(notes), before)
+
+
+def level_before(earlier: Array, first: Array) -> Array | None:
+    """The (nu,) inputs of a row with the `first` row's stamp, if they show a step between them."""
+    return earlier if np.isfinite(earlier).all() and (earlier != first).any() else None
 
 
 def counted_grid(numbers: Array, what: str, place: Callable[[int], str], advice: str) -> Grid:
@@ -130,7 +141,10 @@ def _are_samples(repeats: NDArray[np.bool_], channels: Sequence[Array]) -> bool:
     moves = [np.abs(np.diff(values)) > 0 for values in channels]
     # A solver writes an event twice: the input jumps between the rows, and the state stays.
     stays = any(move[~repeats].mean() > 0.5 and not move[repeats].any() for move in moves)
-    return not stays and (repeats.mean() > 0.5 or any(move[repeats].any() for move in moves))
+    jumps = any(move[repeats].all() and move[~repeats].mean() < 0.05 for move in moves)
+    return not (stays or jumps) and (
+        repeats.mean() > 0.5 or any(move[repeats].any() for move in moves)
+    )
 
 
 def _spread_repeats(times: Array) -> Array:
@@ -154,16 +168,18 @@ def _unround(times: Array, channels: Sequence[Array]) -> Grid | None:
     """
     steps = np.diff(times)
     tick = steps.min()
-    ticks = np.rint(steps / tick)
     is_digit = abs(np.log10(tick) - np.rint(np.log10(tick))) < 1e-3 or tick == 60
-    if not is_digit or np.abs(steps / tick - ticks).max() > 0.01 or np.mean(ticks <= 2) < 0.95:
+    tick, slack = (tick, 0.01) if is_digit else (_WINDOWS_TICK, 0.08)
+    ticks = np.rint(steps / tick)
+    if np.abs(steps / tick - ticks).max() > slack or np.mean((ticks == 1) | (ticks == 2)) < 0.95:
         return None
     short, long = ticks == 1, ticks == 2
     spacing = np.diff(np.flatnonzero(min(long, short, key=np.count_nonzero)))
     if len(spacing) < 4:
         return None
-    usual = np.median(spacing)
-    if np.mean(np.abs(spacing - usual) <= max(0.25 * usual, 1)) < 0.9 or spacing.min() < usual / 3:
+    # The logger's rate may wander, so each interval is compared only with the next.
+    allowed = np.maximum(0.4 * np.maximum(spacing[:-1], spacing[1:]), 1)
+    if np.mean(np.abs(np.diff(spacing)) <= allowed) < 0.9:
         return None
     if np.ptp(spacing) == 0 and channels:
         # Every n-th sample may really be lost. The signal then moves further in the long steps.

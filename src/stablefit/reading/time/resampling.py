@@ -1,9 +1,9 @@
 """Signals with any times, on one even grid.
 
-An output is interpolated, but never across a gap. An input holds its value until its next sample,
-and enters as its mean over each step of the grid: its value at the start of the step would show
-every change half a step late. On the way to a lower rate, inputs and outputs pass the same
-low-pass filter, which leaves the system between them as it is.
+An output is interpolated, but never across a gap, nor over a step that the grid divides. An input
+holds its value until its next sample, and enters as its mean over each step of the grid: its value
+at the start of the step would show every change half a step late. On the way to a lower rate,
+inputs and outputs pass the same low-pass filter, which leaves the system between them as it is.
 """
 
 import math
@@ -17,14 +17,17 @@ from stablefit._typing import Array
 from stablefit.errors import DataError
 from stablefit.reading.limits import check_size
 from stablefit.reading.time.grids import find_gaps
+from stablefit.reading.time.pauses import row_budget
 from stablefit.reading.time.repair import Timeline
 
 #: Sample times this close are the same one, measured with jitter.
 SAME_RATE = 0.02
 # A time within this share of a step from a point of the grid is on it.
 _ON_GRID = 1e-4
-# A grid this many times finer than the outputs' samples would be nearly all invention.
-_FINEST = 10
+# A grid this many times finer than any channel's samples was given in the wrong unit.
+_FINEST = 30
+# Readings this many times faster than the usual ones are another rate, and not jitter.
+_FASTER = 4
 # The filter reaches this many steps each way, and halves this share of the new Nyquist frequency.
 _REACH, _CUTOFF = 4, 0.8
 
@@ -106,8 +109,14 @@ def resample(
     """Put signals on a grid, by default that of the slowest output over the time that all cover."""
     outputs = [signal for signal in signals if not signal.is_held]
     pace = max(outputs, key=_step) if outputs else min(signals, key=_step)
-    dt = dt or pace.step
-    if not (pace.lasts and pace.is_held) and dt < pace.step / _FINEST:
+    notes = []
+    if dt is None:
+        dt = _step_for_moves(signals, pace) if outputs else pace.step
+        if dt < pace.step:
+            notes.append(
+                f"The grid follows the readings where inputs move, not those {pace.step:g} apart."
+            )
+    elif not (pace.lasts and pace.is_held) and dt < min(map(_short_step, signals)) / _FINEST:
         raise DataError(
             f"dt = {dt:g} is far below the steps of the time, about {pace.step:g}. Give it in the "
             "same unit, which is seconds if the data state one."
@@ -118,21 +127,28 @@ def resample(
         raise DataError(f"dt = {dt:g} is longer than the whole record, {end - start:g}.")
     check_size(count, len(signals), "resampled, the record")
 
-    signals = [_with_slow_steps_open(signal, dt) for signal in signals]
     factor = max(_oversampling(signal.times, dt) for signal in outputs or [pace])
     edges = start + np.arange(count * factor + 1) * (dt / factor)
-    values = np.empty((count, len(signals)))
+    values, sparse = np.empty((count, len(signals))), 0
     for column, signal in zip(values.T, signals, strict=True):
-        fine = _held(signal, edges) if signal.is_held else _interpolated(signal, edges)
+        slow = _slow_steps(signal, dt)
+        opened = replace(signal, gaps=signal.gaps | slow)
+        fine = _held(signal, edges) if signal.is_held else _interpolated(opened, edges)
         if factor > 1:
             fine = _low_pass(fine, factor, signal.is_held)
         column[:] = fine.reshape(count, factor).mean(1) if signal.is_held else fine[::factor]
+        if slow.any():
+            lone = np.append(slow, False) | np.append(False, slow)
+            _place(column, (signal.times[lone] - start) / dt, signal.values[lone])
+            sparse = max(sparse, int(np.isnan(column).sum()))
 
     actions = ["outputs interpolated"] * bool(outputs) + ["inputs held"] * (
         len(outputs) < len(signals)
     )
     actions += ["all low-pass filtered first"] * (factor > 1)
-    notes = [f"Resampled to {count} rows in steps of {dt:.6g}: {', '.join(actions)}."]
+    notes.insert(0, f"Resampled to {count} rows in steps of {dt:.6g}: {', '.join(actions)}.")
+    if sparse:
+        notes.append(f"Between slower readings the outputs are missing, in {sparse} row(s).")
     if gaps := max(np.count_nonzero(signal.gaps) for signal in signals):
         missing = np.isnan(values).any(axis=1).sum()
         notes.append(f"{gaps} gap(s) were left open; {missing} row(s) lack a sample.")
@@ -143,11 +159,48 @@ def _step(signal: Signal) -> float:
     return signal.step
 
 
-def _with_slow_steps_open(signal: Signal, dt: float) -> Signal:
-    """An output that slows far below its usual rate has, for this grid, gaps."""
+def _short_step(signal: Signal) -> float:
+    steps = np.diff(signal.times)
+    return min(signal.step, np.quantile(steps, 0.1)) if len(steps) else signal.step
+
+
+def _step_for_moves(signals: Sequence[Signal], pace: Signal) -> float:
+    """The output's step; or a shorter one, if it was read far faster while the inputs moved."""
+    fast = pace.step
+    for signal in signals:
+        times, values = (each[~np.isnan(signal.values)] for each in (signal.times, signal.values))
+        if not (signal.is_held and len(values) and np.ptp(values)) or len(pace.times) < 2:
+            continue
+        # A move crosses a tenth of the range, and counts by its size. Noise then counts for little.
+        moves = np.flatnonzero(np.diff(np.floor(10 * (values - values.min()) / np.ptp(values)))) + 1
+        sizes = np.abs(np.diff(values[moves], prepend=values[0]))
+        # A rate lasts, whereas the tiny steps that a solver takes after a move keep growing.
+        lasting = np.minimum(np.diff(times[moves], append=np.inf), pace.step)
+        probes = times[moves] + np.outer([0.25, 0.75], lasting)
+        rows = np.searchsorted(pace.times, probes).clip(1, len(pace.times) - 1)
+        early, steps = pace.times[rows] - pace.times[rows - 1]
+        is_fast = (steps < pace.step / _FASTER) & (np.abs(np.log2(steps / early)) < 1)
+        if sizes[is_fast].sum() >= sizes.sum() / 4:
+            usual = np.quantile(steps[is_fast], 0.5, weights=sizes[is_fast], method="inverted_cdf")
+            affordable = np.ptp(pace.times) / row_budget(len(pace.times))
+            fast = min(fast, float(f"{max(usual, affordable):.2g}"))
+    return fast
+
+
+def _slow_steps(signal: Signal, dt: float) -> NDArray[np.bool_]:
+    """The steps of an output over which a line would be invention, on this grid."""
     if signal.is_held or signal.lasts:
-        return signal
-    return replace(signal, gaps=signal.gaps | (np.diff(signal.times) > 4 * max(signal.step, dt)))
+        return np.zeros_like(signal.gaps)
+    longest = 1.5 * dt if signal.step > 1.5 * dt else 4 * dt
+    return ~signal.gaps & (np.diff(signal.times) > longest)
+
+
+def _place(column: Array, positions: Array, readings: Array) -> None:
+    """Put each reading in the nearest row, if that has none."""
+    rows = np.rint(positions).astype(int)
+    free = (rows >= 0) & (rows < len(column))
+    free[free] = np.isnan(column[rows[free]])
+    column[rows[free]] = readings[free]
 
 
 def _uneven_signal(times: Array, values: Array, is_held: bool) -> Signal:
