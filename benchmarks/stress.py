@@ -18,7 +18,8 @@ from scipy.signal import lfilter
 import stablefit
 from stablefit._typing import Array
 from stablefit.bayes.estimate import estimate
-from stablefit.dynamics.blend import parts_of
+from stablefit.dynamics.mixture import Mixture
+from stablefit.dynamics.state_spaces import StateSpaceSystems
 from stablefit.estimators.kernel import build_models
 from stablefit.estimators.methods import METHODS
 from stablefit.estimators.request import DEFAULT_KERNEL
@@ -98,18 +99,18 @@ def _methods(name: str) -> tuple[str, ...]:
     return (name,) if name in METHODS else STABILISERS[name].methods
 
 
-def _radius(model: stablefit.Model) -> float:
+def _radius(systems: Any) -> float:
     """By other code than the library's own checks."""
-    predictors, transfers = parts_of(model.ensemble)
-    radius = independent_radius(predictors) if predictors else 0.0
-    if transfers:
-        factors = np.vstack(
-            [each.reshape(-1, 3) for each in (transfers.sections, transfers.noise_poles)]
-        )
-        companions = np.zeros((len(factors), 2, 2))
-        companions[:, 0], companions[:, 1, 0] = -factors[:, 1:], 1
-        radius = max(radius, np.abs(np.linalg.eigvals(companions)).max())
-    return radius
+    if isinstance(systems, Mixture):
+        return max(map(_radius, systems.parts))
+    if systems.autoregression is systems:
+        return independent_radius(systems)
+    if isinstance(systems, StateSpaceSystems):
+        return np.abs(np.linalg.eigvals(systems.A)).max()
+    factors = np.vstack([each.reshape(-1, 3) for each in (systems.sections, systems.noise_poles)])
+    companions = np.zeros((len(factors), 2, 2))
+    companions[:, 0], companions[:, 1, 0] = -factors[:, 1:], 1
+    return np.abs(np.linalg.eigvals(companions)).max()
 
 
 def _judge(model: stablefit.Model, y: Array, u: Array | None) -> str:
@@ -118,7 +119,7 @@ def _judge(model: stablefit.Model, y: Array, u: Array | None) -> str:
     numbers = [*model.impulse_response(100).values(), model.predict(*whole)]
     if not all(np.isfinite(each).all() for each in numbers):
         return "not finite"
-    if _radius(model) >= 1:
+    if _radius(model.ensemble) >= 1:
         warned = model.method == "eb" and any("unstable" in text for text in model.warnings)
         return "unstable eb, warned" if warned else "unstable"
     return "stable by a fallback" if model.fallbacks else "stable"

@@ -5,7 +5,6 @@ from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 from stablefit.bayes.estimate import estimate
-from stablefit.dynamics.blend import parts_of
 from stablefit.reading.arrays import make_record
 
 
@@ -46,11 +45,17 @@ def root_radius(f):
 
 
 def model_radius(model):
-    predictors, transfers = parts_of(model.ensemble)
-    radii = [root_radius(f) for f in predictors.f] if predictors else []
-    for factors in (transfers.sections, transfers.noise_poles) if transfers else ():
-        radii += [np.abs(np.roots(factor)).max() for factor in factors.reshape(-1, 3)]
-    return max(radii)
+    return max(_radii(model.ensemble))
+
+
+def _radii(systems):
+    for part in getattr(systems, "parts", ()):
+        yield from _radii(part)
+    yield from map(root_radius, getattr(systems, "f", ()))
+    yield from (np.abs(np.linalg.eigvals(A)).max() for A in getattr(systems, "A", ()))
+    for name in ("sections", "noise_poles"):
+        factors = np.reshape(getattr(systems, name, ()), (-1, 3))
+        yield from (np.abs(np.roots(factor)).max() for factor in factors)
 
 
 def step_by_step(f, g, offset, delay, u, y_past, u_past):

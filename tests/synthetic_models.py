@@ -6,8 +6,8 @@ from stablefit.analysis.findings import from_texts
 from stablefit.analysis.summary import Summary, Uncertainty
 from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.predictors import PredictorSystems
+from stablefit.dynamics.roots import contract, largest_radius
 from stablefit.models.model import Model
-from stablefit.stability.roots import contract, largest_radius
 
 
 def model_of(ensemble, **changes):
@@ -38,7 +38,7 @@ def model_of(ensemble, **changes):
 
 
 def random_model(seed, outputs=1, inputs=1, *, members=1, order=3, delay=1, radius=0.9, **changes):
-    """WeightedSample that scatter by a few per cent about one random predictor."""
+    """Members that scatter by a few per cent about one random predictor."""
     rng = np.random.default_rng(seed)
 
     def scattered(*shape):

@@ -9,9 +9,10 @@ from stablefit._checks import choice
 from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
 from stablefit.bayes.regression import Offset
-from stablefit.estimators import diagnosis
-from stablefit.estimators.methods import METHODS, method_of
+from stablefit.estimators.methods import METHODS, as_asked, method_of
 from stablefit.estimators.request import Request, delays_of
+from stablefit.findings.case import Case
+from stablefit.findings.catalogue import diagnose
 from stablefit.models.model import Model
 from stablefit.reading.arrays import make_record
 from stablefit.records.damage import without_damage
@@ -89,6 +90,7 @@ def fit(
     StablefitWarning
         For each finding that puts the result in doubt; a `StabilityWarning` if it is about that.
     """
+    method, kernel = as_asked(method, kernel)
     entry = method_of(choice("method", method, METHODS))
     drop = (
         choice("outliers", entry.outliers if outliers is None else outliers, ("drop", "keep"))
@@ -103,7 +105,9 @@ def fit(
         cleaned, damage = without_damage(record) if drop else (record, [])
         loops = couplings(cleaned) if entry.examined or None in delays else []
         model, structure = entry.run(cleaned, request, loops)
-        findings = diagnosis.diagnose(model, cleaned, damage, loops, structure)
+        fitted = model.ensemble, model.summary, lambda: model.uncertainty, model.stable_share
+        structures = structure.fits if structure else ()
+        findings = diagnose(Case(cleaned, *fitted, damage, loops, structures))
     given = [
         found if own is None else own
         for own, found in zip(request.delays, model.delays, strict=True)

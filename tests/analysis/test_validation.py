@@ -82,7 +82,7 @@ def test_missing_outputs_do_not_interrupt_the_free_run(truth):
     earlier = truth.simulate(u[399:], y[:399], u[:399])[1:]
     np.testing.assert_allclose(checked.free_run.values[:, 0], earlier)
     assert (checked.free_run.samples.item(), checked.free_run.restarts) == (199, 0)
-    assert checked.one_step.samples.item() == 200 - 2 - 3
+    assert checked.one_step.samples.item() == 200 - 1
 
 
 def test_a_missing_input_restarts_the_free_run_and_says_so(truth):
@@ -149,7 +149,7 @@ def test_constant_data_give_no_figures(truth):
         ({"horizon": 0}, "horizon must be"),
         ({"u": None}, "has inputs"),
         ({"u": np.ones(10)}, "600 rows and u has 10"),
-        ({"y": np.tile([1, np.nan], 300)}, "No row can be scored"),
+        ({"u": np.tile([1, np.nan], 300)}, "No row can be scored"),
     ],
 )
 def test_bad_requests(truth, change, message):

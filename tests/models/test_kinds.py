@@ -31,6 +31,11 @@ def rms(values):
     return np.sqrt(np.mean(np.square(values)))
 
 
+def test_its_own_method_and_kernel_fit_it_again(model):
+    again = stablefit.fit(Y[:300], U[:300], method=model.method, kernel=model.kernel)
+    assert again.characteristics().gain.item() == pytest.approx(GAIN, rel=0.05)
+
+
 def test_a_free_run_follows_the_plant(model):
     assert rms(model.simulate(U[600:], Y[:600], U[:600]) - CLEAN[600:]) < NOISE
     assert model.simulate(np.full(100, 6.0))[-1] == pytest.approx(LEVEL + 6 * GAIN, abs=0.15)

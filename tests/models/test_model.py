@@ -56,10 +56,14 @@ def test_a_model_with_no_input_runs_for_a_number_of_samples():
     assert run[-1] == pytest.approx(100, abs=0.5)
 
 
-def test_a_missing_sample_spoils_only_the_predictions_that_need_it(model):
+def test_a_missing_output_is_bridged_and_a_missing_input_is_not(model):
     y, u, _ = armax(2)
-    y[100] = np.nan
-    np.testing.assert_array_equal(np.flatnonzero(np.isnan(model.predict(y, u))), range(101, 109))
+    whole = model.predict(y, u)
+    y[100] = u[200] = np.nan
+    found = model.predict(y, u)
+    np.testing.assert_array_equal(np.flatnonzero(np.isnan(found)), range(201, 209))
+    np.testing.assert_allclose(found[109:200], whole[109:200])
+    assert np.abs(found - whole)[101:109].max() < 2 * abs(armax(2)[0] - whole)[100]
 
 
 def test_a_mixture_has_no_single_predictor(model):
@@ -72,7 +76,6 @@ def test_a_mixture_has_no_single_predictor(model):
     [
         (lambda m: m.simulate(None), "needs u"),
         (lambda m: m.simulate([1.0, np.nan, 2.0]), "sample 2 of u is missing"),
-        (lambda m: m.simulate(np.ones(3), y_past=[1.0, np.nan]), "past outputs is missing"),
         (lambda m: m.predict(np.ones(9), np.ones(8)), "unequal"),
         (lambda m: m.predict(np.ones(9), np.ones(9), horizon=0), "horizon"),
         (lambda m: m.forecast(np.ones(9), np.ones(9), steps=3), "u_future"),

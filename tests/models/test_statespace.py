@@ -52,7 +52,7 @@ def test_labelled_signals_are_matched_by_name():
 
 def test_predictions_run_freely_over_missing_outputs():
     reduced, (y, u) = random_model(1, 2, 1, **LEVELS).reduce(5), signals()
-    y[30:40, 0] = np.nan
+    y[30:40] = np.nan
     found = reduced.predict(y, u)
     assert np.isfinite(found).all()
     np.testing.assert_allclose(found[30:41], reduced.simulate(u[30:41], y[:30], u[:30]))

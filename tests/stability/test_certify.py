@@ -5,8 +5,9 @@ import pytest
 from oscillators import chain, record_of
 
 from stablefit.bayes.estimate import estimate
+from stablefit.dynamics import roots
 from stablefit.reading.arrays import make_record
-from stablefit.stability import direct, roots
+from stablefit.stability import direct
 from stablefit.stability.certify import certify
 
 

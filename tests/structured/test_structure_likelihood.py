@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
-from stablefit.dynamics import disturbance
+from stablefit.dynamics import disturbance, sections
 from stablefit.optimisation.laplace import balanced_normals
-from stablefit.structured import guesses, sections
+from stablefit.structured import guesses
 from stablefit.structured.projection import Evaluation
 from stablefit.structured.structure import Path, Problem, Start, Stretch, Structure
 from stablefit.structured.whitening import Whitener

@@ -7,10 +7,8 @@ import numpy as np
 
 from stablefit._typing import Array, Mask
 from stablefit.analysis import dead_time
-from stablefit.dynamics.blend import Blend, parts_of
 from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import TransferSystems, roots_of
 
 NAMES = ("gain", "dead_time", "time_constant", "settling_time", "overshoot", "slope")
 #: A response has settled once it stays this close to its end, as a share of the gain.
@@ -36,20 +34,23 @@ class Characteristics:
 
 def characterise(systems: Systems, draws: Systems, rows: int, level: float) -> Characteristics:
     """The values are the model's own if it is one system, and else the draws' medians."""
-    integrates = integrating(systems)
+    integrates = systems.integrates
     lags = horizon(draws, rows, integrates)
     count = int(np.clip(_MOST_ENTRIES // (lags * integrates.size), 20, _DRAWS))
     draws = draws.at_most(count)
     each = _measured(draws, lags)
     own = _measured(systems.at_most(count), lags) if systems is not draws else each
-    found = {}
+    found, stated = {}, np.isnan(own["dead_time"]).mean(0) < 0.55
     for name in each:
-        value, (lower, upper) = np.median(own[name], axis=0), interval(each[name], level)
+        value, (lower, upper) = (
+            np.median(_filled(own[name]), axis=0),
+            interval(_filled(each[name]), level),
+        )
         found[name] = np.stack([value, np.minimum(lower, value), np.maximum(upper, value)])
     # It has settled at some time since the sample before.
     settling = found["settling_time"]
     settling[:] = np.ceil(settling[0]), np.maximum(settling[1] // 1 - 1, 0), np.ceil(settling[2])
-    found |= _times(found, dead_time.of_band(draws, lags), structured_outputs(systems)[:, None])
+    found |= _times(found, dead_time.of_band(draws, lags), stated)
     values = {}
     for name in NAMES:
         undefined = ~integrates if name == "slope" else integrates & (name != "dead_time")
@@ -76,19 +77,11 @@ def _times(found: dict[str, Array], onset: Array, stated: Mask) -> dict[str, Arr
     }
 
 
-def integrating(systems: Systems) -> Mask:
-    """(ny, nu): where the output goes on moving for as long as the record lasts."""
-    transfers = parts_of(systems)[1]
-    if transfers is None or not systems.inputs:
-        return np.zeros((systems.outputs, systems.inputs), dtype=bool)
-    return (transfers.centre.integrates[0] > 0) & structured_outputs(systems)[:, None]
-
-
-def structured_outputs(systems: Systems) -> Mask:
-    """(ny,): the outputs for which the transfer functions are at least half of the model."""
-    if isinstance(systems, Blend):
-        return systems.shares > 0.45
-    return np.full(systems.outputs, isinstance(systems, TransferSystems))
+def _filled(values: Array) -> Array:
+    """(members, ny, nu), where the members that have a value stand in for those with NaN."""
+    count = np.maximum((~np.isnan(values)).sum(0), 1)
+    places = (np.arange(len(values))[:, None, None] + 0.5) * count // len(values)
+    return np.nan_to_num(np.take_along_axis(np.sort(values, axis=0), places.astype(int), 0))
 
 
 def horizon(draws: Systems, rows: int, integrates: Mask) -> int:
@@ -104,11 +97,6 @@ def horizon(draws: Systems, rows: int, integrates: Mask) -> int:
     return lags
 
 
-def slowest_poles(transfers: TransferSystems) -> Array:
-    """(members, ny, nu): where a pair integrates, the pole that stands for the integrator."""
-    return roots_of(transfers.sections).real.max((-1, -2))
-
-
 def _measured(systems: Systems, lags: int) -> dict[str, Array]:
     """Each of `NAMES` for each member, and the times `last_at_rest` and `risen` to 63%."""
     entries = lags * systems.outputs * systems.inputs
@@ -119,10 +107,7 @@ def _measured(systems: Systems, lags: int) -> dict[str, Array]:
 def _of_batch(systems: Systems, lags: int) -> dict[str, Array]:
     gain, steps = systems.gains(), systems.plant_impulses(lags).cumsum(1)
     shares = steps / np.where(gain == 0, np.inf, gain)[:, None]
-    start = last_at_rest = slope = np.zeros(gain.shape)
-    if transfers := parts_of(systems)[1]:
-        start, last_at_rest = dead_time.of_transfers(transfers), transfers.lag - 1
-        slope = transfers.gains() * (1 - slowest_poles(transfers))
+    start, slope = systems.dead_times(), gain * (1 - systems.slowest_poles())
     risen, outside = _crossing(shares), np.abs(shares - 1) > SETTLED
     settling = (lags - outside[:, ::-1].argmax(1)) * outside.any(1)
     overshoot = 100 * (shares.max(1) - 1)
@@ -133,7 +118,7 @@ def _of_batch(systems: Systems, lags: int) -> dict[str, Array]:
         "settling_time": np.where(settling < 0.9 * lags, settling, _NEVER),
         "overshoot": np.where(overshoot < _LEAST_OVERSHOOT, 0, overshoot),
         "slope": slope,
-        "last_at_rest": last_at_rest,
+        "last_at_rest": 0 * start + systems.pair_delays - 1,
         "risen": risen,
     }
 

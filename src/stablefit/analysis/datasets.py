@@ -116,7 +116,7 @@ def frequency_dataset(
             plant += np.tensordot(part.weights, evaluate(part)[0], 1)
         spectrum += np.tensordot(part.weights, density(part), 1)
     # A dead time turns the phase faster than any grid can follow, so it is counted apart.
-    late = np.array([delay * (delay > _DEAD_TIME) for delay in ensemble.delays])
+    late = ensemble.pair_delays * (ensemble.pair_delays > _DEAD_TIME)
     turn = 2 * np.pi * dt * frequencies[:, None, None] * late
     phase = np.unwrap(np.angle(plant * np.exp(1j * turn)), axis=0) - turn
 

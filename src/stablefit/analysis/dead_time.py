@@ -1,28 +1,15 @@
-"""When a step response begins: from transfer functions, or from where it leaves its band."""
+"""When a step response begins: for systems that state no dead time, where it leaves its band."""
 
 import numpy as np
 
 from stablefit._typing import Array
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import TransferSystems, roots_of
 
 #: In posterior standard deviations: a response that has surely begun, and one that may not have.
 _CLEAR, _FAINT = 4.0, 2.0
 #: The slowest start that is allowed for rises as this power of time, like three lags in a row.
 _SLOWEST_START = 3
 _DRAWS, _MOST_LAGS = 64, 1024
-
-
-def of_transfers(transfers: TransferSystems) -> Array:
-    """Each member's dead time in samples, (members, ny, nu). For a single lag it is exact."""
-    roots = roots_of(transfers.sections).reshape(*transfers.lag.shape, -1)
-    pole, gain = roots.real.max(-1), transfers.gains()
-    between = (transfers.lag - 1 < transfers.dead_time) & (transfers.dead_time < transfers.lag)
-    single = between & (np.count_nonzero(roots, axis=-1) == 1) & (pole > 0)
-    with np.errstate(all="ignore"):
-        running = np.log1p(-transfers.numerator[..., 0] / gain) / np.log(pole)
-    exact = single & (running > 0) & (running < 1)
-    return np.where(exact, transfers.lag - running, transfers.dead_time)
 
 
 def of_band(draws: Systems, lags: int) -> Array:

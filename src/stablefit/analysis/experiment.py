@@ -2,18 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
 from stablefit._typing import Array, Mask
-from stablefit.analysis.findings import Finding, name_channels, spoken
 from stablefit.records.record import Record
-from stablefit.structured.feedback import Coupling
 
 _MOST_ROWS = 200_000
 #: An input moves with the others if they explain this share of its variance.
-_TOGETHER = 0.97
+TOGETHER = 0.97
 #: An input begins at the frequency below which it has this share of its variance. It leaves a gap
 #: if that is so many cycles in the record, and either the density below is this small beside its
 #: mean, or one line holds this much.
@@ -29,7 +26,7 @@ class Gap:
     held: bool
 
 
-def _joint_inputs(record: Record) -> Array | None:
+def joint_inputs(record: Record) -> Array | None:
     """The standardised rows in which all are known, if there are several inputs and enough rows."""
     if len(record.input_names) < 2:
         return None
@@ -44,50 +41,10 @@ def _joint_inputs(record: Record) -> Array | None:
 
 def blind_directions(record: Record) -> Iterator[tuple[Array, Array]]:
     """Each combination of the standardised inputs that hardly moves, and how it does move."""
-    if (u := _joint_inputs(record)) is not None:
+    if (u := joint_inputs(record)) is not None:
         variances, directions = np.linalg.eigh(u.T @ u / len(u))
-        for direction in directions.T[variances < (1 - _TOGETHER) / 2]:
+        for direction in directions.T[variances < (1 - TOGETHER) / 2]:
             yield direction * (np.abs(direction) > 0.01), u @ direction
-
-
-def moving_together(record: Record) -> Iterator[Finding]:
-    if (u := _joint_inputs(record)) is None:
-        return
-    inflation = np.linalg.inv(u.T @ u / len(u) + 1e-12 * np.eye(u.shape[1])).diagonal()
-    if names := tuple(compress(record.input_names, 1 - 1 / inflation > _TOGETHER)):
-        yield Finding(
-            "inputs_together",
-            "caution",
-            f"The effects of {name_channels(names)} cannot be told apart: they move together.",
-            "Only their joint effect is known. Repeat the experiment and move each on its own, or "
-            "fit one of them alone.",
-            names,
-        )
-
-
-def feedback(record: Record, couplings: list[list[Coupling]]) -> Iterator[Finding]:
-    for source, name in enumerate(record.input_names):
-        column = [row[source] for row in couplings]
-        if outputs := tuple(compress(record.output_names, (each.only_answers for each in column))):
-            yield Finding(
-                "only_feedback",
-                "caution",
-                f"{spoken(name)} seems only to answer {name_channels(outputs)}, like a controller.",
-                "The fit then finds the controller's inverse, not the plant. Move the set point, "
-                "or add a test signal to the controller's output.",
-                (name, *outputs),
-            )
-        elif outputs := tuple(
-            compress(record.output_names, (e.answers and e.together for e in column))
-        ):
-            yield Finding(
-                "feedback",
-                "note",
-                f"{spoken(name)} follows {name_channels(outputs)}, as under feedback.",
-                "What they do within one sample may be the controller or a direct term. Give "
-                "delay=0 if the plant has one, and delay=1 if it has none.",
-                (name, *outputs),
-            )
 
 
 def gaps(record: Record) -> Iterator[Gap]:
@@ -119,27 +76,6 @@ def gaps(record: Record) -> Iterator[Gap]:
             yield Gap(
                 source, len(longest) / (first + power[first : first + 3].argmax()), bool(held)
             )
-
-
-def poor_input(gap: Gap, record: Record, settling: Array) -> Iterator[Finding]:
-    """`settling` (ny, nu) is how long each pair takes, in samples."""
-    if gap.held and settling[:, gap.source].max() < gap.period / 2:
-        return
-    name = record.input_names[gap.source]
-    period = (
-        f"{gap.period * record.dt:.3g} {record.time_unit or 'units of time'}"
-        if record.dt
-        else f"{gap.period:.3g} samples"
-    )
-    yield Finding(
-        "poor_input",
-        "caution",
-        f"{spoken(name)} holds nothing slower than a period of {period}, so only that frequency "
-        "and any faster ones in it are known.",
-        "The gain and the time constants are extrapolated. Add a step that is held until the "
-        "output settles, or random levels.",
-        (name,),
-    )
 
 
 def _changes(record: Record) -> Iterator[tuple[int, Mask]]:

@@ -7,12 +7,9 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.analysis import reduction
-from stablefit.analysis.characteristics import structured_outputs
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import TransferSystems, roots_of
 
 NAMES = ("frequency", "damping", "time_constant")
 #: This share of the draws must have a pole within so many times its rate of decay.
@@ -26,11 +23,17 @@ _PROMINENT, _CLEAR = 0.4, 4.0
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A pole s per sample, the nearest pole of each draw, and its residue in each output."""
+    """A pole s per sample, the nearest pole of each draw, and its residue (ny, sources)."""
 
     pole: complex
     draws: Complex
-    shape: Complex
+    residue: Complex
+
+    @property
+    def shape(self) -> Complex:
+        """Over the outputs, with 1 as its largest entry: the residue's leading singular vector."""
+        shape = np.linalg.svd(self.residue)[0][:, 0]
+        return np.asarray(shape / shape[np.abs(shape).argmax()], dtype=complex)
 
     @property
     def is_agreed(self) -> bool:
@@ -54,17 +57,12 @@ class Mode:
 
 
 def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]:
-    """Those of the plant, or with no input those of the signals, the slowest first.
-
-    A shape is scaled so that its largest entry is 1.
-    """
-    predictors, drawn = parts_of(systems)[0], parts_of(draws)[1]
-    if drawn is not None and (predictors is None or structured_outputs(systems).mean() >= 0.5):
-        candidates = _of_transfers(drawn, summary)
+    """Those of the plant, or with no input those of the signals, the slowest first."""
+    if (fractions := draws.fractions()) is None:
+        candidates = _of_predictors(systems, draws, summary)
     else:
-        cautious = parts_of(draws)[0]
-        assert predictors is not None and cautious is not None
-        candidates = _of_predictors(predictors, cautious, summary)
+        scale = summary.input_scale if draws.inputs else 1.0
+        candidates = [_mode(each.pole, each.rivals, each.residue * scale) for each in fractions]
     slowest = 0.3 / summary.rows_used
     shown = [
         mode
@@ -73,47 +71,17 @@ def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]
         and slowest < abs(mode.pole)
         and mode.pole.imag < 0.999 * math.pi
     ]
-    found = [
-        Mode(mode.pole, mode.draws, mode.shape / mode.shape[np.abs(mode.shape).argmax()])
-        for mode in _merged([mode for mode in shown if mode.is_agreed and mode.shape.any()])
-    ]
+    found = _merged([mode for mode in shown if mode.is_agreed and mode.residue.any()])
     return sorted(found, key=lambda mode: (mode.pole.imag, -mode.pole.real))
 
 
-def _mode(root: complex, poles: Complex, shape: Complex) -> Mode:
+def _mode(root: complex, poles: Complex, residue: Complex) -> Mode:
     """`poles` are the draws', in z. Each is taken on the upper side."""
     nearest = poles[np.arange(len(poles)), np.abs(poles - root).argmin(1)]
     logarithms = np.log(np.where(nearest == 0, 1e-9, nearest))
     return Mode(
-        complex(np.log(complex(root))), logarithms.real + 1j * np.abs(logarithms.imag), shape
+        complex(np.log(complex(root))), logarithms.real + 1j * np.abs(logarithms.imag), residue
     )
-
-
-def _of_transfers(draws: TransferSystems, summary: Summary) -> list[Mode]:
-    centre, found = draws.centre, []
-    for output, path in np.ndindex(centre.lag.shape[1:]):
-        scale = summary.input_scale[path] if draws.inputs else 1.0
-        parts = [
-            (
-                centre.numerator[0, output, path] * scale,
-                centre.sections[0, output, path],
-                draws.sections[:, output, path],
-            )
-        ]
-        if not draws.inputs:
-            zeros = (
-                np.poly(roots_of(centre.noise_zeros[0, output]).ravel()).real
-                * centre.scales[output, 0]
-            )
-            parts.append((zeros, centre.noise_poles[0, output], draws.noise_poles[:, output]))
-        for numerator, own, drawn in parts:
-            roots = roots_of(own).ravel()
-            for place in np.flatnonzero((roots != 0) & (roots.imag >= 0)):
-                others = np.prod(1 - np.delete(roots, place) / roots[place]) or 1e-12
-                residue = np.polyval(numerator[::-1], 1 / roots[place]) / others
-                shape = residue * (np.arange(draws.outputs) == output)
-                found.append(_mode(roots[place], roots_of(drawn).reshape(len(draws), -1), shape))
-    return found
 
 
 def _of_predictors(mean: Systems, draws: Systems, summary: Summary) -> list[Mode]:
@@ -127,13 +95,14 @@ def _of_predictors(mean: Systems, draws: Systems, summary: Summary) -> list[Mode
     for root, shape, source in zip(
         roots.astype(complex), (system.C @ vectors).T, sources, strict=True
     ):
-        if root.imag < 0 or root == 0 or not (mode := _mode(root, poles, shape)).is_agreed:
+        residue = np.outer(shape, source)
+        if root.imag < 0 or root == 0 or not (mode := _mode(root, poles, residue)).is_agreed:
             continue
-        if _shows(root, np.outer(shape, source), draws, summary):
+        if _shows(root, residue, draws, summary):
             middle = complex(
                 np.median(mode.draws.real), np.median(mode.draws.imag) * bool(root.imag)
             )
-            found.append(Mode(middle, mode.draws, shape))
+            found.append(Mode(middle, mode.draws, residue))
     return found
 
 
@@ -161,7 +130,8 @@ def _merged(modes: list[Mode]) -> list[Mode]:
             apart = abs(mode.pole - other.pole)
             same = apart < min(3 * (mode.draws.std() + other.draws.std()), 0.25 * abs(other.pole))
             if same and bool(mode.pole.imag) == bool(other.pole.imag):
-                larger = np.where(np.abs(mode.shape) > np.abs(other.shape), mode.shape, other.shape)
+                both = mode.residue, other.residue
+                larger = np.where(np.abs(both[0]) > np.abs(both[1]), *both)
                 merged[number] = Mode(other.pole, other.draws, larger)
                 break
         else:

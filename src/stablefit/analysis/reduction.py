@@ -11,12 +11,9 @@ import numpy as np
 from stablefit._checks import fraction, whole_number
 from stablefit._threads import one_thread
 from stablefit._typing import Array
-from stablefit.analysis.characteristics import integrating
 from stablefit.analysis.scaled_response import Spread, Target
 from stablefit.analysis.summary import Summary
 from stablefit.analysis.truncation import MAX_ENTRIES, Basis, Truncation
-from stablefit.dynamics.arx import ArxCoefficients
-from stablefit.dynamics.blend import Blend, parts_of
 from stablefit.dynamics.realisation import Realisation, radius_of
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError, StablefitWarning
@@ -38,10 +35,7 @@ _KNOWN_GAIN = 0.3
 
 def reducible(ensemble: Systems) -> Systems:
     """The ensemble, or its likeliest structure if it integrates: that mean never dies away."""
-    transfers = parts_of(ensemble)[1]
-    if transfers is None or len(ensemble) == 1 or not integrating(ensemble).any():
-        return ensemble
-    return transfers.centre
+    return ensemble.centre if len(ensemble) > 1 and ensemble.integrates.any() else ensemble
 
 
 def reduce(
@@ -72,7 +66,7 @@ def reduce(
         scatter = ensemble if len(ensemble) > 1 else draws()
         spread = Spread.of(ensemble, scatter) if tolerance is None else None
         # A kernel method that was asked for by name keeps the reduction that it always had.
-        named = isinstance(ensemble, ArxCoefficients) and not summary.automatic
+        named = ensemble.autoregression is ensemble and not summary.automatic
         gain = _known_gains(scatter) if ensemble.inputs and not named else None
         return _search(ensemble, summary, spread, gain, order, tolerance, with_noise=True)
 
@@ -194,7 +188,7 @@ def _lag_range(ensemble: Systems, radius: float, memory: int, with_noise: bool) 
     work = len(ensemble) * max(ensemble.order, 1) * outputs**2 * (inputs + outputs)
     shifts = max(_FEWEST_SHIFTS, 256 // entries)
     affordable = min(MAX_ENTRIES / (entries * shifts), _MAX_WORK / work)
-    if isinstance(ensemble, Blend) and outputs > 1:
+    if ensemble.autoregression not in (None, ensemble) and outputs > 1:
         affordable = min(affordable, _MOST_BLENDED_LAGS)
     shortest = 2 ** math.ceil(math.log2(4 * memory))
     longest = max(2 ** round(math.log2(affordable)), shortest)

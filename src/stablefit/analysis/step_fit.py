@@ -37,6 +37,7 @@ class Step:
     draws: Array
     gain: float
     dead_time: float
+    earliest_dead_time: float
     latest_dead_time: float
     time_constant: float
     integrates: bool
@@ -125,31 +126,37 @@ class _Target:
     values: Array
     weights: Array
     size_scatter: float
+    #: The limits on the function's dead time.
+    dead_times: tuple[float, float]
 
     @classmethod
-    def of(cls, step: Step, lags: Array) -> "_Target":
+    def of(cls, step: Step, lags: Array, dead_times: tuple[float, float]) -> "_Target":
         mean, draws = step.mean[lags], step.draws[:, lags]
         sizes = draws @ mean / (mean @ mean + 1e-300)
         scatter = (draws - np.outer(sizes, mean)).std(0) / max(np.abs(sizes).mean(), 1)
         floor = max(_FLOOR * np.abs(step.mean).max(), 0.3 * np.median(scatter), 1e-150)
-        return cls(lags, mean, 1 / np.maximum(scatter, floor), max(float(sizes.std()), _FLOOR))
+        size_scatter = max(float(sizes.std()), _FLOOR)
+        return cls(lags, mean, 1 / np.maximum(scatter, floor), size_scatter, dead_times)
 
 
 def fit_step(step: Step, poles: int | None, zeros: int | None) -> Fitted:
-    """With so many poles and zeros, an integrator included, or with the fewest that are close."""
+    """With so many poles and zeros, an integrator included, or with the fewest that are close.
+
+    The dead time stays within the model's own interval. Only with a given number of poles may it
+    grow, to stand for the lags that are left out.
+    """
     early = int(step.dead_time) + np.unique(
         np.geomspace(1, len(step.mean), _POINTS // 4).astype(int)
     )
     even = np.linspace(0, len(step.mean) - 1, _POINTS).astype(int)
     lags = np.union1d(np.minimum(early - 1, len(step.mean) - 1), even)
-    target = _Target.of(step, lags)
+    limits = step.earliest_dead_time, min(step.latest_dead_time, len(step.mean))
+    target = _Target.of(step, lags, limits if poles is None else (0, len(step.mean)))
     tried: list[tuple[float, Rational]] = []
     for order, terms in _orders(step, poles, zeros):
         fits = (_fit(target, start, terms) for start in _starts(step, order, tried))
         tried.append(min(fits, key=lambda fit: fit[0]))
-        # A lag that a structured fit has told from the dead time must not be folded into it.
-        folded = tried[-1][1].dead_time > step.latest_dead_time + _SLIGHT
-        if tried[-1][0] <= _CLOSE and not (folded and order < step.known_order):
+        if tried[-1][0] <= _CLOSE:
             break
     else:  # none is close, so each further parameter must cut the distance by a tenth
         tried.sort(key=lambda fit: -fit[0] * 1.1 ** len(fit[1].values))
@@ -271,7 +278,8 @@ def _fit(
         misfit = columns @ numerator - aim
         return misfit, numerator if gain is None else np.append(gain, numerator[1:])
 
-    limits = np.array([[-8, 50]] * order + [[0, length]])[free].T
+    earliest, latest = target.dead_times
+    limits = np.array([[-8, 50]] * order + [[earliest, max(latest, earliest + 3e-3)]])[free].T
     best = np.clip(values[free], limits[0] + 1e-3, limits[1] - 1e-3)
     if free.size:
         best = scipy.optimize.least_squares(
@@ -283,7 +291,7 @@ def _fit(
             max_nfev=30,
         ).x
     misfit, numerator = solved(best)
-    values[order] *= values[order] > 0.01 or order in held
+    values[order] *= values[order] > 0.01 or order in held or earliest > 0
     return float(np.sqrt(np.mean(misfit**2))), replace(start, values=np.append(values, numerator))
 
 

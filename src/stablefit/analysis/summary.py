@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 from stablefit._checks import choice, whole_number
 from stablefit._typing import Array
 from stablefit.analysis.findings import FALLBACK, Finding, name_some
-from stablefit.dynamics.systems import Systems
+from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import StablefitError
 
 Value = TypeVar("Value")
@@ -55,6 +55,10 @@ class Summary:
     automatic: bool = False
     sparse: bool = False
     delays: tuple[int, ...] = ()
+
+    def past(self, y: Array, u: Array) -> Past:
+        levels = self.output_level, self.input_level
+        return Past(y, u, *levels, self.output_scale, self.input_scale, self.noise_covariance)
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from stablefit._checks import whole_number
 from stablefit._typing import Array, Mask
 from stablefit.analysis import residuals
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.systems import Past, Systems
+from stablefit.dynamics.systems import Systems
 from stablefit.errors import DataError
 from stablefit.records.record import Record, Segment
 
@@ -134,14 +134,15 @@ def validate(
 ) -> Validation:
     """Score several recordings as one, each from its own start and on its own past.
 
-    If the rows before a start are fewer than the model remembers, scoring begins later, so that
-    no figure rests on an invented history; `Validation.rows` says where. `u_before` is the inputs'
-    level before each recording, and `logged` the recordings before their damage was left out.
+    Where the rows before a start are fewer than the model remembers, its initial state is
+    estimated from the whole recording. A predictor has an unknown for every lag, and would copy
+    the first rows, so its scores begin after them; `Validation.rows` says where. `u_before` is the
+    inputs' level before each recording, and `logged` the recordings with their damage.
     """
-    levels = summary.output_level, summary.input_level
     horizon = 1 if horizon is None else whole_number("horizon", horizon)
+    history = ensemble.history and ensemble.history + horizon - 1
     rows = tuple(
-        _scored_rows(len(segment.y), start, ensemble.memory + horizon - 1)
+        _scored_rows(len(segment.y), start, history)
         for segment, start in zip(segments, starts, strict=True)
     )
     measured = _gather([segment.y for segment in segments], rows)
@@ -149,18 +150,21 @@ def validate(
     whole, shifted = _from_rest(segments, rows, u_before)
 
     def predicted(steps: int) -> Score:
-        runs = [ensemble.predict(part.u, Past(part.y, part.u, *levels), steps) for part in whole]
+        runs = [
+            ensemble.predict(summary.past(part.y, part.u), steps, _lacks_past(ensemble, part, own))
+            for part, own in zip(whole, shifted, strict=True)
+        ]
         kind = "one-step" if steps == 1 else f"{steps}-step"
         return _score(kind, measured, _gather(runs, shifted))
 
     one_step, free_run = predicted(1), None
     if not one_step.samples.any():
         raise DataError(
-            f"No row can be scored: none follows {ensemble.memory} rows without a missing sample. "
+            "No row can be scored: none has a measured output and the inputs that it needs. "
             "Validate on a more complete stretch, or fit a lower order."
         )
     if ensemble.inputs:
-        runs = [_run_freely(ensemble, levels, *pair) for pair in zip(whole, shifted, strict=True)]
+        runs = [_run_freely(ensemble, summary, *pair) for pair in zip(whole, shifted, strict=True)]
         values = _gather([values for values, _ in runs], shifted)
         free_run = _score("free-run", measured, values, sum(restarts for _, restarts in runs))
 
@@ -237,38 +241,40 @@ def _space_out(gathered: Array, rows: Sequence[range], lags: int) -> Array:
     return np.insert(gathered, np.repeat(joins, lags), np.nan, axis=0)
 
 
+def _lacks_past(ensemble: Systems, segment: Segment, rows: range) -> bool:
+    """Whether too few outputs were measured before the rows to tell the state at their start."""
+    measured = np.isfinite(segment.y[: rows.start]).any(1).sum()
+    return not ensemble.history and bool(measured < ensemble.memory)
+
+
 def _run_freely(
-    ensemble: Systems, levels: tuple[Array, Array], segment: Segment, rows: range
+    ensemble: Systems, summary: Summary, segment: Segment, rows: range
 ) -> tuple[Array, int]:
     """Simulate over `rows` from the measured samples before them, and count the restarts.
 
-    A missing output costs nothing but its own comparison. If one lies just before the rows, the
-    run starts earlier. A missing input ends the run, which resumes at the next complete past.
+    A missing output costs nothing but its own comparison. A missing input ends the run, and the
+    next starts as a recording does.
     """
-    y, u, memory = segment.y, segment.u, ensemble.memory
-    driven = _complete(u)
-    ready = _follows(_complete(y), ensemble.history) & _follows(driven, memory)
-    values, runs = np.full(y.shape, np.nan), 0
-    for first, stop in np.flatnonzero(np.diff(driven, prepend=False, append=False)).reshape(-1, 2):
-        origins = first + np.flatnonzero(ready[first:stop])
-        if stop <= rows.start or not origins.size:
+    values, runs = np.full(segment.y.shape, np.nan), 0
+    for first, stop in np.flatnonzero(
+        np.diff(_complete(segment.u), prepend=False, append=False)
+    ).reshape(-1, 2):
+        y, u = segment.y[first:stop], segment.u[first:stop]
+        origin = max(rows.start - first, ensemble.history)
+        if origin >= len(y):
             continue
-        origin = origins[origins <= rows.start].max(initial=origins[0])
-        run = ensemble.simulate(u[origin:stop], Past(y[:origin], u[:origin], *levels))
+        if _lacks_past(ensemble, Segment(y, u), range(origin, len(y))):
+            run = ensemble.predict(summary.past(y, u), None, hindsight=True)[origin:]
+        else:
+            run = ensemble.simulate(u[origin:], summary.past(y[:origin], u[:origin]))
         # NaN here is an unstable model's overflow, and must not pass for a missing sample.
-        values[origin:stop] = np.where(np.isnan(run), np.inf, run)
+        values[first + origin : stop] = np.where(np.isnan(run), np.inf, run)
         runs += 1
     return values, max(runs - 1, 0)
 
 
 def _complete(signal: Array) -> Mask:
     return np.asarray(np.isfinite(signal).all(axis=1))
-
-
-def _follows(present: Mask, count: int) -> Mask:
-    """Whether each row comes straight after `count` rows that are all present."""
-    total = np.concatenate([[0], np.cumsum(present)])[:-1]
-    return total - np.concatenate([np.zeros(count), total])[: len(total)] == count
 
 
 def _score(kind: str, measured: Array, values: Array, restarts: int = 0) -> Score:

@@ -152,21 +152,27 @@ def resolvent(A: Array, C: Array, cycles: Array) -> Complex:
 def trajectory(A: Array, drive: Array, start: Array) -> Array:
     """The states x(0..samples) of x(t+1) = A x(t) + drive(t), as (samples + 1, order).
 
+    Several trajectories may share A, with a last axis of `drive`, `start` and the result for them.
     The record is cut into about √samples stretches that advance side by side: once from rest, to
     learn where each one starts, and once from there.
     """
-    samples, order = drive.shape
-    length = math.isqrt(samples) + 1
-    states = np.zeros((length, length, order))
-    flat = states.reshape(-1, order)
-    flat[0], flat[1 : samples + 1] = start, drive
-    ends = states[:, 0]
+    samples, order = drive.shape[:2]
+    if not order:
+        return np.zeros((samples + 1, *drive.shape[1:]))
+    length, runs = math.isqrt(samples) + 1, math.prod(drive.shape[2:])
+    flat = np.zeros((length**2, runs, order))
+    flat[0] = start.reshape(order, runs).T
+    flat[1 : samples + 1] = drive.reshape(samples, order, runs).mT
+    states = flat.reshape(length, length, runs, order).transpose(1, 0, 2, 3).copy()
+    steps = states.reshape(length, length * runs, order)
+    ends = steps[0]
+    for step in steps[1:]:
+        ends = ends @ A.T + step
+    leap, end = np.linalg.matrix_power(A, length), np.zeros((runs, order))
+    for stretch, own in enumerate(ends.reshape(length, runs, order)[:-1], 1):
+        end = end @ leap.T + own
+        states[0, stretch] += end @ A.T
     for step in range(1, length):
-        ends = ends @ A.T + states[:, step]
-    leap, end = np.linalg.matrix_power(A, length), np.zeros(order)
-    for stretch in range(1, length):
-        end = leap @ end + ends[stretch - 1]
-        states[stretch, 0] += A @ end
-    for step in range(1, length):
-        states[:, step] += states[:, step - 1] @ A.T
-    return flat[: samples + 1]
+        steps[step] += steps[step - 1] @ A.T
+    found = states.transpose(1, 0, 3, 2).reshape(length**2, *drive.shape[1:])
+    return found[: samples + 1]

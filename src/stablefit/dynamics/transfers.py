@@ -1,15 +1,15 @@
 """Low-order transfer functions with dead times, each output with noise of its own."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from stablefit._typing import Array, Complex
-from stablefit.dynamics import disturbance
+from stablefit._typing import Array, Complex, Mask
+from stablefit.dynamics.kalman import Disturbance
 from stablefit.dynamics.realisation import Realisation, observer_form, side_by_side
-from stablefit.dynamics.systems import Past, Systems
-from stablefit.structured.sections import TRACE, delayed, filtered, free_responses, product
+from stablefit.dynamics.sections import TRACE, delayed, filtered, free_responses, product
+from stablefit.dynamics.systems import Fraction, Layout, Past, Systems
 
 #: Rows from which an unknown start can be told, beyond the delay and one for each pole.
 _LEARNING_ROWS = 8
@@ -29,7 +29,7 @@ class TransferSystems(Systems):
     sections : (members, ny, paths, factors, 3) array
     lag, dead_time : (members, ny, paths) arrays
         The whole samples before the numerator, and the dead time of the plant behind the hold.
-    rest, integrates : (members, ny, paths) arrays
+    rest, integrating : (members, ny, paths) arrays
         The operating point, but for a path that integrates: the input that holds it still.
     level : (members, ny) array
     noise_zeros, noise_poles : (members, ny, factors, 3) arrays
@@ -44,7 +44,7 @@ class TransferSystems(Systems):
     lag: Array
     dead_time: Array
     rest: Array
-    integrates: Array
+    integrating: Array
     level: Array
     noise_zeros: Array
     noise_poles: Array
@@ -52,6 +52,28 @@ class TransferSystems(Systems):
     scales: Array
     has_inputs: bool
     likeliest: "TransferSystems | None" = None
+
+    LAYOUT: ClassVar[Layout] = {
+        "numerator": (("member", "output", "path", "tap"), "numerator in 1/z, after the lag"),
+        "sections": (("member", "output", "path", "section", "power"), "denominator's factors"),
+        "lag": (("member", "output", "path"), "whole samples before the numerator"),
+        "dead_time": (("member", "output", "path"), "dead time of the plant, in samples"),
+        "rest": (("member", "output", "path"), "input at which the output rests at its level"),
+        "integrating": (("member", "output", "path"), "1 where the path has no gain in the record"),
+        "level": (("member", "output"), "output at rest"),
+        "noise_zeros": (("member", "output", "noise_zero", "power"), "noise's numerator's factors"),
+        "noise_poles": (("member", "output", "noise_pole", "power"), "its denominator's factors"),
+        "weights": (("member",), "share of each system in the mean"),
+        "scales": (("output", "scale"), "deviations of e, of an unknown start, and of a level"),
+        "has_inputs": ((), "0 for a model of the signals alone"),
+    }
+
+    def nested(self) -> dict[str, Systems]:
+        return {"likeliest": self.likeliest} if self.likeliest else {}
+
+    @classmethod
+    def restored(cls, arrays: dict[str, Any], nested: dict[str, Any]) -> Self:
+        return cls(**arrays | {"has_inputs": bool(arrays["has_inputs"])}, **nested)
 
     @property
     def outputs(self) -> int:
@@ -77,19 +99,22 @@ class TransferSystems(Systems):
 
     @property
     def is_minimal(self) -> bool:
-        return self.outputs == 1 or bool(self.integrates.any())
+        return self.outputs == 1 or bool(self.integrating.any())
 
     @property
-    def history(self) -> int:
-        return 0
+    def pair_delays(self) -> Array:
+        return self.centre.lag[0, :, : self.inputs].astype(int)
+
+    @property
+    def integrates(self) -> Mask:
+        return self.centre.integrating[0, :, : self.inputs] > 0
 
     @property
     def memory(self) -> int:
         return int(self.centre.lag.max()) + self.order + _LEARNING_ROWS
 
     def take(self, members: slice | Array, weights: Array) -> Self:
-        taken = {name: getattr(self, name)[members] for name in BY_MEMBER}
-        return replace(self, **taken | {"weights": weights, "likeliest": self.centre})
+        return replace(super().take(members, weights), likeliest=self.centre)
 
     def poles(self) -> Complex:
         parts = [
@@ -123,29 +148,44 @@ class TransferSystems(Systems):
         diagonal = np.moveaxis(noise, 2, 1)[..., None] * np.eye(self.outputs)
         return np.moveaxis(plant[:, :, : self.inputs], 3, 1), diagonal
 
-    def free_runs(self, u: Array, past: Past) -> Array:
-        y, inputs = _continued(u, past)
-        return self._tracked(self._driven(inputs, len(y) > len(u)), y, 1)[:, len(y) - len(u) :]
+    def dead_times(self) -> Array:
+        """For a single lag it is exact."""
+        roots = roots_of(self.sections).reshape(*self.lag.shape, -1)
+        pole, gain = roots.real.max(-1), self.gains()
+        between = (self.lag - 1 < self.dead_time) & (self.dead_time < self.lag)
+        single = between & (np.count_nonzero(roots, axis=-1) == 1) & (pole > 0)
+        with np.errstate(all="ignore"):
+            running = np.log1p(-self.numerator[..., 0] / gain) / np.log(pole)
+        exact = single & (running > 0) & (running < 1)
+        return np.where(exact, self.lag - running, self.dead_time)
 
-    def simulate(self, u: Array, past: Past) -> Array:
-        y, inputs = _continued(u, past)
-        return self._mean(y, inputs, len(y) > len(u), 1)[len(y) - len(u) :]
+    def slowest_poles(self) -> Array:
+        return np.where(self.integrates, roots_of(self.sections).real.max((-1, -2)), np.nan)
 
-    def predict(self, u: Array, past: Past, horizon: int) -> Array:
-        """A missing input ends a run of predictions, and the next starts afresh."""
-        result = np.full(past.y.shape, np.nan)
-        driven = ~np.isnan(u.sum(1))
-        for first, stop in np.flatnonzero(np.diff(driven, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
-            result[first:stop] = self._mean(past.y[first:stop], u[first:stop], True, horizon)
-        return result
+    def fractions(self) -> list[Fraction]:
+        """Each path has its own, and with no input so has each output's noise."""
+        centre, found = self.centre, []
+        for output, path in np.ndindex(centre.lag.shape[1:]):
+            own = centre.numerator[0, output, path], centre.sections[0, output, path]
+            parts = [(*own, self.sections[:, output, path])]
+            if not self.inputs:
+                zeros = product(_factors(centre.noise_zeros[0, output])) * self.scales[output, 0]
+                parts.append((zeros, centre.noise_poles[0, output], self.noise_poles[:, output]))
+            for numerator, factors, drawn in parts:
+                roots, rivals = roots_of(factors).ravel(), roots_of(drawn).reshape(len(self), -1)
+                for place in np.flatnonzero((roots != 0) & (roots.imag >= 0)):
+                    others = np.prod(1 - np.delete(roots, place) / roots[place]) or 1e-12
+                    residue = np.zeros((self.outputs, self.inputs or self.outputs), dtype=complex)
+                    value = np.polyval(numerator[::-1], 1 / roots[place]) / others
+                    residue[output, path if self.inputs else output] = value
+                    found.append(Fraction(roots[place], residue, rivals))
+        return found
 
     def resting(self, output_level: Array, input_level: Array) -> tuple[Array, Array, Array]:
         level, centre = self.weights @ self.level, self.centre
         if not self.has_inputs:
             return level, input_level, np.zeros(self.outputs)
-        still = centre.rest[0, centre.integrates[0].argmax(0), np.arange(self.inputs)]
+        still = centre.rest[0, centre.integrating[0].argmax(0), np.arange(self.inputs)]
         return level + (centre.gains()[0] * (still - centre.rest[0])).sum(1), still, 0 * level
 
     def realisation(self) -> Realisation | None:
@@ -179,58 +219,50 @@ class TransferSystems(Systems):
         response = _cascade(self.numerator[index], self.sections[index], signal)
         return delayed(response, int(self.lag[index]))
 
-    def _driven(self, u: Array, held: bool) -> Array:
-        """What the inputs cause, (members, samples, ny). Before, they rested, or were `held`."""
+    def driven(self, past: Past, held: bool) -> Array:
+        u = past.u
         result = np.repeat(self.level[:, :, None], len(u), axis=2)
         gains = self.gains()
         for index in np.ndindex(gains.shape):
             signal, before = u[:, index[2]], self.rest[index]
-            if held and not self.integrates[index]:
+            if held and not self.integrating[index]:
                 result[index[:2]] += gains[index] * (signal[0] - before)
                 before = signal[0]
             if len(u):
                 result[index[:2]] += self._respond(index, signal - before + TRACE)
         return result.transpose(0, 2, 1)
 
-    def _mean(self, y: Array, u: Array, held: bool, horizon: int) -> Array:
-        parts = self.batches(y.size)
-        driven = sum(np.tensordot(part.weights, part._driven(u, held), 1) for part in parts)
-        return self._tracked(np.asarray(driven)[None], y, horizon)[0]
-
-    def _tracked(self, driven: Array, y: Array, horizon: int) -> Array:
-        """Add to each run (runs, samples, ny) the disturbance that the earlier outputs show."""
-        centre = self.centre
-        for output in np.flatnonzero(~np.isnan(y).all(0)).tolist():
-            deviation = self.scales[output, 0]
+    def disturbances(self, past: Past) -> list[tuple[slice, Disturbance]]:
+        centre, found = self.centre, []
+        traces = [centre._traces(output, len(past.y)) for output in range(self.outputs)]
+        earlier = centre.earlier_inputs(past, max(map(len, traces)))
+        for output, (deviation, _, level) in enumerate(self.scales):
             zeros, poles = (
                 product(_factors(each[0, output]))
                 for each in (centre.noise_zeros, centre.noise_poles)
             )
-            rest = (y[:, output] - driven[:, :, output]) / deviation
-            traces = centre._traces(output, len(y)) / deviation
-            driven[:, :, output] += deviation * disturbance.expected(
-                rest, zeros, poles, traces, horizon
-            )
-        return driven
+            noise, own = observer_form(poles, [], zeros), slice(output, output + 1)
+            order = noise.order * bool(noise.K.any())
+            starts = np.dstack([traces[output][:, None], earlier[: len(traces[output]), own]])
+            matrices = noise.A[:order, :order], noise.K[:order], noise.C[:, :order]
+            spread = np.array([level or past.output_scale[output]])
+            model = Disturbance(*matrices, np.array([[deviation**2]]), starts, spread, level > 0)
+            found.append((own, model))
+        return found
 
     def _traces(self, output: int, samples: int) -> Array:
         """What an unknown start can add: free responses, from before and after each dead time."""
-        _, start, level = self.scales[output]
         slowest = max(
             np.abs(roots_of(each[0, output])).max() for each in (self.sections, self.noise_poles)
         )
         lags = self.lag[0, output].astype(int)
-        length = samples if level else min(int(lags.max() + 40 / (1 - slowest)), samples)
+        length = min(int(lags.max() + 40 / (1 - slowest)), samples)
         traces = free_responses(_factors(self.noise_poles[0, output]), length)
         for lag, sections in zip(lags, self.sections[0, output], strict=True):
             traces += (free := free_responses(_factors(sections), length))
             if lag > 1:
                 traces += [1.0 * (np.arange(length) < lag), *(delayed(each, lag) for each in free)]
-        levels = [np.full(length, level)] * bool(level)
-        return np.array([*(start * trace for trace in traces), *levels]).reshape(-1, length)
-
-
-BY_MEMBER = [entry.name for entry in fields(TransferSystems)][:9]
+        return self.scales[output, 1] * np.array(traces).reshape(-1, length).T
 
 
 def roots_of(sections: Array) -> Complex:
@@ -263,15 +295,3 @@ def _cascade(numerator: Array, sections: Array, signal: Array) -> Array:
     for factor in others:
         signal = filtered([1.0], factor, signal)
     return filtered(numerator, first, signal)
-
-
-def _continued(u: Array, past: Past) -> tuple[Array, Array]:
-    """The past and the run as one record, from the last missing input on. NaN marks outputs."""
-    gaps = np.flatnonzero(np.isnan(past.u.sum(1)))
-    u_past = past.u[gaps[-1] + 1 :] if len(gaps) else past.u
-    rows = len(u_past) if len(gaps) else max(len(past.y), len(u_past))
-    earlier = np.tile(u_past[0] if len(u_past) else past.input_level, (rows - len(u_past), 1))
-    y = np.full((rows + len(u), len(past.output_level)), np.nan)
-    kept = min(len(past.y), rows)
-    y[rows - kept : rows] = past.y[len(past.y) - kept :]
-    return y, np.vstack([earlier, u_past, u])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.dynamics.transfers import BY_MEMBER, TransferSystems, roots_of
-from stablefit.structured import sections
+from stablefit.dynamics import sections
+from stablefit.dynamics.transfers import TransferSystems, roots_of
 from stablefit.structured.output_fit import OutputFit
 from stablefit.structured.problems import Frame
 from stablefit.structured.projection import Evaluation, noise_sections
@@ -18,6 +18,9 @@ from stablefit.structured.structure import Path, Problem, Structure
 _TRAILING = 0.2
 #: The prior deviation of an unknown start, in units of the output's spread.
 _START = 2.0
+_BY_MEMBER = [
+    name for name, (dims, _) in TransferSystems.LAYOUT.items() if dims[:2] == ("member", "output")
+]
 Member = dict[str, list[Array]]
 
 
@@ -36,8 +39,8 @@ def assemble(
             units = _Units(draws.point, frame, output, operating_point)
             members += [units.member(structure, linear) for structure, linear in draws]
         columns.append(members)
-    arrays: dict[str, Any] = {name: _stacked(columns, name) for name in BY_MEMBER}
-    for name in ("level", "rest", "lag", "dead_time", "integrates"):
+    arrays: dict[str, Any] = {name: _stacked(columns, name) for name in _BY_MEMBER}
+    for name in ("level", "rest", "lag", "dead_time", "integrating"):
         arrays[name] = arrays[name][..., 0]
     arrays["level"] = arrays["level"][..., 0]
     scales = np.array([_scales(fit.best) for fit in fits]) * frame.output_scale[:, None]
@@ -90,7 +93,7 @@ class _Units:
     def member(self, structure: Structure, linear: Array) -> Member:
         problem, frame = self._problem, self._frame
         zeros, poles = noise_sections(problem, structure)
-        member: Member = {name: [] for name in BY_MEMBER} | {
+        member: Member = {name: [] for name in _BY_MEMBER} | {
             "noise_zeros": zeros,
             "noise_poles": poles,
         }
@@ -113,9 +116,9 @@ class _Units:
             )
             member["lag"].append(np.array([int(path.delay)]))
             member["dead_time"].append(np.array([path.dead_time]))
-            member["integrates"].append(np.array([path.terms and _outlasts(factors, problem)]))
+            member["integrating"].append(np.array([path.terms and _outlasts(factors, problem)]))
         if slow := [
-            index for index, (flag,) in enumerate(member["integrates"]) if flag and gains[index]
+            index for index, (flag,) in enumerate(member["integrating"]) if flag and gains[index]
         ]:
             # Its steady state at the operating point is far away, so it rests where it holds still.
             if self._slope and structure.paths[slow[0]].integrates:

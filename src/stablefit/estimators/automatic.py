@@ -9,13 +9,12 @@ from stablefit._typing import Array
 from stablefit.analysis.findings import Finding, name_channels
 from stablefit.analysis.summary import Uncertainty
 from stablefit.bayes.estimate import Estimate
-from stablefit.dynamics.blend import Blend
-from stablefit.dynamics.predictors import PredictorSystems
-from stablefit.dynamics.transfers import TransferSystems
+from stablefit.dynamics.mixture import Mixture
 from stablefit.errors import DataError
 from stablefit.estimators import collinear, kernel, preparation, structured, weighing
 from stablefit.estimators.request import Request
 from stablefit.estimators.structured import Structured
+from stablefit.findings.stability import CONTRADICTED
 from stablefit.models.model import Model
 from stablefit.records.record import Record
 from stablefit.stability.base import Stabiliser
@@ -56,11 +55,11 @@ def fit_automatically(
         model, why = wider, why or "Inputs that move together would mislead a structure."
     if found is None or why:
         return _chosen(model, why), found
-    doubted = weighing.doubts_stability(model.summary)
+    doubted = model.stability_probability < CONTRADICTED
     probability = 0.0 if doubted and found.nears_the_circle else 1.0
     other = structured.build_model(found, request, draws, probability)
     leads = weighing.leads(found, estimate)
-    shares = weighing.shares(found, leads, other.ensemble, model.ensemble, model.summary)
+    shares = weighing.shares(found, leads, other.ensemble, model.ensemble, model.summary, doubted)
     reason = _reason(found, leads, shares)
     if not shares.any():
         return _chosen(model, reason), found
@@ -158,10 +157,8 @@ def _chosen(model: Model, reason: str) -> Model:
 
 
 def _averaged(predictor: Model, structure: Model, shares: Array) -> Model:
-    assert isinstance(predictor.ensemble, PredictorSystems) and isinstance(
-        structure.ensemble, TransferSystems
-    )
-    blend = Blend.of(predictor.ensemble, structure.ensemble, shares)
+    parts, both = (predictor.ensemble, structure.ensemble), np.array([1 - shares, shares])
+    blend = Mixture.of(parts, both, len(structure.ensemble))
     first, second = predictor.summary, structure.summary
     findings = {(f.code, f.channels, f.headline): f for f in first.findings + second.findings}
     summary = replace(
@@ -172,14 +169,12 @@ def _averaged(predictor: Model, structure: Model, shares: Array) -> Model:
         rows_used=second.rows_used,
         rows_dropped=second.rows_dropped,
         findings=tuple(findings.values()),
-        diagnostics={**second.diagnostics, "structured_share": float(blend.shares.mean())},
+        diagnostics={**second.diagnostics, "structured_share": float(shares.mean())},
     )
-    return Model(
-        blend, summary, partial(_averaged_uncertainty, blend, predictor), predictor.link_source
-    )
+    source = partial(_averaged_uncertainty, blend, predictor)
+    return replace(predictor, ensemble=blend, summary=summary, uncertainty_source=source)
 
 
-def _averaged_uncertainty(blend: Blend, predictor: Model) -> Uncertainty:
-    draws = predictor.uncertainty.draws
-    assert isinstance(draws, PredictorSystems)
-    return replace(predictor.uncertainty, draws=replace(blend, predictors=draws.evenly(len(blend))))
+def _averaged_uncertainty(blend: Mixture, predictor: Model) -> Uncertainty:
+    parts = predictor.uncertainty.draws, *blend.parts[1:]
+    return replace(predictor.uncertainty, draws=Mixture.of(parts, blend.shares, len(blend)))

@@ -10,7 +10,6 @@ import numpy as np
 
 from stablefit._threads import one_thread
 from stablefit._typing import Array
-from stablefit.analysis import stability_findings
 from stablefit.analysis.findings import Finding, from_texts
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.bayes.estimate import Estimate, estimate
@@ -18,6 +17,7 @@ from stablefit.bayes.maximisation import NOISE_FLOOR
 from stablefit.bayes.order import LONGEST, SHORTEST
 from stablefit.dynamics.predictors import PredictorSystems
 from stablefit.estimators.request import DEFAULT_KERNEL, Request
+from stablefit.findings import stability
 from stablefit.models.model import Model
 from stablefit.records.record import Record, Segment
 from stablefit.stability import direct
@@ -74,11 +74,7 @@ def build_models(
             plain = Known(Uncertainty(predictors, solution.stability_probability))
         elif stabiliser.constrains and not isinstance(plain, Known):
             plain = Known(plain())
-        probability = plain().stability_probability if stabiliser.constrains else None
-        findings = (
-            *stability_findings.of_fit(radius, probability),
-            *_findings(found, solution, notes),
-        )
+        findings = tuple(_findings(found, solution, notes))
         summary = _summarise(found, solution, method, max_radius, radius, findings)
         widened = partial(_widen, found, shifts, max_radius, seed, plain)
         models[method] = Model(
@@ -86,6 +82,7 @@ def build_models(
             summary,
             plain if stabiliser.gives_bands else widened,
             partial(_links, found),
+            plain().stability_probability if stabiliser.constrains else None,
         )
     return models
 
@@ -155,7 +152,7 @@ def _checked(
 
 def _findings(found: Estimate, solution: Solution, notes: tuple[str, ...]) -> Iterator[Finding]:
     exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
-    yield from stability_findings.noise_free(tuple(compress(found.output_names, exact)))
+    yield from stability.noise_free(tuple(compress(found.output_names, exact)))
     yield from from_texts(solution.warnings, found.fallbacks + solution.fallbacks + notes)
 
 

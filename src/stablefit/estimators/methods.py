@@ -7,7 +7,7 @@ from functools import partial
 
 from stablefit.errors import DataError, StablefitError
 from stablefit.estimators import automatic, kernel, structured
-from stablefit.estimators.request import Request
+from stablefit.estimators.request import DEFAULT_KERNEL, NO_KERNEL, Request
 from stablefit.estimators.structured import Structured
 from stablefit.models.model import Model
 from stablefit.records.record import Record
@@ -75,6 +75,13 @@ _SEARCHING = {
     structured.METHOD: Method(_structured, None),
 }
 METHODS = (*_SEARCHING, *KERNEL_METHODS)
+
+
+def as_asked(method: str, kernel: str | None) -> tuple[str, str | None]:
+    """A model's own `method` and `kernel`, as the arguments that fit it again."""
+    if method == automatic.AVERAGED:
+        method, kernel = "auto", None if kernel == DEFAULT_KERNEL else kernel
+    return method, None if kernel == NO_KERNEL else kernel
 
 
 def method_of(name: str) -> Method:

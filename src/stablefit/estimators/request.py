@@ -11,6 +11,8 @@ from stablefit.errors import StablefitError
 from stablefit.stability.base import DEFAULT_RADIUS
 
 DEFAULT_KERNEL = "resonant"
+#: What a model that has no kernel says of it.
+NO_KERNEL = "none"
 FOUND = "auto"
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from stablefit._progress import track
 from stablefit._typing import Array
-from stablefit.analysis import stability_findings
 from stablefit.analysis.findings import FALLBACK, Finding, spoken
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.bayes.regression import Scaling
-from stablefit.dynamics.transfers import TransferSystems
+from stablefit.dynamics.sections import degree, roots
 from stablefit.errors import DataError
 from stablefit.estimators.assembly import assemble, confined
-from stablefit.estimators.request import Request
+from stablefit.estimators.request import NO_KERNEL, Request
+from stablefit.findings import stability
 from stablefit.models.model import Model
 from stablefit.records.gaps import bridged
 from stablefit.records.record import Record
@@ -24,7 +24,6 @@ from stablefit.structured import problems
 from stablefit.structured.feedback import Coupling
 from stablefit.structured.output_fit import OutputFit, felt, fit_output
 from stablefit.structured.projection import NOISE_FLOOR
-from stablefit.structured.sections import degree, roots
 from stablefit.structured.structure import Problem
 
 METHOD = "structured"
@@ -115,7 +114,7 @@ def build_model(found: Structured, request: Request, draws: int, probability: fl
     deviation = transfers.scales[:, 0]
     summary = Summary(
         method=METHOD,
-        kernel="none",
+        kernel=NO_KERNEL,
         output_names=record.output_names,
         input_names=record.input_names,
         dt=record.dt,
@@ -132,8 +131,7 @@ def build_model(found: Structured, request: Request, draws: int, probability: fl
         rows_used=min(point.rows for point in points),
         rows_dropped=samples - measured,
         findings=(
-            *stability_findings.of_fit(radius, probability),
-            *stability_findings.noise_free(tuple(compress(record.output_names, exact))),
+            *stability.noise_free(tuple(compress(record.output_names, exact))),
             *_findings(found),
         ),
         diagnostics={
@@ -141,7 +139,9 @@ def build_model(found: Structured, request: Request, draws: int, probability: fl
             "structures": float(max(len(fit.rivals) for fit in found.fits)),
         },
     )
-    return Model(transfers, summary, Known(Uncertainty(transfers, probability)))
+    return Model(
+        transfers, summary, Known(Uncertainty(transfers, probability)), stable_share=probability
+    )
 
 
 def sharpened(model: Model) -> Model:
@@ -150,7 +150,6 @@ def sharpened(model: Model) -> Model:
     The model is then one small system, which runs and exports exactly. The bands keep the draws.
     """
     transfers = model.ensemble
-    assert isinstance(transfers, TransferSystems)
     centre, lags = transfers.centre, transfers.memory + 1000
     if transfers.inputs:
         scale = model.summary.input_scale
@@ -158,7 +157,7 @@ def sharpened(model: Model) -> Model:
     else:
         own, draws = (each.noise_impulses(lags) for each in (centre, transfers.at_most(16)))
     sharp = ((draws - own) ** 2).sum((1, 3)).mean(0) <= _SHARP**2 * (own[0] ** 2).sum((0, 2))
-    if not (sharp | (centre.integrates[0] > 0).any(1)).all():
+    if not (sharp | centre.integrates.any(1)).all():
         return model
     radius = float(np.abs(centre.poles()).max())
     return replace(model, ensemble=centre, summary=replace(model.summary, spectral_radius=radius))

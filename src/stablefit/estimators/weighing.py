@@ -13,10 +13,9 @@ from scipy.special import expit
 
 from stablefit._typing import Array, Mask
 from stablefit.analysis import experiment
-from stablefit.analysis.findings import AGAINST_STABILITY
 from stablefit.analysis.summary import Summary
 from stablefit.bayes.estimate import Estimate
-from stablefit.dynamics.systems import Past, Systems
+from stablefit.dynamics.systems import Systems
 from stablefit.estimators.structured import Structured
 from stablefit.records.record import Record
 
@@ -50,7 +49,12 @@ def leads(found: Structured, estimate: Estimate) -> Array:
 
 
 def shares(
-    found: Structured, leads: Array, structure: Systems, predictor: Systems, summary: Summary
+    found: Structured,
+    leads: Array,
+    structure: Systems,
+    predictor: Systems,
+    summary: Summary,
+    doubted: bool,
 ) -> Array:
     """Of the structure, for each output."""
     record = found.record
@@ -69,7 +73,7 @@ def shares(
         # A structure's free run leaves its ramp out on purpose, and is not blamed for that.
         excused = clear | [fit.best.structure.ramp for fit in found.fits]
         # A plant that seems unstable is not shown to be stable by a worse fit that stays calm.
-        denies = (leads < 0) & (doubts_stability(summary) and not found.nears_the_circle)
+        denies = (leads < 0) & (doubted and not found.nears_the_circle)
         least = np.where(denies, 0.0, 1 - 3 / (odds + 1))
         result = result.clip(least, np.where(excused, 1.0, 3 * odds / (odds + 1)))
         # A few steps of several inputs fit many structures, which part ways at the next step.
@@ -79,10 +83,6 @@ def shares(
     if any(not gap.held for gap in experiment.gaps(record)):
         result = result.clip(0.2, 0.7)
     return _rounded(result)
-
-
-def doubts_stability(summary: Summary) -> bool:
-    return any(finding.code == AGAINST_STABILITY for finding in summary.findings)
 
 
 def _white_and_sharp(found: Structured, draws: Systems) -> tuple[Mask, Mask]:
@@ -118,7 +118,7 @@ def free_run_errors(record: Record, systems: Systems, summary: Summary) -> Array
         y, u = part.y[:_MOST_ROWS], part.u[:_MOST_ROWS]
         start = int(0.7 * len(y))
         if not np.isnan(u[start:]).any():
-            past = Past(y[:start], u[:start], summary.output_level, summary.input_level)
+            past = summary.past(y[:start], u[:start])
             errors = y[start:] - systems.simulate(u[start:], past)
             total += np.sum(errors**2, axis=0, where=~np.isnan(y[start:]))
     return total

@@ -146,12 +146,7 @@ class Answer:
             overshoots = found["overshoot_upper"] >= 0.1
             numbers["overshoot"] = _text(found, "overshoot", "%") if overshoots else "none"
         if function is not None:
-            error, dead_time = (
-                np.ravel(each)[row * len(self.model.input_names) + column]
-                for each in (function.error, function.dead_time)
-            )
-            if dead_time > found["dead_time_upper"] + 0.1 * (self.model.dt or 1):
-                remarks.append("The formula's dead time also stands for the smallest lags.")
+            error = np.ravel(function.error)[row * len(self.model.input_names) + column]
             if error > _ROUGH:
                 remarks.append(f"The formula is rough: {error:.0%} from the model's step response.")
         formula = "" if function is None else function.formula(row, column)

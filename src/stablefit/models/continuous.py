@@ -16,9 +16,7 @@ from stablefit.analysis.digits import rounded, rounded_together
 from stablefit.analysis.findings import spoken
 from stablefit.analysis.step_fit import MOST_POLES, Fitted, Rational, Step, fit_step
 from stablefit.analysis.summary import Summary, pair_of
-from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import TransferSystems, roots_of
 from stablefit.models.export import signal_names
 
 Channel = str | int | None
@@ -142,30 +140,38 @@ def _steps(
     lengths = (np.minimum(1.5 * settling, 4 * rows) + own["dead_time"] + 12).astype(int)
     means = systems.mean_impulse(lengths.max())[0].cumsum(0)
     scatter = draws.plant_impulses(lengths.max()).cumsum(1)
-    transfers, structured = parts_of(systems)[1], characteristics.structured_outputs(systems)
+    fractions = systems.fractions()
     for (row, column), lags in np.ndenumerate(lengths):
         mean, drawn = means[:lags, row, column], scatter[:, :lags, row, column]
         integrates, known = bool(found.integrates[row, column]), None
         gain = own["slope" if integrates else "gain"][row, column]
-        if transfers is not None and structured[row]:
-            roots = roots_of(transfers.centre.sections[0, row, column]).ravel()
+        if fractions is not None:
+            roots = np.array(
+                [each.pole for each in fractions if each.residue[row, column]], complex
+            )
+            roots = np.append(roots, roots[roots.imag > 0].conj())
             roots = roots[np.argsort(-np.abs(roots))][integrates:]
-            known = np.log(roots[(roots.real > 0) | (roots.imag != 0)])
-            if integrates:
-                rates = transfers.weights @ _rates(transfers, lags)[:, :, row, column]
-                moving = np.abs(rates - rates[-1]) > characteristics.SETTLED * abs(rates[-1])
-                lags = min(int(1.5 * np.flatnonzero(moving).max(initial=0)) + 12, lags)
-                mean = rates[:lags].cumsum()
-                drawn = _rates(parts_of(draws)[1] or transfers, lags)[:, :, row, column].cumsum(1)
-        dead_time, _, latest = found.values["dead_time"][:, row, column]
+            known = np.log(roots[(roots.real > 0) | (roots.imag != 0)][:MOST_POLES])
+        if integrates:
+            rates = np.nanmean(_rates(systems, lags)[:, :, row, column], axis=0)
+            moving = np.abs(rates - rates[-1]) > characteristics.SETTLED * abs(rates[-1])
+            lags = min(int(1.5 * np.flatnonzero(moving).max(initial=0)) + 12, lags)
+            mean, drawn = rates[:lags].cumsum(), _rates(draws, lags)[:, :, row, column].cumsum(1)
+            drawn = drawn[~np.isnan(drawn[:, 0])]
+        dead_time, *limits = found.values["dead_time"][:, row, column]
         time_constant = own["time_constant"][row, column]
-        yield row, Step(mean, drawn, gain, dead_time, latest, time_constant, integrates, known)
+        yield (
+            row,
+            Step(
+                mean, drawn, gain, dead_time, limits[0], limits[1], time_constant, integrates, known
+            ),
+        )
 
 
-def _rates(transfers: TransferSystems, lags: int) -> Array:
+def _rates(systems: Systems, lags: int) -> Array:
     """Each member's impulse responses, had their slowest pole been a true integrator."""
-    impulses = transfers.plant_impulses(lags)
-    leak = 1 - characteristics.slowest_poles(transfers)[:, None]
+    impulses = systems.plant_impulses(lags)
+    leak = 1 - systems.slowest_poles()[:, None]
     return impulses + leak * (impulses.cumsum(1) - impulses)
 
 

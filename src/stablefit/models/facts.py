@@ -6,7 +6,6 @@ from functools import cached_property
 
 from stablefit._typing import Array
 from stablefit.analysis.summary import Known, Summary, Uncertainty
-from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.systems import Systems
 from stablefit.models.signals import SignalModel
 
@@ -22,6 +21,8 @@ class ModelFacts(SignalModel):
     uncertainty_source: Callable[[], Uncertainty]
     #: The probability of each link between the outputs, which may take a search of its own.
     link_source: Callable[[], Array | None] = _NO_LINKS
+    #: The probability of stability, where the fit has counted it before any band was drawn.
+    stable_share: float | None = None
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -44,7 +45,7 @@ class ModelFacts(SignalModel):
     @property
     def delay(self) -> int:
         """The samples before the earliest input has its first effect."""
-        predictors = parts_of(self.ensemble)[0]
+        predictors = self.ensemble.autoregression
         return min(self.delays, default=predictors.delay if predictors else 1)
 
     @property
@@ -55,7 +56,8 @@ class ModelFacts(SignalModel):
     @property
     def stability_probability(self) -> float:
         """The posterior probability that the system is stable, had stability not been imposed."""
-        return self.uncertainty.stability_probability
+        known = self.stable_share
+        return self.uncertainty.stability_probability if known is None else known
 
     @property
     def rows_used(self) -> int:
@@ -83,7 +85,7 @@ class ModelFacts(SignalModel):
     @property
     def is_mixture(self) -> bool:
         """Whether the model is anything but a single predictor."""
-        return len(self.ensemble) > 1 or parts_of(self.ensemble)[0] is None
+        return len(self.ensemble) > 1 or self.ensemble.autoregression is not self.ensemble
 
     @property
     def f(self) -> Array:

@@ -18,9 +18,8 @@ from stablefit.analysis.characteristics import Characteristics, characterise
 from stablefit.analysis.modes import find_modes
 from stablefit.analysis.networks import connectivity
 from stablefit.analysis.validation import Validation, left_out, validate
-from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.realisation import Realisation, radius_of
-from stablefit.dynamics.systems import Past, Systems
+from stablefit.dynamics.systems import Systems
 from stablefit.errors import DataError, StablefitError, StablefitWarning
 from stablefit.loops.pid import pid_of
 from stablefit.models import export, storage
@@ -133,8 +132,9 @@ class Model(ModelFacts):
         u : (samples, nu) array, or int
             The input. A model with no input takes the number of samples instead.
         y_past, u_past : arrays, optional
-            The samples just before `u`, which set the initial state. Whatever they do not cover
-            is taken to be at the operating point: the record's means, or 0 with no offset.
+            The samples just before `u`, from which a Kalman filter estimates the initial state.
+            They may be few, and NaN marks a missing one. With none, the run starts at the
+            operating point: the record's means, or 0 with no offset.
         """
         future = self._future(u)
         return self._shaped(self.ensemble.simulate(future, self._past(y_past, u_past)))
@@ -142,13 +142,12 @@ class Model(ModelFacts):
     def predict(self, y: Any, u: Any = None, horizon: int = 1) -> Array:
         """Predict each y(t) from the outputs up to t − horizon and the inputs up to t.
 
-        The result has the length of `y`. History before the first sample is taken to be at the
-        operating point, and a prediction that needs a missing sample is NaN.
+        The result has the length of `y`. A Kalman filter carries it across missing outputs, and a
+        prediction that needs a missing input is NaN.
         """
         outputs, inputs = self._paired(y, u)
-        levels = self.summary.output_level, self.summary.input_level
         horizon = self._length("horizon", horizon)
-        return self._shaped(self.ensemble.predict(inputs, Past(outputs, inputs, *levels), horizon))
+        return self._shaped(self.ensemble.predict(self.summary.past(outputs, inputs), horizon))
 
     def forecast(
         self, y: Any, u: Any = None, *, steps: int, u_future: Any = None, level: float = 0.9
@@ -165,7 +164,7 @@ class Model(ModelFacts):
         run = future[:steps], self._past(*self._paired(y, u))
         mean = self.ensemble.simulate(*run)
         draws = self.uncertainty.draws.at_most(256)
-        variance = draws.forecast_variance(self.noise_covariance, *run, mean)
+        variance = draws.forecast_variance(*run, mean)
         return datasets.forecast_dataset(self.summary, mean, variance, level)
 
     def validate(
@@ -243,11 +242,11 @@ class Model(ModelFacts):
         ``coherence`` over (frequency, target, source). With `bands`, such as
         ``{"alpha": (8, 13)}``, the last three are means over each band.
         """
-        predictors, draws = parts_of(self.ensemble)[0], parts_of(self.uncertainty.draws)[0]
+        predictors, draws = self.ensemble.autoregression, self.uncertainty.draws.autoregression
         if predictors is None or draws is None:
             raise StablefitError(
-                "A structured model has no links between outputs. Fit at least two outputs with "
-                "method='direct'."
+                f"A {self.method} model has no links between outputs. Fit at least two outputs "
+                "with method='direct'."
             )
         links = self.link_source()
         return connectivity(predictors, draws, self.summary, links, level, frequencies, bands)
@@ -330,13 +329,3 @@ class Model(ModelFacts):
 
     def _bands(self, level: float | None) -> datasets.Bands:
         return None if level is None else (self.uncertainty.draws, fraction("level", level))
-
-    def _past(self, y_past: Any, u_past: Any) -> Past:
-        """The samples that set the initial state, of which a predictor needs every last one."""
-        outputs, inputs = self._history(y_past, u_past)
-        if rows := self.ensemble.history:
-            self._complete(outputs[-rows:], f"the last {min(rows, len(outputs))} past outputs")
-            rows += max(self.ensemble.delays, default=0) - 1
-            latest = inputs[max(len(inputs) - rows, 0) :]
-            self._complete(latest, f"the last {len(latest)} past inputs")
-        return Past(outputs, inputs, self.summary.output_level, self.summary.input_level)

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+import json
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from stablefit._typing import Array
 from stablefit.analysis.summary import Uncertainty
-from stablefit.dynamics.blend import Blend, parts_of
-from stablefit.dynamics.predictors import PredictorSystems
+from stablefit.dynamics.kinds import KINDS
 from stablefit.dynamics.realisation import Reduced
-from stablefit.dynamics.systems import Systems
-from stablefit.dynamics.transfers import TransferSystems
+from stablefit.dynamics.systems import Layout, Systems
 
 if TYPE_CHECKING:
     import xarray as xr
 
-#: Each variable's dimensions and description.
-Layout = Mapping[str, tuple[tuple[str, ...], str]]
+#: These mean the same in every set of systems. Any other dimension is its own.
+_SHARED = ("output", "input", "innovation", "past_output")
 SUMMARY: Layout = {
     "max_radius": ((), "limit on the pole moduli that the fit was given"),
     "spectral_radius": ((), "largest pole modulus"),
@@ -31,30 +29,6 @@ SUMMARY: Layout = {
     "input_scale": (("input",), "spread of the inputs in the record"),
     "hyperparameters": (("output", "hyperparameter"), "empirical-Bayes values, standardised"),
 }
-_ENSEMBLE: Layout = {
-    "f": (("member", "lag", "output", "past_output"), "coefficient of y(t-1-lag)"),
-    "g": (("member", "lag", "output", "input"), "coefficient of u(t-delay-lag)"),
-    "offset": (("member", "output"), "constant term of the predictor"),
-    "weights": (("member",), "share of each predictor in the mean"),
-}
-_TRANSFERS: Layout = {
-    "numerator": (("system", "output", "path", "tap"), "numerator in 1/z, after the lag"),
-    "sections": (("system", "output", "path", "section", "power"), "factors of the denominator"),
-    "lag": (("system", "output", "path"), "whole samples before the numerator"),
-    "dead_time": (("system", "output", "path"), "dead time of the plant, in samples"),
-    "rest": (("system", "output", "path"), "input at which the output rests at its level"),
-    "integrates": (("system", "output", "path"), "1 where the path has no gain in the record"),
-    "level": (("system", "output"), "output at rest"),
-    "noise_zeros": (
-        ("system", "output", "noise_zero", "power"),
-        "factors of the noise's numerator",
-    ),
-    "noise_poles": (("system", "output", "noise_pole", "power"), "factors of its denominator"),
-    "weights": (("system",), "share of each system in the mean"),
-    "scales": (("output", "scale"), "deviations of e, of an unknown start, and of a level"),
-}
-_SHIFTS: Layout = {"shifts": (("input",), "samples by which an input comes later than delay")}
-_CHOSEN: Layout = {"chosen": (("system", "output"), "1 where a member is a transfer function")}
 _LINKS: Layout = {
     "link_probability": (("output", "past_output"), "probability of a link; -1: itself")
 }
@@ -79,74 +53,72 @@ class Stored(NamedTuple):
 
 
 def pack(stored: Stored | Reduced) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The variables and the attributes. Draws are written only if they are not the mean's."""
+    """The variables and the attributes. A set of systems is written once, however often it is used.
+
+    The attribute `systems` lists the sets by the prefix of their variables, each with its kind and
+    the sets nested in it, and gives the shapes of the arrays that are empty.
+    """
     if isinstance(stored, Reduced):
         return variables(vars(stored), _STATE_SPACE), {"kind": "state space"}
     systems, uncertainty, links = stored
-    (predictors, transfers), draws = parts_of(systems), parts_of(uncertainty.draws)
-    found, attrs = variables(vars(uncertainty), _PROBABILITY), dict[str, Any](kind="transfers")
-    if predictors is not None:
-        attrs = {"kind": "predictors", "delay": predictors.delay}
-        found |= variables(vars(predictors), {**_ENSEMBLE, **_SHIFTS})
-        if draws[0] is not predictors:
-            found |= variables(vars(draws[0]), _ENSEMBLE, "draw")
-    if transfers is not None and draws[1] is not None:
-        found |= variables(vars(draws[1]), _TRANSFERS, "sample")
-        found |= variables(vars(transfers.centre), _TRANSFERS, "likeliest")
-        attrs["kind"] = "transfers" if len(transfers) > 1 else "likeliest"
-    if isinstance(systems, Blend):
-        found, attrs["kind"] = found | variables(vars(systems), _CHOSEN), "blend"
+    found = variables(vars(uncertainty), _PROBABILITY)
+    names = {kind: name for name, kind in KINDS.items()}
+    prefixes: dict[int, str] = {}
+    sets = {}
+
+    def add(part: Systems, prefix: str) -> str:
+        if id(part) not in prefixes:
+            prefixes[id(part)] = prefix
+            values = {name: getattr(part, name) for name in part.LAYOUT}
+            found.update(variables(values, part.LAYOUT, prefix))
+            nested = part.nested().items()
+            sets[prefix] = {
+                "kind": names[type(part)],
+                "nested": {
+                    role: add(each, f"{prefix}_{role}".lstrip("_")) for role, each in nested
+                },
+                "empty": {name: np.shape(v) for name, v in values.items() if not np.size(v)},
+            }
+        return prefixes[id(part)]
+
+    add(systems, "")
+    index = json.dumps({"draws": add(uncertainty.draws, "draw"), "sets": sets})
     if links is not None:
         found |= variables({"link_probability": np.nan_to_num(links, nan=-1)}, _LINKS)
-    return found, attrs
+    return found, {"kind": names[type(systems)], "systems": index}
 
 
-def unpack(dataset: xr.Dataset) -> Stored | Reduced:
-    kind = dataset.attrs["kind"]
-    if kind == "state space":
+def unpack(
+    dataset: xr.Dataset, read: Callable[[xr.Dataset], tuple[Systems, Systems]]
+) -> Stored | Reduced:
+    """`read` gives the systems and their draws, as the file's format holds them."""
+    if dataset.attrs["kind"] == "state space":
         return Reduced(**arrays(dataset, _STATE_SPACE))
-    systems: Systems
-    draws: Systems
-    if kind == "predictors":
-        systems, draws = _predictors(dataset)
-    elif kind == "blend":
-        chosen, transfers = arrays(dataset, _CHOSEN)["chosen"] > 0, _transfers(dataset)
-        systems, draws = (
-            Blend(each, transfers, chosen, each.weights) for each in _predictors(dataset)
-        )
-    else:
-        draws = _transfers(dataset)
-        systems = draws.centre if kind == "likeliest" else draws
-    links = None
+    (systems, draws), links = read(dataset), None
     if "link_probability" in dataset:
         links = arrays(dataset, _LINKS)["link_probability"]
         links[links < 0] = np.nan
     return Stored(systems, Uncertainty(draws, **arrays(dataset, _PROBABILITY)), links)
 
 
-def _predictors(dataset: xr.Dataset) -> tuple[PredictorSystems, PredictorSystems]:
-    shifts = arrays(dataset, _SHIFTS)["shifts"].astype(int).tolist() if "shifts" in dataset else ()
-    mean = PredictorSystems(
-        **arrays(dataset, _ENSEMBLE), delay=int(dataset.attrs["delay"]), shifts=tuple(shifts)
-    )
-    return mean, replace(
-        mean, **arrays(dataset, _ENSEMBLE, "draw")
-    ) if "draw" in dataset.sizes else mean
-
-
-def _transfers(dataset: xr.Dataset) -> TransferSystems:
-    likeliest, sample = (
-        TransferSystems(**arrays(dataset, _TRANSFERS, prefix), has_inputs="input" in dataset.sizes)
-        for prefix in ("likeliest", "sample")
-    )
-    return replace(sample, likeliest=likeliest)
+def systems_of(dataset: xr.Dataset) -> tuple[Systems, Systems]:
+    index = json.loads(dataset.attrs["systems"])
+    restored: dict[str, Systems] = {}
+    for prefix, entry in index["sets"].items():  # each comes after those nested in it
+        kind, empty = KINDS[entry["kind"]], entry["empty"]
+        layout = {name: each for name, each in kind.LAYOUT.items() if name not in empty}
+        values = arrays(dataset, layout, prefix) | {name: np.empty(empty[name]) for name in empty}
+        nested = {role: restored[other] for role, other in entry["nested"].items()}
+        restored[prefix] = kind.restored(values, nested)
+    return restored[""], restored[index["draws"]]
 
 
 def _placed(name: str, dims: tuple[str, ...], prefix: str) -> tuple[str, tuple[str, ...]]:
-    """A further set of members has a prefix, which also names its first dimension."""
+    """A further set has a prefix, which also names its dimension of members."""
     if not prefix:
         return name, dims
-    return f"{prefix}_{name}", tuple(prefix if dim in ("member", "system") else dim for dim in dims)
+    own = (dim if dim in _SHARED else f"{prefix}_{dim}".removesuffix("_member") for dim in dims)
+    return f"{prefix}_{name}", tuple(own)
 
 
 def variables(values: Mapping[str, Any], layout: Layout, prefix: str = "") -> dict[str, Any]:

@@ -9,6 +9,7 @@ from stablefit._checks import whole_number
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Summary, pair_of
+from stablefit.dynamics.systems import Past
 from stablefit.errors import DataError
 from stablefit.reading.arrays import as_channels, recordings_of
 from stablefit.records.record import Segment
@@ -110,7 +111,7 @@ class SignalModel:
             raise DataError(f"y has {y_rows} rows and u has {u_rows}; their lengths must be equal.")
         return list(map(Segment, outputs, inputs))
 
-    def _history(self, y_past: Any, u_past: Any) -> tuple[Array, Array]:
+    def _past(self, y_past: Any, u_past: Any) -> Past:
         """The past outputs and inputs as they were given; either may have no rows."""
         outputs = np.empty((0, len(self.output_names)))
         inputs = np.empty((0, len(self.input_names)))
@@ -118,7 +119,7 @@ class SignalModel:
             outputs = as_channels(y_past, self.output_names, "y", self.dt)
         if u_past is not None and len(u_past):
             inputs = self._inputs(u_past, "u_past", 0)
-        return outputs, inputs
+        return self.summary.past(outputs, inputs)
 
     @staticmethod
     def _complete(signal: Array, name: str) -> Array:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +12,9 @@ from scipy import linalg
 from stablefit._typing import Array, Complex
 from stablefit.analysis.datasets import Builder
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.realisation import Reduced, markov, radius_of, trajectory
-from stablefit.dynamics.recursion import convolve
-from stablefit.dynamics.simulation import last_rows
+from stablefit.dynamics.kalman import Disturbance, expected, stationary_starts
+from stablefit.dynamics.realisation import Reduced, observability, radius_of, trajectory
+from stablefit.dynamics.systems import Past
 from stablefit.errors import StablefitError
 from stablefit.models import export, storage
 from stablefit.models.signals import SignalModel
@@ -68,34 +67,22 @@ class StateSpaceModel(Reduced, SignalModel):
 
     def simulate(self, u: Any, y_past: Any = None, u_past: Any = None) -> Array:
         """Run freely, as `Model.simulate` does. All of the past that is given sets the state."""
-        future = self._future(u) - self.summary.input_level
-        outputs, inputs = self._history(y_past, u_past)
-        rows, measured = max(len(outputs), len(inputs)), len(outputs)
-        outputs = last_rows(outputs, rows, self.summary.output_level)
-        inputs = self._complete(last_rows(inputs, rows, self.summary.input_level), "u_past")
-        inputs = inputs - self.summary.input_level
-        first = np.zeros(self.order)
-        if measured:
-            known = np.where(np.arange(rows)[:, None] < rows - measured, np.nan, outputs)
-            first = self._first_states(known, inputs)[-1] @ self._uncorrected
-        start = self._track(outputs, inputs, first)[-1]
-        states = trajectory(self.A, self._drive(future), start)[:-1]
-        return self._shaped(states @ self.C.T + self._direct(future))
+        future, past = self._future(u), self._past(y_past, u_past)
+        whole, _ = past.followed_by(future)
+        drive = np.hstack([self.B * past.input_scale, self.K * np.sqrt(past.covariance.diagonal())])
+        starts = stationary_starts(self.A, drive, self.C, len(whole.y))
+        return self._shaped(self._predicted(whole, 1, starts)[len(whole.y) - len(future) :])
 
     def predict(self, y: Any, u: Any = None, horizon: int = 1) -> Array:
         """Predict each y(t) from the outputs up to t − horizon and the inputs up to t.
 
-        The state starts at the operating point and runs freely over rows that miss an output.
+        The state starts at the operating point, and a Kalman filter carries it across missing
+        outputs.
         """
         outputs, inputs = self._paired(y, u)
-        inputs = self._complete(inputs, "u") - self.summary.input_level
-        horizon = self._length("horizon", horizon)
-        plain = self._predicted(outputs, inputs, horizon)
-        result, known = plain.copy(), self._first_states(outputs, inputs)
-        for first, shares in zip(self._uncorrected, known.T, strict=True):
-            trace = self._predicted(outputs, inputs, horizon, first) - plain
-            result[horizon:] += trace[horizon:] * shares[1 : max(len(shares) - horizon, 1), None]
-        return self._shaped(result)
+        past = self.summary.past(outputs, self._complete(inputs, "u"))
+        none = np.empty((0, outputs.shape[1], 0))
+        return self._shaped(self._predicted(past, self._length("horizon", horizon), none))
 
     def coefficients(
         self, output: str | int | None = None, input: str | int | None = None
@@ -151,53 +138,15 @@ class StateSpaceModel(Reduced, SignalModel):
         modes = vectors.T[chosen & (sizes > 0)] / sizes[chosen & (sizes > 0), None]
         return np.vstack([modes.real, modes.imag[modes.imag.any(1)]])
 
-    def _first_states(self, outputs: Array, inputs: Array) -> Array:
-        """How much of each `_uncorrected` state the start held, by the outputs before each row."""
-        count = len(self._uncorrected)
-        if not count or not len(outputs):
-            return np.zeros((len(outputs) + 1, count))
-        plain = self._predicted(outputs, inputs, 1)
-        traces = [self._predicted(outputs, inputs, 1, first) - plain for first in self._uncorrected]
-        columns = np.stack([*traces, outputs - plain], axis=2)
-        columns /= np.sqrt(np.diag(self.noise_covariance))[:, None]
-        columns[np.isnan(outputs.sum(1))] = 0
-        sums = np.insert((columns.mT @ columns).cumsum(0), 0, 0, axis=0)
-        normal = sums[:, :count, :count]
-        # A prior of twice the outputs' spread, and enough beside it to outlast rounding.
-        ridge = 0.25 + 1e-12 * np.trace(normal, axis1=1, axis2=2)[:, None, None]
-        return np.linalg.solve(normal + ridge * np.eye(count), sums[:, :count, count:])[..., 0]
-
-    def _predicted(
-        self, outputs: Array, inputs: Array, horizon: int, first: Array | float = 0.0
-    ) -> Array:
-        one_step = self._track(outputs, inputs, first)[:-1] @ self.C.T + self._direct(inputs)
-        if horizon == 1:
-            return one_step
-        # Looking further ahead means forgetting what the latest surprises added to the state.
-        surprises = outputs - one_step
-        surprises[np.isnan(surprises).any(1)] = 0
-        lags = min(horizon, len(outputs))
-        taps = markov(self.A, self._gain, self.C, np.zeros((len(self.C),) * 2), lags)
-        padded = np.pad(surprises, ((len(taps) - 1, 0), (0, 0)))
-        return one_step - convolve(taps[None], padded)[0]
-
-    def _drive(self, inputs: Array) -> Array:
-        return inputs @ self.B.T + self.K @ self.offset
-
-    def _direct(self, inputs: Array) -> Array:
-        return inputs @ self.D.T + self.offset + self.summary.output_level
-
-    def _track(self, outputs: Array, inputs: Array, start: Array | float) -> Array:
-        """The predictor's states (samples + 1, order), from outputs and from centred inputs."""
-        states = np.zeros((len(outputs) + 1, self.order))
-        states[0] = start
-        if not len(outputs):
-            return states
-        missing = np.isnan(outputs.sum(1))
-        drive = self._drive(inputs)
-        drive[~missing] += (outputs - self._direct(inputs))[~missing] @ self._gain.T
-        corrected = self.A - self._gain @ self.C
-        for first, stop in pairwise([0, *np.flatnonzero(np.diff(missing)) + 1, len(outputs)]):
-            A = self.A if missing[first] else corrected
-            states[first : stop + 1] = trajectory(A, drive[first:stop], states[first])
-        return states
+    def _predicted(self, past: Past, horizon: int, starts: Array) -> Array:
+        """Besides the `starts`, a mode that no innovation corrects may have begun anywhere."""
+        inputs, modes = past.u - past.input_level, self._uncorrected.T
+        drive = inputs @ self.B.T + self.K @ self.offset
+        states = trajectory(self.A, drive, np.zeros(self.order))[:-1]
+        driven = states @ self.C.T + inputs @ self.D.T + self.offset + past.output_level
+        if modes.size:
+            longer = np.pad(starts, ((0, len(inputs) - len(starts)), (0, 0), (0, 0)))
+            starts = np.dstack([longer, 2 * observability(self.A, self.C, len(inputs)) @ modes])
+        level = past.output_scale * bool(modes.size)
+        model = Disturbance(self.A, self._gain, self.C, past.covariance, starts, level)
+        return driven + expected(model, (past.y - driven)[..., None], horizon, False)[..., 0]

@@ -15,22 +15,20 @@ import numpy as np
 from stablefit._atomic import atomic_path
 from stablefit._text import printable
 from stablefit._version import __version__
-from stablefit.analysis.findings import Finding, from_texts
+from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.blend import parts_of
 from stablefit.dynamics.realisation import Reduced, radius_of
 from stablefit.errors import DataError
-from stablefit.models import schema
+from stablefit.models import migration, schema
 from stablefit.models.schema import Stored
 from stablefit.stability.registry import stabiliser_of
-from stablefit.stability.roots import largest_radius
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Location = str | os.PathLike[str]
 FORMAT = "stablefit model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _ENGINES: Mapping[bytes, Any] = {b"CDF": "scipy", b"\x89HD": "netcdf4"}
 
@@ -95,6 +93,7 @@ def checksum(dataset: xr.Dataset) -> str:
     digest = hashlib.sha256()
     for name in ("format_version", "kind", "delay", "summary"):
         digest.update(f"{name}={dataset.attrs.get(name)}\n".encode())
+    digest.update(str(dataset.attrs.get("systems", "")).encode())
     for key, variable in sorted(dataset.data_vars.items(), key=lambda item: str(item[0])):
         digest.update(f"{key}{variable.dims}{variable.shape}\n".encode())
         digest.update(variable.to_numpy().astype("<f8").tobytes())
@@ -123,22 +122,20 @@ def _open(path: Path) -> xr.Dataset:
 
 def _restore(dataset: xr.Dataset) -> tuple[Summary, Stored | Reduced]:
     plain = _frozen(json.loads(dataset.attrs["summary"]))
-    if dataset.attrs["format_version"] == 1:
-        plain["findings"] = from_texts(plain.pop("warnings"), plain.pop("fallbacks"))
+    version, values = dataset.attrs["format_version"], schema.arrays(dataset, schema.SUMMARY)
+    stored = schema.unpack(dataset, schema.systems_of if version > 2 else migration.systems_of)
+    if version == 1:
+        texts, radius = (plain.pop("warnings"), plain.pop("fallbacks")), values["spectral_radius"]
+        sampled = isinstance(stored, Stored) and stabiliser_of(plain["method"]).constrains
+        probability = float(dataset["stability_probability"]) if sampled else None
+        plain["findings"] = tuple(migration.findings_of(*texts, radius, probability))
     else:
         plain["findings"] = tuple(Finding(**finding) for finding in plain["findings"])
-    summary, stored = (
-        Summary(**plain, **schema.arrays(dataset, schema.SUMMARY)),
-        schema.unpack(dataset),
-    )
+    summary = Summary(**plain, **values)
     if isinstance(stored, Reduced):
         _require_stable(radius_of(stored.A))
-        return summary, stored
-    predictors, transfers = parts_of(stored.systems)
-    if predictors is not None and stabiliser_of(summary.method).constrains:
-        _require_stable(largest_radius(predictors.f))
-    if transfers is not None:
-        _require_stable(np.abs(transfers.poles()).max())
+    elif stabiliser_of(summary.method).constrains:
+        _require_stable(stored.systems.radius())
     return summary, stored
 
 

@@ -8,10 +8,9 @@ from itertools import compress
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.analysis import stability_findings
 from stablefit.analysis.findings import Finding, Grade, name_channels, name_some, spoken
 from stablefit.analysis.validation import Validation, left_out
-from stablefit.dynamics.blend import parts_of
+from stablefit.findings import stability
 from stablefit.models.model import Model
 
 #: Each family of residual tests raises a false alarm this often, however many channels it has.
@@ -84,9 +83,9 @@ def facts(model: Model) -> dict[str, str]:
         "Inputs": name_channels(model.input_names) or "none",
         "Method": model.method + ", chosen by auto" * summary.automatic,
     }
-    if parts_of(model.ensemble)[0] is not None:
+    if (predictors := model.ensemble.autoregression) is not None:
         prior = f"{model.kernel} kernel" + ", sparse" * summary.sparse
-        found["Predictor"] = f"{model.order} lags, {prior}"
+        found["Predictor"] = f"{predictors.order} lags, {prior}"
     step = "not given" if model.dt is None else f"{model.dt:.6g} {summary.time_unit or ''}"
     return found | {
         "Sample time": step.strip(),
@@ -143,10 +142,8 @@ def format_probability(probability: float) -> str:
 
 def _stability(model: Model) -> Iterator[Finding]:
     probability = model.stability_probability
-    if doubt := next(stability_findings.of_fit(model.spectral_radius, probability), None):
-        # A model of format 1 has the same words under no code of their own.
-        codes = {finding.code for finding in model.findings}
-        if doubt.code not in codes and doubt.words not in model.warnings:
+    if doubt := next(stability.of_fit(model.spectral_radius, probability), None):
+        if doubt.code not in {finding.code for finding in model.findings}:
             yield doubt
         return
     figure = f"Had it not been imposed, its probability would be {format_probability(probability)}."

@@ -9,8 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from stablefit._text import printable
-from stablefit.analysis.characteristics import integrating
-from stablefit.dynamics.blend import parts_of
 from stablefit.errors import StablefitError
 from stablefit.models.answer import gain_unit
 from stablefit.models.model import Model
@@ -38,7 +36,7 @@ def poles(model: Model, *, figure: Figure | None = None) -> Figure:
     members = len(model.ensemble)
     count = min(members, max(_MAX_POLES // (max(model.order, 1) * len(model.output_names)), 1))
     points = model.ensemble.at_most(count).poles().ravel()
-    if parts_of(model.ensemble)[1] is not None and points.any():
+    if model.ensemble.autoregression is not model.ensemble and points.any():
         points = points[points != 0]  # they only fill up the rows
     if members > 1:
         share = "all" if count == members else count
@@ -233,7 +231,7 @@ def _settling_lags(model: Model, name: str, rows: list[int], columns: list[int])
     """Enough lags to see each response come to rest, but no more than a few records."""
     outputs, systems = len(model.output_names), model.ensemble.at_most(_MIN_DRAWS)
     # A response that integrates is a straight line once its impulse response has come to rest.
-    ramps = name != "noise" and integrating(systems)[np.ix_(rows, columns)]
+    ramps = name != "noise" and systems.integrates[np.ix_(rows, columns)]
     most = min(max(4 * model.rows_used, 1000), _MOST_LAGS // outputs**2)
     lags = 2 * systems.memory + 100
     while True:
@@ -260,7 +258,7 @@ def _frequencies(model: Model) -> np.ndarray:
 
 def _affordable(model: Model, canvas: Canvas) -> Model:
     """The model or, if it has very many channels, one with fewer posterior draws."""
-    predictors = parts_of(model.ensemble)[0]
+    predictors = model.ensemble.autoregression
     count = max(_MAX_COEFFICIENTS // (predictors.f[0].size if predictors else 1), _MIN_DRAWS)
     if len(model.ensemble) <= count:
         return model

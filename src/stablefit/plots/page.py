@@ -16,7 +16,6 @@ from stablefit._atomic import atomic_path
 from stablefit._progress import track
 from stablefit._version import __version__
 from stablefit.analysis.validation import Validation
-from stablefit.dynamics.blend import parts_of
 from stablefit.errors import StablefitWarning
 from stablefit.models import verdict
 from stablefit.models.answer import Answer
@@ -164,7 +163,7 @@ def _sections(
 
 
 def _link_sections(model: Model) -> Iterator[Section]:
-    predictors = parts_of(model.ensemble)[0]
+    predictors = model.ensemble.autoregression
     if predictors is None or predictors.outputs == 1 or model.spectral_radius >= 1:
         return
     with warnings.catch_warnings():

@@ -10,8 +10,8 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
+from stablefit.dynamics.roots import RadiusBounds
 from stablefit.errors import StablefitError
-from stablefit.stability.roots import RadiusBounds
 
 DEFAULT_RADIUS = 0.9999
 

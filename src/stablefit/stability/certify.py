@@ -9,8 +9,8 @@ import numpy as np
 from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
+from stablefit.dynamics import roots
 from stablefit.errors import StablefitError
-from stablefit.stability import roots
 from stablefit.stability.base import Solution
 
 

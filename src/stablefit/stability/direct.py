@@ -10,9 +10,9 @@ from stablefit._typing import Array, Mask
 from stablefit.bayes.estimate import Estimate
 from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Regression
+from stablefit.dynamics.roots import RadiusBounds, sift, within
 from stablefit.stability.base import Settings, Solution
 from stablefit.stability.interior import find_interior
-from stablefit.stability.roots import RadiusBounds, sift, within
 
 
 @dataclass(frozen=True)

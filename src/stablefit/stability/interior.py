@@ -17,7 +17,7 @@ from stablefit._progress import track
 from stablefit._typing import Array
 from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Regression
-from stablefit.stability.roots import contract, pole_derivatives, poles, spectral_radius
+from stablefit.dynamics.roots import contract, pole_derivatives, poles, spectral_radius
 
 _MOST_POLES = 40
 _NEGLIGIBLE = 1e-4

@@ -7,9 +7,9 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
+from stablefit.dynamics.roots import companion, contract, spectral_radius
 from stablefit.errors import StablefitError
 from stablefit.stability.base import Settings, Solution
-from stablefit.stability.roots import companion, contract, spectral_radius
 
 #: An overshoot up to this is the solver's tolerance; a larger one is its failure.
 _TOLERATED_OVERSHOOT = 1e-4

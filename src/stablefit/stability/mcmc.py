@@ -7,13 +7,13 @@ import numpy as np
 from stablefit._progress import track
 from stablefit._typing import Array, Mask
 from stablefit.bayes.estimate import Estimate
+from stablefit.dynamics.roots import is_stable
 from stablefit.errors import StablefitError
 from stablefit.stability.base import Settings, Solution
 from stablefit.stability.chains import convergence, elliptical_slice, independence_chain
 from stablefit.stability.direct import complete, stable_draws
 from stablefit.stability.hyperchain import sample_hyperparameters
 from stablefit.stability.proposal import MixtureProposal
-from stablefit.stability.roots import is_stable
 
 _FIRST_BATCH, _LARGEST_BATCH = 2048, 32_768
 #: With fewer stable proposals than this in the whole budget, the chain would hardly move.

@@ -10,8 +10,8 @@ from scipy.linalg import block_diag
 from stablefit._typing import Array
 from stablefit.bayes.estimate import Estimate
 from stablefit.bayes.newton import minimise
+from stablefit.dynamics.roots import pole_derivatives, spectral_radius
 from stablefit.stability.base import Settings, Solution
-from stablefit.stability.roots import pole_derivatives, spectral_radius
 
 _STEPS_PER_ROUND = 3
 _STALLED = 1e-2  # a gain in the penalised log likelihood below which a round counts as unchanged

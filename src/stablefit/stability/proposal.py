@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from stablefit._typing import Array, Mask
 from stablefit.bayes.likelihood import Equation
-from stablefit.stability.roots import within
+from stablefit.dynamics.roots import within
 
 _BATCH = 128  # draws at a time, which keeps the work in the processor's cache
 _OUTSIDE = np.array([1, 1.2, 1.5, 2, 3, -1, -1.5])

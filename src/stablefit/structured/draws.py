@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from stablefit._typing import Array
+from stablefit.dynamics.sections import LOWEST
 from stablefit.optimisation.laplace import balanced_normals, covariance_root
 from stablefit.structured.projection import Evaluation
-from stablefit.structured.sections import LOWEST
 from stablefit.structured.structure import Structure
 
 #: The prior's standard deviation for the logarithm of a section's coefficient, about the optimum.

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.dynamics.sections import INTEGRATOR, degree, delayed, filtered, from_roots, roots
 from stablefit.structured import guesses
 from stablefit.structured.projection import Evaluation
-from stablefit.structured.sections import INTEGRATOR, degree, delayed, filtered, from_roots, roots
 from stablefit.structured.structure import Path, Start, Structure
 
 MOST_POLES, MOST_NOISE_POLES = 8, 6

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from stablefit.dynamics.sections import from_roots, roots
 from stablefit.errors import DataError
 from stablefit.structured import moves, problems
 from stablefit.structured.draws import Draws, draw
 from stablefit.structured.projection import Evaluation, evaluate
 from stablefit.structured.search import Search, search, settle
-from stablefit.structured.sections import from_roots, roots
 from stablefit.structured.structure import Problem
 
 #: A numerator whose χ² is below this may be no more than the best of many delays on noise.

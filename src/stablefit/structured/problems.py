@@ -8,8 +8,8 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.bayes.regression import Scaling
+from stablefit.dynamics.sections import Section
 from stablefit.records.record import Record
-from stablefit.structured.sections import Section
 from stablefit.structured.structure import Problem, Stretch, Structure
 
 #: The parameters are fitted on at most this many rows, and the structure is searched on fewer.

@@ -14,8 +14,8 @@ from scipy.linalg import lapack
 
 from stablefit._typing import Array
 from stablefit.bayes._cached import cached
-from stablefit.structured import sections
-from stablefit.structured.sections import Section, delayed, filtered
+from stablefit.dynamics import sections
+from stablefit.dynamics.sections import Section, delayed, filtered
 from stablefit.structured.structure import LONGEST_DELAY, Path, Problem, Start, Stretch, Structure
 from stablefit.structured.whitening import Whitener
 

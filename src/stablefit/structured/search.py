@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.dynamics.sections import degree, delayed, filtered, from_roots, roots
 from stablefit.errors import DataError
 from stablefit.optimisation.marquardt import descend
 from stablefit.structured import guesses, moves
 from stablefit.structured.projection import Evaluation, evaluate
-from stablefit.structured.sections import degree, delayed, filtered, from_roots, roots
 from stablefit.structured.structure import Path, Problem, Start, Structure
 
 #: Structures within this much of the best criterion share in the posterior.

@@ -8,7 +8,7 @@ import numpy as np
 
 from stablefit._typing import Array, Mask
 from stablefit.bayes._cached import cached
-from stablefit.structured.sections import HIGHEST, INTEGRATOR, LOWEST, Section, degree
+from stablefit.dynamics.sections import HIGHEST, INTEGRATOR, LOWEST, Section, degree
 
 #: The share of the longest stretch that a delay may take.
 LONGEST_DELAY = 0.6

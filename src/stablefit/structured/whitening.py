@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from stablefit._typing import Array, Mask
-from stablefit.structured.sections import filtered
+from stablefit.dynamics.sections import filtered
 
 #: The weight of a measured sample against an innovation: all but infinite.
 _CERTAIN = 1e7

@@ -13,9 +13,9 @@ from scipy import stats
 
 import stablefit
 from stablefit._typing import Array, Mask
+from stablefit.dynamics.roots import largest_radius
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import StablefitError, StablefitWarning
-from stablefit.stability.roots import largest_radius
 from stablefit_study.peers.granger_tests import tested_var
 from stablefit_study.suites import Outcome, Score
 from stablefit_study.systems import networks
@@ -152,6 +152,8 @@ def _pairs(matrix: Array) -> Array:
 
 def _one_step_fit(ensemble: Systems, y: Array) -> float:
     """The mean over the channels, past the rows whose history any method would lack."""
-    predicted = ensemble.predict(y[:, :0], Past(y, y[:, :0], y.mean(0), np.zeros(0)), 1)
+    none = np.zeros(0)
+    past = Past(y, y[:, :0], y.mean(0), none, y.std(0), none, np.cov(y.T))
+    predicted = ensemble.predict(past, 1)
     errors, y = (predicted - y)[_LAGS:], y[_LAGS:]
     return float(100 * (1 - np.sqrt((errors**2).mean(0)) / y.std(0)).mean())

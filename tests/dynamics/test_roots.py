@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import root_radius
 
-from stablefit.stability import roots
+from stablefit.dynamics import roots
 
 
 @given(st.integers(1, 30), st.integers(1, 2), st.floats(0.7, 1.0), st.integers(0, 999))

@@ -7,12 +7,10 @@ import numpy as np
 
 from stablefit._typing import Array, Mask
 from stablefit.analysis import experiment
-from stablefit.analysis.characteristics import integrating
 from stablefit.analysis.findings import Finding, name_some, spoken
-from stablefit.analysis.summary import Summary
 from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
-from stablefit.records.record import Record
+from stablefit.findings.case import Case
 
 #: In cycles per sample: slower than any plant, so that its phase is the plant's mean delay.
 _SLOW = 1e-9
@@ -37,14 +35,17 @@ class Statics:
         delay = np.array(draws.delays)
         lag = np.median(-np.arctan(slow.imag / (slow.real + 1e-300)), axis=0) / (2 * np.pi * _SLOW)
         settling = delay + _SETTLES * np.maximum(lag - delay, 0)
-        return cls(*interval(slow.real, 0.9), settling, integrating(systems))
+        return cls(*interval(slow.real, 0.9), settling, systems.integrates)
 
     @property
     def may_be_zero(self) -> Mask:
         return (self.lower < 0) & (self.upper > 0) & ~self.integrates
 
 
-def of_statics(statics: Statics, record: Record, summary: Summary) -> Iterator[Finding]:
+def open_gains(case: Case) -> Iterator[Finding]:
+    if not case.is_examined:
+        return
+    statics, record, summary = Statics.of(case.systems, case.draws), case.record, case.summary
     reach = (
         np.maximum(-statics.lower, statics.upper)
         * summary.input_scale

@@ -1,10 +1,11 @@
-"""Damaged samples in words."""
+"""What was changed in the record, or left out of it."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from stablefit.analysis.findings import Finding, name_channels, name_some, spoken
+from stablefit.findings.case import Case
 from stablefit.records.damage import Damage
 
 #: By kind: what was seen, and what to do about it.
@@ -24,13 +25,17 @@ DAMAGE_CODES = tuple(_WORDS)
 _APART = 3
 
 
-def describe(damage: list[Damage], recordings: int) -> Iterator[Finding]:
+def changed_record(case: Case) -> Iterator[Finding]:
+    return (Finding("record", "caution", note) for note in case.record.notes)
+
+
+def damaged_samples(case: Case) -> Iterator[Finding]:
     alike: dict[tuple[str, int], list[Damage]] = {}
-    for each in damage:
+    for each in case.damage:
         alike.setdefault((each.kind, each.recording), []).append(each)
     for group in alike.values():
         for shared in [group] if len(group) > _APART else [[each] for each in group]:
-            yield _finding(shared, recordings)
+            yield _finding(shared, len(case.record.segments))
 
 
 def _finding(group: list[Damage], recordings: int) -> Finding:

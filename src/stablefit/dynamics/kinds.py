@@ -1,0 +1,14 @@
+"""Every kind of `Systems`, by the name under which it is stored."""
+
+from stablefit.dynamics.mixture import Mixture
+from stablefit.dynamics.predictors import PredictorSystems
+from stablefit.dynamics.state_spaces import StateSpaceSystems
+from stablefit.dynamics.systems import Systems
+from stablefit.dynamics.transfers import TransferSystems
+
+KINDS: dict[str, type[Systems]] = {
+    "predictors": PredictorSystems,
+    "transfers": TransferSystems,
+    "state spaces": StateSpaceSystems,
+    "mixture": Mixture,
+}

@@ -1,0 +1,45 @@
+"""All that a finding may look at."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from stablefit.analysis.summary import Summary, Uncertainty
+from stablefit.dynamics.systems import Systems
+from stablefit.records.damage import Damage
+from stablefit.records.record import Record
+from stablefit.structured.feedback import Coupling
+from stablefit.structured.output_fit import OutputFit
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A finished fit. Nothing that is found here changes it.
+
+    Attributes
+    ----------
+    record : Record
+        Without its `damage`.
+    stability_probability : float, or None for a method that does not impose stability
+    couplings : by output, then input; empty if the experiment is not to be examined
+    structures : each output's Box-Jenkins fit, if any was made
+    """
+
+    record: Record
+    systems: Systems
+    summary: Summary
+    uncertainty: Callable[[], Uncertainty]
+    stability_probability: float | None
+    damage: Sequence[Damage] = ()
+    couplings: Sequence[Sequence[Coupling]] = ()
+    structures: Sequence[OutputFit] = ()
+
+    @cached_property
+    def draws(self) -> Systems:
+        """The bands of a named method are drawn on first use, and its own draws serve as well."""
+        own = len(self.systems) > 1 and not self.summary.automatic
+        return self.systems if own else self.uncertainty().draws
+
+    @property
+    def is_examined(self) -> bool:
+        return bool(self.record.input_names and self.couplings)

@@ -1,0 +1,25 @@
+"""The table of findings."""
+
+from collections.abc import Callable, Iterable
+
+from stablefit.analysis.findings import Finding
+from stablefit.findings import excitation, faults, feedback, linearity, stability, statics
+from stablefit.findings.case import Case
+
+FINDINGS: tuple[Callable[[Case], Iterable[Finding]], ...] = (
+    stability.of_case,
+    lambda case: case.summary.findings,  # what the method says of its own course
+    faults.changed_record,
+    faults.damaged_samples,
+    excitation.inputs_together,
+    feedback.closed_loop,
+    excitation.poor_input,
+    statics.open_gains,
+    linearity.curved_gain,
+)
+
+
+def diagnose(case: Case) -> tuple[Finding, ...]:
+    """All of a fit's findings, the cautions first."""
+    found = [finding for examine in FINDINGS for finding in examine(case)]
+    return tuple(sorted(found, key=lambda finding: finding.grade != "caution"))
