@@ -12,7 +12,6 @@ from stablefit.cli import main
 ROOT = Path(__file__).parents[1]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-NUMBER = re.compile(r"\d[\d.]*")
 
 
 def blocks(page):
@@ -55,14 +54,3 @@ def test_every_flag_is_in_the_manual():
         if flag.startswith("--")
     }
     assert flags <= set(re.findall(r"--[a-z-]+", manual))
-
-
-def test_the_readme_shows_what_the_command_prints(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    (shown,) = (text for language, text in blocks(ROOT / "README.md") if language == "console")
-    command, *lines = shown.strip().splitlines()
-    printed = CliRunner().invoke(main, shlex.split(command)[2:]).stdout.splitlines()
-    for line, real in zip(lines, printed[: len(lines)], strict=True):
-        assert NUMBER.sub("", line) == NUMBER.sub("", real)
-        numbers = [list(map(float, NUMBER.findall(each))) for each in (line, real)]
-        assert numbers[0] == pytest.approx(numbers[1], rel=0.06)

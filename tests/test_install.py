@@ -5,9 +5,12 @@ Dependencies come from the running environment, so nothing is downloaded.
 
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +18,10 @@ import pytest
 from scipy import signal
 
 import stablefit
+from stablefit.reading.formats.extras import installing
 
 ROOT = Path(__file__).parents[1]
+NUMBER = re.compile(r"\d[\d.]*")
 OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
 
 
@@ -52,27 +57,70 @@ def write_log(folder, header):
     )
 
 
-@pytest.mark.parametrize("origin", [from_wheel, from_git])
-def test_fit_works_when_installed(origin, tmp_path):
-    site = tmp_path / "site"
-    pip("install", "--no-compile", "--target", site, origin(tmp_path))
-    write_log(tmp_path, "u,y")
+@pytest.fixture(scope="module")
+def site(request, tmp_path_factory):
+    """A folder in which the package is installed from one origin."""
+    folder = tmp_path_factory.mktemp("installed")
+    pip("install", "--no-compile", "--target", folder / "site", request.param(folder))
+    return folder / "site"
 
-    arguments = "fit log.csv -y y -u u --validate 0.5 --save m.nc --report r.html --json"
-    done = subprocess.run(
-        [site / "bin" / "stablefit", *arguments.split()],
-        cwd=tmp_path,
+
+def installed(site, arguments, folder):
+    return subprocess.run(
+        [site / "bin" / "stablefit", *shlex.split(arguments)],
+        cwd=folder,
         env=os.environ | {"PYTHONPATH": str(site), "PYTHONVERBOSE": "1"},  # logs every import
         capture_output=True,
         text=True,
     )
+
+
+@pytest.mark.parametrize("site", [from_wheel], indirect=True)
+def test_the_readmes_first_screen_works_in_an_empty_folder(site, tmp_path):
+    screen = (ROOT / "README.md").read_text(encoding="utf-8").split("```console\n")[1]
+    _, *commands = screen.split("```")[0].split("$ stablefit ")
+    assert len(commands) >= 2
+    for arguments, *lines in map(str.splitlines, commands):
+        done = installed(site, arguments, tmp_path)
+        assert done.returncode == 0, done.stderr[-2000:]
+        for line, real in zip(lines, done.stdout.splitlines()[: len(lines)], strict=True):
+            assert NUMBER.sub("", line) == NUMBER.sub("", real)
+            numbers = [list(map(float, NUMBER.findall(each))) for each in (line, real)]
+            assert numbers[0] == pytest.approx(numbers[1], rel=0.06)
+        # Each of these would add a large part of the time to the first answer.
+        assert not re.findall(r"import '(scipy\.s(?:ignal|tats)|matplotlib|cvxpy)'", done.stderr)
+
+
+@pytest.mark.parametrize("site", [from_wheel, from_git], indirect=True)
+def test_fit_works_when_installed(site, tmp_path):
+    write_log(tmp_path, "u,y")
+    arguments = "fit log.csv -y y -u u --validate 0.5 --save m.nc --report r.html --json"
+    done = installed(site, arguments, tmp_path)
     assert done.returncode == 0, done.stdout
     assert json.loads(done.stdout)["validation"]["free_run"]["fit"][0] > 85
     assert "The model is stable" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert str(site / "stablefit" / "fitting.py") in done.stderr
     assert str(ROOT / "src" / "stablefit" / "__init__.py") not in done.stderr
-    assert "import 'snakemake" not in done.stderr
+    assert not re.findall("import '(snakemake|seaborn)", done.stderr)
+    assert (site / "stablefit" / "examples" / "step_test.csv").is_file()
     assert not list(site.glob("*study*")) and not (site / "stablefit" / "study").exists()
+
+
+def test_the_example_replaces_no_file(run, tmp_path):
+    assert '"my demo/step_test.csv"' in run("example 'my demo'").stdout
+    run("example 'my demo'")
+    (tmp_path / "my demo" / "step_test.csv").unlink()
+    (tmp_path / "my demo" / "README.md").write_text("mine")
+    assert "Name another folder" in run("example 'my demo'", code=1).stderr
+    assert [path.read_text() for path in (tmp_path / "my demo").iterdir()] == ["mine"]
+
+
+def test_each_hint_names_a_package_of_the_formats_extra():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared = {re.split("[<>=]", each)[0] for each in project["optional-dependencies"]["formats"]}
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("src/stablefit/**/*.py"))
+    modules = re.findall(r'(?:require|installing)\(\s*"([\w.]+)"', source)
+    assert {installing(module).split()[-1] for module in modules} == declared
 
 
 def test_the_citation_has_the_package_s_version():

@@ -4,6 +4,8 @@ The modules here import the numerical libraries inside their functions, so that 
 errors come at once.
 """
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -16,6 +18,7 @@ import click
 from stablefit._version import __version__
 from stablefit.cli import console
 from stablefit.cli.connectivity import connectivity
+from stablefit.cli.example import example
 from stablefit.cli.fit import fit
 from stablefit.cli.inspect import inspect
 from stablefit.cli.run import predict, simulate
@@ -31,6 +34,8 @@ class _Program(click.Group):
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:  # type: ignore[override]
         as_json = "--json" in (sys.argv[1:] if args is None else args)
+        if args is None:  # the process is ours
+            _collect_seldom()
         for stream in (sys.stdout, sys.stderr):
             # A pipe on Windows has a code page that lacks most of what a channel may be called.
             if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
@@ -54,6 +59,12 @@ class _Program(click.Group):
         sys.exit(code)
 
 
+def _collect_seldom() -> None:
+    """Imports make many objects and no garbage, and searching them costs a sixth of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def _explain(error: Exception) -> tuple[int, str]:
     match error:
         case StablefitError() | OSError():
@@ -70,7 +81,7 @@ def _explain(error: Exception) -> tuple[int, str]:
 
 @click.group(
     cls=_Program,
-    commands=[connectivity, fit, inspect, predict, show, simulate, tune],
+    commands=[connectivity, example, fit, inspect, predict, show, simulate, tune],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="stablefit")

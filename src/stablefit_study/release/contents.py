@@ -19,7 +19,7 @@ _SETTINGS = (
 )
 _FOLDERS = (
     *("src/stablefit", "src/stablefit_study", "workflow", "config/miniatures", "envs"),
-    *("docs", "examples", "tests", "benchmarks", ".ci"),
+    *("docs", "tests", "benchmarks", ".ci"),
 )
 #: The configs that ship beside those of the default config's targets.
 _CONFIGS = ("config/smoke.yaml", "config/records.yaml")

@@ -5,7 +5,19 @@ from typing import Any
 
 from stablefit.errors import DataError
 
-INSTALL = 'run pip install ".[formats]" in the folder into which stablefit was cloned'
+#: The names under which pip knows a module, where they differ.
+_PACKAGES = {
+    "matio": "mat-io",
+    "nptdms": "npTDMS",
+    "python_calamine": "python-calamine",
+    "skrf": "scikit-rf",
+}
+
+
+def installing(module: str) -> str:
+    """The command that installs a module, however stablefit itself was installed."""
+    top = module.partition(".")[0]
+    return f"python -m pip install {_PACKAGES.get(top, top)}"
 
 
 def require(module: str, purpose: str) -> Any:
@@ -14,5 +26,5 @@ def require(module: str, purpose: str) -> Any:
         return import_module(module)
     except ModuleNotFoundError as error:
         raise DataError(
-            f"{purpose} needs the package {error.name or module}. To install it, {INSTALL}."
+            f"{purpose} needs the package {error.name or module}. Run: {installing(module)}"
         ) from None

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stablefit.reading.formats.extras import INSTALL, require
+from stablefit.reading.formats.extras import installing, require
 from stablefit.reading.formats.hdf5 import survey
 from stablefit.reading.formats.mat_elements import check_elements
 from stablefit.reading.formats.refusals import EEGLAB, refusal
@@ -64,7 +64,8 @@ def _load(data: bytes, notes: list[str]) -> dict[str, Any]:
         check_elements(data)
         has_objects = bool(data[116:124].strip(b"\0 "))  # where their properties are stored
     if has_objects and find_spec("matio") is None:
-        notes.append(f"Left out MATLAB objects, such as timeseries. To read them, {INSTALL}.")
+        command = installing("matio")
+        notes.append(f"Left out MATLAB objects, such as timeseries. To read them, run: {command}")
     elif has_objects:
         try:
             return _load_with_objects(data)

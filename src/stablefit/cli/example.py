@@ -1,0 +1,31 @@
+"""``stablefit example``."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from stablefit._atomic import atomic_path
+from stablefit.errors import StablefitError
+
+
+@click.command()
+@click.argument("folder", default="examples", type=click.Path(file_okay=False, path_type=Path))
+def example(folder: Path) -> None:
+    """Copy an example record, and a page with its truth, into FOLDER: by default, examples."""
+    shipped = files("stablefit").joinpath("examples").iterdir()
+    contents = {folder / each.name: each.read_bytes() for each in shipped if each.is_file()}
+    for path, content in contents.items():
+        if path.exists() and path.read_bytes() != content:
+            raise StablefitError(
+                f"{path} exists, and is not the example's. Name another folder, as in "
+                "`stablefit example demo`."
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, content in contents.items():
+        if not path.exists():
+            with atomic_path(path) as scratch:
+                scratch.write_bytes(content)
+    record = click.format_filename(folder / "step_test.csv")
+    record = f'"{record}"' if " " in record else record
+    click.echo(f"Try: stablefit fit {record} --output temperature --input heater")
