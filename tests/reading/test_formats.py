@@ -216,7 +216,7 @@ def test_small_files_that_claim_huge_tables_are_refused(tmp_path):
 def test_a_missing_library_names_its_command(tmp_path, monkeypatch):
     tdms(tmp_path / "log.tdms")
     monkeypatch.setitem(sys.modules, "nptdms", None)
-    with pytest.raises(DataError, match=r'nptdms.*pip install npTDMS'):
+    with pytest.raises(DataError, match=r"nptdms.*pip install npTDMS"):
         load_channels(tmp_path / "log.tdms")
 
 

@@ -9,8 +9,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy  # its `signal` takes a second to import, and loads on first use
 
+from stablefit._filter import lfilter
 from stablefit._typing import Array, Complex
 
 #: The logarithms of a₁ and a₂. An integrator has no parameter.
@@ -81,7 +81,7 @@ def filtered(numerator: Array | list[float], denominator: Array | list[float], x
     """Along the last axis, from rest."""
     if len(denominator) == 1:  # SciPy would convolve row by row, far more slowly
         denominator = [denominator[0], 0.0]
-    return scipy.signal.lfilter(numerator, denominator, x)
+    return lfilter(numerator, denominator, x)
 
 
 def delayed(x: Array, lag: int) -> Array:
