@@ -4,7 +4,9 @@ import datetime
 import json
 import sys
 import zipfile
+from decimal import Decimal
 
+import h5py
 import netCDF4
 import numpy as np
 import openpyxl
@@ -92,12 +94,15 @@ def parquet(path):
     FRAME.drop(columns="time").set_index(dates).assign(state="run").to_parquet(path)
 
 
-def ods(path, repeated=1):
+def ods(path, repeated=1, hours=None):
     pytest.importorskip("python_calamine")
     text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
     number = '<table:table-cell office:value-type="float" office:value="{}"/>'
     rows = ["".join(map(text.format, FRAME))]
     rows += ["".join(map(number.format, row)) for row in FRAME.to_numpy()]
+    if hours:
+        span = '<table:table-cell office:value-type="time" office:time-value="PT{:02}H00M00S"/>'
+        rows[1:] = [span.format(k * hours) + number.format(U[k]) * 2 for k in range(60)]
     opening = f'<table:table-row table:number-rows-repeated="{repeated}">'
     body = "".join(f"{opening}{row}</table:table-row>" for row in rows)
     with zipfile.ZipFile(path, "w") as archive:
@@ -111,8 +116,28 @@ def ods(path, repeated=1):
         )
 
 
-def hdf5(path):
-    with pytest.importorskip("h5py").File(path, "w") as file:
+def xls(path):
+    xlwt = pytest.importorskip("xlwt")
+    sheet = (book := xlwt.Workbook()).add_sheet("run")
+    stamps = pd.Timestamp("2024-03-01") + pd.to_timedelta(T, "s")
+    dated = xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm:ss.000")
+    for column, name in enumerate(FRAME):
+        sheet.write(0, column, name)
+    for row, stamp in enumerate(stamps):
+        sheet.write(row + 1, 0, (stamp - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D"), dated)
+        sheet.write(row + 1, 1, U[row])
+        sheet.write(row + 1, 2, Y[row])
+    book.save(str(path))
+
+
+def decimals(path):
+    pytest.importorskip("pyarrow")
+    index = pd.RangeIndex(0, 60 * 250, 250, name="time_ms")
+    FRAME[["drive", "level"]].map(lambda x: Decimal(str(x))).set_index(index).to_parquet(path)
+
+
+def hdf5(path, **layout):
+    with h5py.File(path, "w", **layout) as file:
         file["run/drive"], file["run/level"] = U, Y
         file["run"].attrs["sample_rate"] = 4
 
@@ -165,7 +190,15 @@ WRITERS = {
     "log.tdms": tdms,
     "log.parquet": parquet,
     "log.ods": ods,
+    "log.xls": xls,
+    "decimals.parquet": decimals,
     "log.h5": hdf5,
+    "user_block.h5": lambda path: hdf5(path, userblock_size=1024),
+    "columns.json": lambda path: FRAME.to_json(path),
+    "indexed.json": lambda path: FRAME.set_index("time").to_json(path),
+    "vectors.jsonl": lambda path: FRAME.assign(acc=[[0, 9.8]] * 60).to_json(
+        path, orient="records", lines=True
+    ),
     "log.bdf": lambda path: Bdf([BdfSignal(v, 4, label=n) for n, v in SIGNALS]).write(path),
     "records.json": lambda path: FRAME.to_json(path, orient="records"),
     "split.json": lambda path: FRAME.to_json(path, orient="split", index=False),
@@ -206,7 +239,7 @@ def test_the_limits_hold(tmp_path, monkeypatch, name):
 def test_small_files_that_claim_huge_tables_are_refused(tmp_path):
     ods(tmp_path / "log.ods", repeated=10**6)
     WRITERS["timeseries_7_3.mat"](tmp_path / "log.mat")
-    with pytest.importorskip("h5py").File(tmp_path / "log.mat", "a") as file:
+    with h5py.File(tmp_path / "log.mat", "a") as file:
         file.create_dataset("vast", (10**6, 10**5), "f8", chunks=True)
     for name in ("log.ods", "log.mat"):
         with pytest.raises(DataError, match="limit"):
@@ -303,6 +336,34 @@ def test_other_formats_are_refused_by_name(tmp_path, content, words):
     with pytest.raises(DataError, match=words) as caught:
         stablefit.read(tmp_path / "log.dat")
     assert "damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("is_wrapped", [False, True])
+def test_eeglab_is_refused_with_the_way_through_mne(tmp_path, is_wrapped):
+    fields = {"nbchan": 2, "pnts": 60, "trials": 1, "srate": 4, "data": "a.fdt", "times": T}
+    with (tmp_path / "a.set").open("wb") as file:
+        savemat(file, {"EEG": fields} if is_wrapped else fields)
+    with pytest.raises(DataError, match=r"EEGLAB.*mne\.io\.read_raw_eeglab"):
+        stablefit.read(tmp_path / "a.set")
+
+
+def test_durations_of_a_workbook_run_on_past_a_day(tmp_path):
+    ods(tmp_path / "log.ods", hours=2)
+    channels = load_channels(tmp_path / "log.ods", "drive")
+    assert (channels.y["drive"].tolist(), channels.dt) == (U.tolist(), 7200)
+
+
+def test_a_vector_in_each_record_gives_a_channel_for_each_entry(tmp_path):
+    WRITERS["vectors.jsonl"](tmp_path / "log.jsonl")
+    assert stablefit.read(tmp_path / "log.jsonl")["acc_2"].tolist() == [9.8] * 60
+
+
+def test_a_trigger_channel_is_read_only_on_request(tmp_path):
+    signals = [BdfSignal(Y, 4, label="level"), BdfSignal(np.arange(60.0) % 4, 4, label="Status")]
+    Bdf(signals).write(tmp_path / "log.bdf")
+    channels = load_channels(tmp_path / "log.bdf")
+    assert list(channels.y) == ["level"] and "'Status'" in channels.notes[0]
+    assert list(load_channels(tmp_path / "log.bdf", "level", "Status").u) == ["Status"]
 
 
 def test_a_structure_that_only_resembles_a_known_form_keeps_its_fields(tmp_path):

@@ -138,6 +138,10 @@ FILES = {
         "ive=9.9\n" + lines("\x1b[0;32mrig: millis={k}0, drive={u}, level={y}\x1b[0m"),
         *("drive", "level", 0.01),
     ),
+    "fields under headings": (
+        lines("time_s: {t}\nlinear:\n  x: {u}\n  y: 0\nangular:\n  x: {y}\n  y: 1\n---"),
+        *("linear.x", "angular.x", 1),
+    ),
     "tuples": (lines("{s} -> ({u}, {y})", s=stamp), 2, 3, 0.1),
     "text that looks like pairs": (
         "stamp,host,port,tags,drive,level\n" + lines("{d:%Y-%m-%dT%H:%M:%SZ},a,com:3,id=7,{u},{y}"),

@@ -14,7 +14,7 @@ from stablefit.reading.formats import (
     json_files,
     labview,
     matlab,
-    netcdf,
+    netcdf_files,
     numpy_files,
     parquet,
     tdms,
@@ -33,7 +33,7 @@ _SIGNATURES: dict[bytes, tuple[str, Reader]] = {
     rb"\x93NUMPY": ("NPY", numpy_files.read_npy),
     rb"MATLAB \d\.\d MAT|[ -~]{4}.{120}(\x00[\x01\x02]IM|\x01\x00MI)": ("MAT", matlab.read_mat),
     rb"\x89HDF": ("HDF5 or netCDF", hdf5.read_hdf5),
-    rb"CDF[\x01\x02\x05]": ("netCDF", netcdf.read_netcdf),
+    rb"CDF[\x01\x02\x05]": ("netCDF", netcdf_files.read_netcdf),
     rb"TDSm": ("TDMS", tdms.read_tdms),
     rb"(\xef\xbb\xbf)?LabVIEW Measurement": ("LVM", labview.read_lvm),
     rb"PAR1[\x00-\x08\x0e-\x1f]": ("Parquet", parquet.read_parquet),
@@ -58,6 +58,8 @@ def read_table(path: Path, options: ReaderOptions) -> Table:
         return reader(data, options)
     except (DataError, MemoryError, ImportError):
         raise
+    except RecursionError:
+        raise DataError("it is nested too deep. Save the signals alone.") from None
     except Exception as error:  # each library has its own, undocumented, errors
         raise DataError(
             f"the {kind} reader stopped with {type(error).__name__}: {error!s:.200}. Either it "

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from stablefit.errors import DataError
-from stablefit.reading.formats import netcdf
+from stablefit.reading.formats import netcdf_files
 from stablefit.reading.formats.variables import Variable, tabulate
 from stablefit.reading.limits import check_bytes, check_depth, check_parts, check_size
 from stablefit.reading.table import ReaderOptions, Table
 
 # Attributes that the netCDF library writes, or that only it applies.
-_OF_NETCDF = {"_NCProperties", "DIMENSION_LIST", "_Netcdf4Dimid", *netcdf.VALID}
+_OF_NETCDF = {"_NCProperties", "DIMENSION_LIST", "_Netcdf4Dimid", *netcdf_files.VALID}
 
 
 def read_hdf5(data: bytes, options: ReaderOptions) -> Table:
@@ -31,11 +31,11 @@ def read_hdf5(data: bytes, options: ReaderOptions) -> Table:
         # The netCDF library crashes on half precision, and cannot skip a user block.
         is_safe = not file.userblock_size and not any(_is_half(item.dtype) for _, item in datasets)
         if is_safe and any(_OF_NETCDF & set(item.attrs) for _, item in items):
-            return netcdf.read_netcdf(data, options)
+            return netcdf_files.read_netcdf(data, options)
         variables: dict[str, Variable] = {}
         notes: list[str] = []
         for path, group in groups.items():
-            variables |= {path + name: v for name, v in netcdf.variables(_load(group, notes))}
+            variables |= {path + name: v for name, v in netcdf_files.variables(_load(group, notes))}
     return tabulate(variables, options, notes)
 
 
@@ -104,7 +104,9 @@ def _load(group: Any, notes: list[str]) -> Any:
         dimensions = [f"{n}.{values.shape[:k].count(n)}" for k, n in enumerate(values.shape)]
         arrays[name] = xr.Variable(dimensions, values, _attributes(item))
     dataset = xr.Dataset(arrays, attrs=_attributes(group))
-    return netcdf.with_dates(xr.decode_cf(dataset, concat_characters=False, decode_times=False))
+    return netcdf_files.with_dates(
+        xr.decode_cf(dataset, concat_characters=False, decode_times=False)
+    )
 
 
 def _attributes(item: Any) -> dict[str, Any]:

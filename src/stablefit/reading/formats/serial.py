@@ -138,13 +138,15 @@ def read_pairs(data: bytes, options: ReaderOptions) -> Table:
 
 def _with_headings(parsed: dict[int, _Line], lines: list[str]) -> dict[int, _Line]:
     """Tell apart names that recur under several headings, as ``x`` does in a dump of YAML."""
+    rests = {place: _unstamped(lines[place])[1] for place in parsed}
+    is_flat = len({len(rest) - len(rest.lstrip()) for rest in rests.values()}) == 1
     above: list[tuple[int, str]] = []
     paths = {}
-    for place, (_, fields, _) in parsed.items():
-        rest = _unstamped(lines[place])[1]
+    for place, rest in rests.items():
         indent = len(rest) - len(rest.lstrip())
-        is_heading = not fields and rest.rstrip().endswith(":")
-        above = [each for each in above if each[0] < indent + (not is_heading)]
+        is_heading = not parsed[place][1] and rest.rstrip().endswith(":")
+        # Where nothing is indented, a heading lasts until the next.
+        above = [each for each in above if each[0] < indent or (is_flat and not is_heading)]
         paths[place] = "".join(f"{heading}." for _, heading in above)
         above += [(indent, rest.strip(" \t:"))] * is_heading
     uses = Counter((name, paths[place]) for place, line in parsed.items() for name, _ in line[1])

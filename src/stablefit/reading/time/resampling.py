@@ -285,15 +285,17 @@ def _low_pass(values: Array, factor: int, is_held: bool) -> Array:
         return values
     reach = _REACH * factor
     weights = firwin(2 * reach + 1, _CUTOFF / factor, window=("kaiser", 5))
-    level, inside = values[known[0]], slice(known[0], known[-1] + 1)
-    filled = np.interp(np.arange(len(values))[inside], known, values[known] - level)
-    # Past the ends, an input keeps its level and an output its slope.
-    if is_held:
-        padded = np.pad(filled, reach, mode="edge")
-    else:
-        padded = np.pad(filled, reach, mode="reflect", reflect_type="odd")
-    missing = np.pad(np.isnan(values[inside]).astype(float), reach)
-    leaning = oaconvolve(missing, np.abs(weights), mode="valid")
     smooth = np.full(len(values), np.nan)
-    smooth[inside] = np.where(leaning > 0.15, np.nan, level + oaconvolve(padded, weights, "valid"))
+    # Nothing passes a gap that is longer than the filter.
+    for rows in np.split(known, np.flatnonzero(np.diff(known) > 2 * reach) + 1):
+        level, inside = values[rows[0]], slice(rows[0], rows[-1] + 1)
+        filled = np.interp(np.arange(rows[0], rows[-1] + 1), rows, values[rows] - level)
+        # Past the ends, an input keeps its level and an output its slope.
+        if is_held:
+            padded = np.pad(filled, reach, mode="edge")
+        else:
+            padded = np.pad(filled, reach, mode="reflect", reflect_type="odd")
+        missing = np.pad(np.isnan(values[inside]).astype(float), reach)
+        leans = oaconvolve(missing, np.abs(weights), mode="valid") > 0.15
+        smooth[inside] = np.where(leans, np.nan, level + oaconvolve(padded, weights, "valid"))
     return smooth
