@@ -5,7 +5,7 @@ from functools import partial
 
 import click
 
-from benchmarks import corpus, library, networks, peers, study
+from benchmarks import corpus, example, library, networks, peers, study
 from benchmarks.rows import Row
 
 QUICK = {
@@ -13,6 +13,7 @@ QUICK = {
     "long": library.long_records,
     "wide": networks.wide_record,
     "start": library.start_up,
+    "example": example.first_answer,
 }
 SLOW = {
     "peers": peers.against_sippy,

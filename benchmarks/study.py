@@ -1,6 +1,5 @@
 """The study's speed, from whole runs in a scratch folder and the cost lines of their logs."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.example import children_seconds
 from benchmarks.releases import FIRST, ROOT, checked_out
 from benchmarks.rows import Row
 from stablefit_study.jobs.accounts import accounts
@@ -28,17 +28,15 @@ class Run:
 
 @cache
 def run_study(cores: int, runs: int, root: Path = ROOT) -> Run:
-    def cpu() -> float:
-        times = os.times()
-        return times.children_user + times.children_system
-
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "snakemake", "-s", str(root / "Snakefile"), "-d", folder]
         command += ["--cores", str(cores), "--config", f"runs={runs}"]
-        start, before = time.perf_counter(), cpu()
+        start, before = time.perf_counter(), children_seconds()
         subprocess.run(command, check=True, capture_output=True)
         wall = time.perf_counter() - start
-        run = Run(wall, cpu() - before, pd.DataFrame(accounts(Path(folder, "results"))))
+        run = Run(
+            wall, children_seconds() - before, pd.DataFrame(accounts(Path(folder, "results")))
+        )
     by_rule = run.jobs.groupby("rule").max(numeric_only=True).round(1)
     print(f"The costliest job of each rule, {runs} runs:\n{by_rule}", file=sys.stderr)
     return run

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullLocator
 from numpy.typing import ArrayLike
 
 from stablefit._text import printable
@@ -20,6 +22,9 @@ WIDTH = 9.0
 #: How many channels get a panel unless the caller names them.
 MAX_OUTPUTS, MAX_INPUTS = 6, 4
 _MAX_LABEL = 28
+#: On a longer logarithmic axis the minor ticks are a crowd, and most of the time to draw it.
+_MOST_RULED_DECADES = 2
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 Names = str | Sequence[str] | None
 
@@ -69,11 +74,36 @@ class Canvas:
         return grid
 
     def finish(self) -> Figure:
+        for axes in self._figure.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                if axis.get_scale() == "log":
+                    _plain_decades(axis)
         if self.remarks:
             self._figure.supxlabel(
                 " ".join(self.remarks), x=0.005, ha="left", fontsize=8, color=MUTED, wrap=True
             )
         return self._figure
+
+
+class _Decades(LogFormatter):
+    """Labels the ticks that Matplotlib would, as text: its formulas take long to typeset."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not super().__call__(x, pos):
+            return ""
+        digits, power = f"{x:.3e}".split("e")
+        if abs(int(power)) < 4:
+            return f"{x:.4g}"
+        factor = "" if float(digits) == 1 else f"{float(digits):g}×"
+        return f"{factor}10{str(int(power)).translate(_RAISED)}"
+
+
+def _plain_decades(axis: Axis) -> None:
+    axis.set_major_formatter(_Decades())
+    axis.set_minor_formatter(_Decades())
+    low, high = sorted(axis.get_view_interval())
+    if high > 10**_MOST_RULED_DECADES * low:
+        axis.set_minor_locator(NullLocator())
 
 
 def label(name: str) -> str:

@@ -1,7 +1,5 @@
 """The report: one HTML page that holds its own style and figures."""
 
-import base64
-import io
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -20,13 +18,9 @@ from stablefit.errors import StablefitWarning
 from stablefit.models import verdict
 from stablefit.models.answer import Answer
 from stablefit.models.model import Model
-from stablefit.plots import figures, links, scores
+from stablefit.plots import figures, links, scores, svg
 from stablefit.plots.traces import record
 
-# Text stays text, so that the browser finds a font for any script and names can be searched.
-_SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "stablefit", "savefig.dpi": 160}
-#: In inches: a figure of one column is laid out a second time for a telephone.
-_NARROW = 4.2
 _MOST_OF_A_KIND = 6
 
 
@@ -101,9 +95,10 @@ def render(
         lstrip_blocks=True,
     )
     with atomic_path(path) as scratch:
-        with matplotlib.style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
+        with matplotlib.style.context(["default", svg.STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            images = [_embed(section.draw()) for section in track(sections, "Drawing the report")]
+            drawn = track(sections, "Drawing the report")
+            images = [svg.addresses(section.draw()) for section in drawn]
         page = environment.get_template(template).render(
             fields, sections=sections, images=images, version=__version__
         )
@@ -172,18 +167,3 @@ def _link_sections(model: Model) -> Iterator[Section]:
     yield Section("Links", links.LINKS_TEXT, partial(links.links, found))
     spectra = partial(links.link_spectra, found, time_unit=model.summary.time_unit)
     yield Section("Spectra of the links", links.SPECTRA_TEXT, spectra)
-
-
-def _embed(figure: Figure) -> tuple[str, str | None]:
-    """The figure as it is, and a narrow one if its panels are one below the other."""
-    wide = _as_address(figure)
-    if figure.axes[0].get_gridspec().ncols > 1:  # type: ignore[union-attr]
-        return wide, None
-    figure.set_size_inches(_NARROW, 0.9 * figure.get_figheight())
-    return wide, _as_address(figure)
-
-
-def _as_address(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
