@@ -3,16 +3,21 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from stablefit._checks import choice
 from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
 from stablefit.bayes.regression import Offset
+from stablefit.estimators import relay
+from stablefit.estimators.closed_loop import by_instruments, running_controllers
 from stablefit.estimators.methods import METHODS, as_asked, method_of
 from stablefit.estimators.request import Request, delays_of
 from stablefit.findings.case import Case
 from stablefit.findings.catalogue import diagnose
+from stablefit.loops.actuator import controller_of, with_actuator
+from stablefit.loops.cycles import relay_cycles
 from stablefit.models.model import Model
 from stablefit.reading.arrays import make_record
 from stablefit.records.damage import without_damage
@@ -28,6 +33,8 @@ def fit(
     kernel: str | None = None,
     delay: int | str | Sequence[int | str | None] | Mapping[str, int] | None = None,
     u_before: Any = None,
+    setpoint: Any = None,
+    controller: Any = None,
     dt: float | None = None,
     offset: Offset = True,
     outliers: str | None = None,
@@ -59,6 +66,11 @@ def fit(
         "structured" find it, and the other methods take 1.
     u_before : float, or one for each input, optional
         The inputs' steady level before the first sample, with the plant at rest there.
+    setpoint : like `y`, optional
+        The set points of a running loop. They are no inputs of the plant, but make its estimate
+        consistent whatever the noise model.
+    controller : (kp, ki, kd), or a mapping such as ``{"kp": 1.2, "ti": 35}``, optional
+        The gains that the loop ran with. With `setpoint`, they stand in for a `u` not logged.
     dt : float, optional
         The sample time, if the data carry none. Uneven times are resampled to it.
     offset : bool, "constant" or "separate"
@@ -96,15 +108,20 @@ def fit(
         choice("outliers", entry.outliers if outliers is None else outliers, ("drop", "keep"))
         == "drop"
     )
-    record = make_record(y, u, dt, u_before)
+    record = make_record(y, u, dt, u_before, setpoint)
+    pid = controller_of(record, controller)
+    if record.setpoints and not record.input_names:
+        record = with_actuator(record, pid, drop)
     delays = delays_of(delay, record.input_names, entry.delay)
     sparse = entry.sparse if sparse is None else sparse
     request = Request(delays, order, kernel, offset, max_radius, sparse, seed, options)
 
     with showing_progress(progress), one_thread():
         cleaned, damage = without_damage(record) if drop else (record, [])
-        loops = couplings(cleaned) if entry.examined or None in delays else []
-        model, structure = entry.run(cleaned, request, loops)
+        loops = couplings(cleaned) if entry.examined or None in delays or record.setpoints else []
+        run = partial(by_instruments, entry.run) if record.setpoints else entry.run
+        model, structure = run(cleaned, request, loops)
+        model = relay.widened(model, relay_cycles(cleaned) if loops else [], request.seed)
         fitted = model.ensemble, model.summary, lambda: model.uncertainty, model.stable_share
         structures = structure.fits if structure else ()
         findings = diagnose(Case(cleaned, *fitted, damage, loops, structures))
@@ -118,6 +135,7 @@ def fit(
         units=dict(record.units),
         time_unit=record.time_unit,
         delays=tuple(given),
+        controllers=running_controllers(pid, loops),
     )
     for finding in findings:
         if finding.grade == "caution":

@@ -28,6 +28,7 @@ class Summary:
         The empirical-Bayes values for the standardised record.
     units, time_unit : the units of the channels that have one, by name, and of `dt`
     delays : for each input, where they are not simply those of the coefficients
+    controllers : of each loop that was running: its output, input, kp, ki, kd and filter
     automatic : whether "auto" chose the method
     sparse : whether the predictor has a scale for each pair of outputs
     """
@@ -55,6 +56,7 @@ class Summary:
     automatic: bool = False
     sparse: bool = False
     delays: tuple[int, ...] = ()
+    controllers: tuple[tuple[float, ...], ...] = ()
 
     def past(self, y: Array, u: Array) -> Past:
         levels = self.output_level, self.input_level

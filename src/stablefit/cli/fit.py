@@ -53,8 +53,7 @@ def fit(
     if horizon is not None and horizon < 1:
         raise click.BadParameter("it must be at least 1.", param_hint="'--horizon'")
     destinations.check({"--save": save, "--report": report}, files)
-    arguments = identification.arguments_of(rest)
-    recordings = sources.load_all(files, outputs, inputs, rest)
+    recordings, arguments = identification.load(files, outputs, inputs, rest)
     fit_rows = [_fit_rows(recording, held_out) for recording in recordings]
 
     from stablefit._progress import showing_progress
@@ -68,6 +67,7 @@ def fit(
     model = identification.identify(recordings, fit_rows, arguments, repeats)
     if save:
         model.save(save)  # first, so that nothing after the long work can lose it
+    recordings = identification.with_actuators(recordings, arguments)
     is_held_out = held_out is not None
     starts = [part.stop if is_held_out else 0 for part in fit_rows]
     validation = _validate(model, recordings, starts, horizon, arguments, save)

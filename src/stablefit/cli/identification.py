@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 _FIT_ARGUMENTS = (
     *("method", "kernel", "order", "delay", "u_before", "offset"),
-    *("outliers", "sparse", "max_radius", "seed"),
+    *("outliers", "sparse", "max_radius", "seed", "controller"),
 )
 _OFFSETS = {"auto": True, "constant": "constant", "separate": "separate", "none": False}
 _MOST_WARNINGS = 8
@@ -39,7 +41,7 @@ class _ForEachInput(click.ParamType):
         return values if len(values) > 1 else values[0]
 
 
-class Gains(click.ParamType):
+class _Gains(click.ParamType):
     """Gains by name, since bare numbers leave it open which form they are in."""
 
     name = "kp=..,ti=.."
@@ -87,6 +89,18 @@ _FITTING = (
         "--u-before",
         type=_ForEachInput("level", float, "a number"),
         help="The inputs' steady level before the first row, for a step that was not logged.",
+    ),
+    click.option(
+        "--setpoint",
+        multiple=True,
+        metavar="COLUMNS",
+        help="The set point of each output, for a log of a running loop.",
+    ),
+    click.option(
+        "--controller",
+        type=_Gains(),
+        help="The gains that the loop runs with: kp, with ki and kd or with ti and td. With "
+        "--setpoint, they stand in for an input that was not logged.",
     ),
     click.option(
         "--offset",
@@ -138,6 +152,50 @@ def arguments_of(flags: dict[str, Any]) -> dict[str, Any]:
     return arguments | {"options": dict(flags.pop("settings")), "progress": progress}
 
 
+def load(
+    files: Sequence[Path], outputs: Sequence[str], inputs: Sequence[str], flags: dict[str, Any]
+) -> tuple[list[Channels], dict[str, Any]]:
+    """The recordings, and the keywords of `stablefit.fit`. `flags` include the reader's."""
+    arguments, wanted = arguments_of(flags), flags.pop("setpoint")
+    recordings = sources.load_all(files, outputs, (*inputs, *wanted), flags)
+    if not wanted:
+        return recordings, arguments
+    count, width = len(sources.columns(wanted)), len(sources.columns(inputs))
+    frames = [each.u for each in recordings if each.u is not None]
+    if frames[0].shape[1] != width + count or count != recordings[0].y.shape[1]:
+        raise click.UsageError(
+            "--setpoint takes one column for each output, and none that is an input. Name the "
+            "outputs with --output."
+        )
+    arguments["setpoint"] = [frame.iloc[:, width:] for frame in frames]
+    return [
+        replace(
+            each,
+            u=frame.iloc[:, :width] if width else None,
+            u_before=each.u_before[:width] if width and each.u_before is not None else None,
+        )
+        for each, frame in zip(recordings, frames, strict=True)
+    ], arguments
+
+
+def with_actuators(recordings: list[Channels], arguments: Mapping[str, Any]) -> list[Channels]:
+    """With the input that `stablefit.fit` worked out from the gains, if none was logged."""
+    if "setpoint" not in arguments or recordings[0].u is not None:
+        return recordings
+    import pandas as pd
+
+    from stablefit.loops.actuator import ACTUATOR, actuator
+    from stablefit.loops.pid import pid_of
+
+    pid = pid_of(arguments["controller"], sources.shared_dt(recordings))
+    inputs = [
+        actuator(pid, each.y.to_numpy(float), wanted.to_numpy(float))
+        for each, wanted in zip(recordings, arguments["setpoint"], strict=True)
+    ]
+    pairs = zip(recordings, inputs, strict=True)
+    return [replace(each, u=pd.DataFrame(u, each.y.index, [ACTUATOR])) for each, u in pairs]
+
+
 def identify(
     recordings: Sequence[Channels],
     rows: Sequence[range],
@@ -148,6 +206,8 @@ def identify(
     y = [recording.y.iloc[: part.stop] for recording, part in pairs]
     u = [recording.u.iloc[: part.stop] for recording, part in pairs if recording.u is not None]
     arguments = {**sources.level_before(recordings), **arguments}
+    if wanted := arguments.get("setpoint"):
+        arguments["setpoint"] = [r.iloc[: part.stop] for r, part in zip(wanted, rows, strict=True)]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StablefitWarning)
         model = stablefit.fit(y, u or None, dt=sources.shared_dt(recordings), **arguments)

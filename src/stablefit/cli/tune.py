@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import stablefit
-from stablefit.cli import console, destinations, documents, identification, options, sources
+from stablefit.cli import console, destinations, documents, identification, options
 from stablefit.errors import StablefitError, StablefitWarning
 
 if TYPE_CHECKING:
@@ -55,11 +55,6 @@ _INTERVALS = (
     metavar="OUTPUT INPUT",
     help="The loop to tune, where several outputs or inputs are fitted.",
 )
-@click.option(
-    "--controller",
-    type=identification.Gains(),
-    help="The gains that the loop runs with now: kp, with ki and kd or with ti and td.",
-)
 @click.option("--save", type=options.DESTINATION, help="Write the model of a log, as netCDF.")
 @options.report
 @options.as_json
@@ -84,11 +79,12 @@ def tune(
     """
     from stablefit.loops.pid import pid_of
     from stablefit.models.storage import holds_a_model
+    from stablefit.tuning.tuner import running_gains
 
     if ms <= 1 or probability > 1:
         raise click.UsageError("--ms must be above 1, and --probability at most 1.")
     destinations.check({"--save": save, "--report": report}, files)
-    given = rest.pop("controller")
+    given = rest["controller"]
     if len(files) == 1 and holds_a_model(files[0]):
         model = _saved(files[0], {"save": save, **rest})
         wanted = (pair[:1], pair[1:]) if pair else (outputs, inputs)
@@ -98,6 +94,7 @@ def tune(
     if save:
         model.save(save)
     output, source = _chosen(model, *wanted)
+    given = given or running_gains(model.summary, output, source)
     running = pid_of(given, model.dt) if given else None
 
     with warnings.catch_warnings():
@@ -138,7 +135,11 @@ def _saved(path: Path, fitting: dict[str, Any]) -> Model:
     context = click.get_current_context()
     for parameter in context.command.params:
         source = context.get_parameter_source(str(parameter.name))
-        if parameter.name in fitting.keys() - {"quiet"} and source and source.name != "DEFAULT":
+        if (
+            parameter.name in fitting.keys() - {"quiet", "controller"}
+            and source
+            and source.name != "DEFAULT"
+        ):
             raise click.UsageError(f"{parameter.opts[0]} is for a log, but {path} is a model.")
     model = stablefit.load(path)
     if not isinstance(model, stablefit.Model):
@@ -149,10 +150,11 @@ def _saved(path: Path, fitting: dict[str, Any]) -> Model:
 def _fitted(
     files: tuple[Path, ...], outputs: tuple[str, ...], inputs: tuple[str, ...], rest: dict[str, Any]
 ) -> Model:
-    if not inputs:
+    if not (inputs or rest["setpoint"]):
         raise click.UsageError("To tune from a log, name the actuator's column with --input.")
-    arguments = identification.arguments_of(rest)
-    recordings = sources.load_all(files, outputs, inputs, rest)
+    recordings, arguments = identification.load(files, outputs, inputs, rest)
+    if inputs:  # the gains are then for the chosen pair alone, and no business of the fit
+        arguments.pop("controller", None)
     rows = [range(len(recording.y)) for recording in recordings]
     return identification.identify(recordings, rows, arguments, repeats_cautions=False)
 

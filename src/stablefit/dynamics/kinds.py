@@ -2,6 +2,7 @@
 
 from stablefit.dynamics.mixture import Mixture
 from stablefit.dynamics.predictors import PredictorSystems
+from stablefit.dynamics.series import LeadLagSeries
 from stablefit.dynamics.state_spaces import StateSpaceSystems
 from stablefit.dynamics.systems import Systems
 from stablefit.dynamics.transfers import TransferSystems
@@ -11,4 +12,5 @@ KINDS: dict[str, type[Systems]] = {
     "transfers": TransferSystems,
     "state spaces": StateSpaceSystems,
     "mixture": Mixture,
+    "lead-lag series": LeadLagSeries,
 }

@@ -1,33 +1,160 @@
-"""Whether the record comes from a closed loop."""
+"""What a record from a running loop can tell, and what it says of the controller."""
 
+import re
 from collections.abc import Iterator
-from itertools import compress
 
+import numpy as np
+
+from stablefit._text import unit_ratio
 from stablefit.analysis.findings import Finding, name_channels, spoken
 from stablefit.findings.case import Case
+from stablefit.loops.actuator import ACTUATOR
+from stablefit.loops.cycles import relay_cycles, sine_periods
+from stablefit.loops.law import Law, control_law
+from stablefit.loops.regression import complete, joined
+from stablefit.records.record import Record
+
+_SET_POINT_NAME = re.compile(
+    r"(?<![a-z])(sp|sv|set[ _-]?(point|pt|value)|ref(erence)?|target|soll(wert)?)(?![a-z])"
+)
+#: A set point's law leaves less than this share of the input's changes to the input itself.
+_LAWFUL = 0.2
 
 
 def closed_loop(case: Case) -> Iterator[Finding]:
-    record, couplings = case.record, case.couplings
+    record = case.record
+    if not case.is_examined:
+        return
+    if record.setpoints and record.input_names == (ACTUATOR,):
+        yield Finding(
+            "controller",
+            "note",
+            "The controller's output was worked out from the gains that were given.",
+            "The plant is only as right as they are: the controller must act on the error in all "
+            "its terms, and never reach a limit.",
+            record.input_names,
+        )
+        return
+    cycling = {cycle.source for cycle in relay_cycles(record)}
     for source, name in enumerate(record.input_names):
-        column = [row[source] for row in couplings]
-        if outputs := tuple(compress(record.output_names, (each.only_answers for each in column))):
+        column = dict(
+            zip(record.output_names, (row[source] for row in case.couplings), strict=True)
+        )
+        pure = tuple(output for output, each in column.items() if each.only_answers)
+        prompt = tuple(output for output, each in column.items() if each.answers and each.together)
+        if pure:
             yield Finding(
                 "only_feedback",
                 "caution",
-                f"{spoken(name)} seems only to answer {name_channels(outputs)}, like a controller.",
-                "The fit then finds the controller's inverse, not the plant. Move the set point, "
-                "or add a test signal to the controller's output.",
-                (name, *outputs),
+                f"{spoken(name)} seems only to answer {name_channels(pure)}, like a controller.",
+                "The fit may then find the controller's inverse, not the plant. Move the set "
+                "point and give it as setpoint (--setpoint), or add a test signal to the "
+                "controller's output.",
+                (name, *pure),
             )
-        elif outputs := tuple(
-            compress(record.output_names, (e.answers and e.together for e in column))
-        ):
+        elif prompt and not record.setpoints and source not in cycling:
             yield Finding(
                 "feedback",
                 "note",
-                f"{spoken(name)} follows {name_channels(outputs)}, as under feedback.",
-                "What they do within one sample may be the controller or a direct term. Give "
-                "delay=0 if the plant has one, and delay=1 if it has none.",
-                (name, *outputs),
+                f"{spoken(name)} follows {name_channels(prompt)}, as under feedback.",
+                "If the set point was logged, give it as setpoint (--setpoint). What they do "
+                "within one sample may be the controller or a direct term: give delay=0 if the "
+                "plant has one, and delay=1 if it has none.",
+                (name, *prompt),
             )
+        for output, each in column.items():
+            if each.law:
+                yield _implied(record, output, name, each.law)
+
+
+def _implied(record: Record, output: str, source: str, law: Law) -> Finding:
+    unit = unit_ratio(*(record.units.get(name, "") for name in (source, output)))
+    gains = law.controller.standard_form(unit, (record.time_unit or "") if record.dt else "samples")
+    return Finding(
+        "controller",
+        "note",
+        f"The log implies a {law.controller.kind.upper()} controller with {gains}.",
+        f"Beyond its answer to {spoken(output)}{' and the set point' * bool(record.setpoints)}, "
+        f"{min(law.own_changes, 1):.0%} of the movement of {spoken(source)} is its own.",
+        (source, output),
+    )
+
+
+def relay(case: Case) -> Iterator[Finding]:
+    record = case.record
+    for cycle in relay_cycles(record) if case.is_examined else ():
+        output, source = record.output_names[cycle.output], record.input_names[cycle.source]
+        time = _time(record)
+        unit = unit_ratio(*(record.units.get(name, "") for name in (output, source)))
+        size, lag = f"{abs(cycle.response):.3g} {unit}", -np.angle(cycle.response, deg=True) % 360
+        yield Finding(
+            "relay",
+            "caution",
+            f"{spoken(source)} cycles between two levels, as under a relay, and so shows the "
+            f"response of {spoken(output)} at one frequency.",
+            f"At its period of {cycle.period * (record.dt or 1):.3g} {time}, the magnitude is "
+            f"{size.strip()} and the phase lag {lag:.0f}°. The gain and the slowest lag are "
+            "unknown, and their intervals have been widened. Add a step that is held until the "
+            "output settles, or log the approach to the set point too.",
+            (source, output),
+        )
+
+
+def periodic_setpoint(case: Case) -> Iterator[Finding]:
+    """The input of such a loop may look rich, as when it fights friction, and still tell little."""
+    record = case.record
+    cycling = {cycle.output for cycle in relay_cycles(record)} if case.is_examined else set()
+    for output, row in enumerate(case.couplings):
+        if output in cycling or not any(each.answers and not each.only_answers for each in row):
+            continue
+        found = [sine_periods(part.y[:, output]) for part in record.segments[:2]]
+        if len(found) == 1 and (periods := found[0]):
+            name, time = record.output_names[output], _time(record)
+            listed = " and ".join(f"{period * (record.dt or 1):.3g}" for period in periods)
+            yield Finding(
+                "periodic_setpoint",
+                "caution",
+                f"{spoken(name)} only follows sines in a closed loop, with a period of {listed} "
+                f"{time}.",
+                "The plant is known at those frequencies alone, and a mode there is the set "
+                "point's. Add steps, ramps or a sweep to the set point.",
+                (name,),
+            )
+
+
+def _time(record: Record) -> str:
+    return (record.time_unit or "units of time") if record.dt else "samples"
+
+
+def setpoint_as_input(case: Case) -> Iterator[Finding]:
+    """An input that an output follows in level, and that a controller or its name gives away."""
+    record = case.record
+    if not case.is_examined or record.setpoints:
+        return
+    y, u = (joined(getattr(part, role) for part in record.segments) for role in ("y", "u"))
+    for output, source in np.ndindex(y.shape[1], u.shape[1]):
+        pair = complete(np.column_stack([y[:, output], u[:, source]]))
+        if not len(pair) or np.mean(np.abs(np.diff(pair))) > pair[:, 1].std():
+            continue
+        name, others = record.input_names[source], np.delete(np.arange(u.shape[1]), source)
+        laws = {j: control_law(y[:, output], u[:, j], u[:, source], 1.0) for j in others.tolist()}
+        moved = [
+            record.input_names[j] for j, law in laws.items() if law and law.own_changes < _LAWFUL
+        ]
+        if moved and not any(row[source].answers for row in case.couplings):
+            reason = f"A controller makes {name_channels(moved)} from it, so the two inputs' "
+            reason += "effects cannot be told apart."
+        elif _SET_POINT_NAME.search(name.lower()):
+            reason = "The model is then of the closed loop, not of the plant."
+        else:
+            continue
+        target = record.output_names[output]
+        yield Finding(
+            "setpoint_as_input",
+            "caution",
+            f"{spoken(name)} seems to be the set point of {spoken(target)}, and no input of the "
+            "plant.",
+            f"{reason} Give it as setpoint (--setpoint), with the controller's output as the "
+            "input, or else the controller's gains as controller (--controller).",
+            (name, target),
+        )

@@ -21,7 +21,6 @@ from stablefit.analysis.validation import Validation, left_out, validate
 from stablefit.dynamics.realisation import Realisation, radius_of
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import DataError, StablefitError, StablefitWarning
-from stablefit.loops.pid import pid_of
 from stablefit.models import export, storage
 from stablefit.models.continuous import ContinuousModel, continuous_model
 from stablefit.models.facts import ModelFacts
@@ -270,7 +269,7 @@ class Model(ModelFacts):
 
     def assess(
         self,
-        kp: float,
+        kp: float | None = None,
         ki: float = 0.0,
         kd: float = 0.0,
         *,
@@ -281,11 +280,12 @@ class Model(ModelFacts):
     ) -> Tuning:
         """What `tune` says of its gains, for these of the parallel form.
 
-        `filter` is the time constant of the derivative's filter; by default a tenth of kd / kp.
+        Without any, it takes those of the loop that the model was fitted in. `filter` is the time
+        constant of the derivative's filter; by default a tenth of kd / kp.
         """
-        controller = pid_of({"kp": kp, "ki": ki, "kd": kd, "filter": filter}, self.dt)
+        tuner, gains = self._tuner(output, input), {"kp": kp, "ki": ki, "kd": kd, "filter": filter}
         with one_thread():
-            return warned(self._tuner(output, input).assess(controller, ms))
+            return warned(tuner.assess(gains if kp is not None or ki or kd else None, ms))
 
     def to_control(self) -> Any:
         """The plant as a python-control state-space system. A mixture goes through `reduce`."""

@@ -21,7 +21,9 @@ from stablefit.records.checks import check_channels, check_finite, checked_befor
 from stablefit.records.record import Record, Segment
 
 
-def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = None) -> Record:
+def make_record(
+    y: Any, u: Any = None, dt: float | None = None, u_before: Any = None, setpoint: Any = None
+) -> Record:
     """Check outputs and inputs, and gather them in a record.
 
     Parameters
@@ -35,6 +37,7 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
         is one, in seconds if its unit is known.
     u_before : float, or one for each input, optional
         The inputs' steady level before the first sample.
+    setpoint : like `y`, or a number, optional
     """
     is_duration = isinstance(dt, np.timedelta64) or hasattr(dt, "total_seconds")
     dt = checked_dt(dt)
@@ -56,14 +59,16 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
     else:
         input_blocks, input_names = _blocks(inputs, "u")
 
+    wanted, width = _setpoints(setpoint, output_blocks), len(input_names)
     recordings = []
     for number, pair in enumerate(zip(output_blocks, input_blocks, strict=True)):
         suffix = f"[{number}]" if len(outputs) > 1 else ""
         labelled = _labelled(*pair, suffix)
-        recordings.append(read_index(labelled, pair[0].values, pair[1].values, f"y{suffix}"))
+        held = np.hstack([pair[1].values, wanted[number]]) if wanted else pair[1].values
+        recordings.append(read_index(labelled, pair[0].values, held, f"y{suffix}"))
     grid = dt or _common_step(recordings)
     recordings = [each.on_grid(grid if each.is_uneven else dt) for each in recordings]
-    segments = [Segment(recording.y, recording.u) for recording in recordings]
+    segments = [Segment(recording.y, recording.u[:, :width]) for recording in recordings]
     samples = sum(len(segment.y) for segment in segments)
     check_size(samples, len(output_names + input_names), "The record")
     if samples < 2:
@@ -75,6 +80,7 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
     units = _units(output_blocks, output_names, notes) | _units(input_blocks, input_names, notes)
     if u_before is None:
         u_before = shared_level([recording.u_before for recording in recordings])
+        u_before = u_before[:width] if u_before is not None and width else None
     record = Record(
         tuple(segments),
         output_names,
@@ -85,6 +91,7 @@ def make_record(y: Any, u: Any = None, dt: float | None = None, u_before: Any = 
         units,
         "s" if is_duration or all(recording.in_seconds(step) for recording in recordings) else None,
         tuple(dict.fromkeys(notes)),
+        tuple(recording.u[:, width:] for recording in recordings if wanted),
     )
     check_channels(record)
     return record
@@ -182,6 +189,26 @@ def _blocks(recordings: list[Any], role: str) -> tuple[list[Block], tuple[str, .
         check_finite(block.values, what, names or _default_names(role, width))
         blocks.append(block)
     return blocks, names or _default_names(role, width)
+
+
+def _setpoints(setpoint: Any, outputs: list[Block]) -> list[Array]:
+    """One array for each recording, shaped like its outputs; or none at all."""
+    if setpoint is None:
+        return []
+    if isinstance(setpoint, Real):
+        setpoint = [np.full(block.values.shape, setpoint) for block in outputs]
+    blocks = _blocks(recordings_of(setpoint), "setpoint")[0]
+    given, expected = (
+        " + ".join(str(block.values.shape) for block in each) for each in (blocks, outputs)
+    )
+    if given != expected:
+        raise DataError(f"setpoint has the shape {given}; expected that of y, {expected}.")
+    for block, output in zip(blocks, outputs, strict=True):
+        if not (block.index is None or output.index is None or block.index.equals(output.index)):
+            raise DataError("y and setpoint have different indexes. Align them.")
+    if all(np.isnan(block.values).all() for block in blocks):
+        raise DataError("setpoint has no values: every sample is missing. Leave it out.")
+    return [block.values for block in blocks]
 
 
 def _default_names(role: str, count: int) -> tuple[str, ...]:

@@ -38,3 +38,5 @@ class Record:
     time_unit: str | None = None
     #: What was assumed or changed on the way from the caller's data, such as a resampling.
     notes: tuple[str, ...] = ()
+    #: A running loop's set points, (samples, ny) for each segment; they are no inputs of the plant.
+    setpoints: tuple[Array, ...] = ()

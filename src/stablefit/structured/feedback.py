@@ -1,9 +1,13 @@
-"""Whether an input answers an output, as a controller does.
+"""Whether an input and an output are in a feedback loop, from the record alone.
 
-An input and an output that move together within one sample fit a direct term and a controller
-equally well. The simpler account of the input decides: a controller's takes the present output
-and little else, while an experimenter's takes the input's own past and no output at all. A tie goes
-to the controller if the direct term would oppose the plant's later response.
+There is feedback if the output's past helps to predict the input, which is Granger's test. An
+input and an output that move together within one sample fit a direct term and a controller equally
+well. BIC then decides between two models of the input: a controller's takes the present output and
+little else, while an experimenter's takes the input's own past and no output at all. A tie goes to
+the controller if the direct term would oppose the plant's later response.
+
+The feedback is pure if the input has no innovation of its own, or follows a PID law to within the
+log's rounding.
 """
 
 import math
@@ -13,15 +17,22 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stablefit._typing import Array
+from stablefit.loops.law import FEWEST_ROWS, Law, control_law, quantum
+from stablefit.loops.regression import Regression, complete, joined
 from stablefit.records.record import Record
 
-_LAGS, _MOST_ROWS, _FEWEST_ROWS = 6, 20_000, 40
-#: Gains in log evidence that count as clear.
+_LAGS, _MOST_ROWS = 6, 20_000
+#: Of the input's own past, enough to predict a chirp or a sum of sines.
+_LONG_LAGS, _LOCAL_LAGS, _BLOCK = 64, 4, 24
+#: A difference in log evidence that counts as clear.
 _CLEAR = 5.0
-#: What past outputs say of the input must be this share of what the present one says.
+#: Granger's test must gain this share of what the present output does.
 _BESIDE = 0.1
-#: An input with less than this share of its surprises to itself is only an answer.
-_OWN_SHARE = 0.02
+#: An input with less than this share of its variance in its innovations is deterministic.
+_DETERMINISTIC = 1e-9
+#: The share of the input's innovation variance that may be its own under pure feedback: by any
+#: linear law, and by a PI law, which no plant with a gain can mimic and a slow log blurs.
+_OWN_SHARE, _OWN_SHARE_OF_PI = 0.02, 0.25
 
 
 @dataclass(frozen=True)
@@ -31,39 +42,73 @@ class Coupling:
     Attributes
     ----------
     together : they move together within one sample
-    answers : the input follows the output
-    only_answers : it does nothing else
+    answers : there is feedback from the output to the input
+    only_answers : the feedback is pure: nothing else excites the input
+    law : the PID controller between them, if the record shows one
     """
 
     together: bool = False
     answers: bool = False
     only_answers: bool = False
+    law: Law | None = None
 
 
 def couplings(record: Record) -> list[list[Coupling]]:
     """By output, then input."""
+    if not record.input_names:
+        return [[] for _ in record.output_names]
+    outputs, inputs = (joined(getattr(p, role) for p in record.segments).T for role in ("y", "u"))
+    setpoints = joined(record.setpoints).T if record.setpoints else [None] * len(outputs)
     return [
-        [_coupling(_rows(record, output, source)) for source in range(len(record.input_names))]
-        for output in range(len(record.output_names))
+        [_coupling(y, u, wanted, record.dt or 1.0) for u in inputs]
+        for y, wanted in zip(outputs, setpoints, strict=True)
     ]
 
 
-def _rows(record: Record, output: int, source: int) -> Array:
-    """u(t), y(t), u(t − 1), y(t − 1), … wherever all are known."""
-    pieces, left = [np.empty((0, 2 * _LAGS + 2))], _MOST_ROWS
-    for part in record.segments:
-        pair = np.column_stack([part.y[:left, output], part.u[:left, source]])
-        if len(pair) > _LAGS:
-            windows = sliding_window_view(pair.ravel(), 2 * _LAGS + 2)[::2, ::-1]
-            pieces.append(windows[~np.isnan(windows.sum(1))])
-        left -= len(pair)
-    return np.concatenate(pieces)
-
-
-def _coupling(rows: Array) -> Coupling:
-    if (count := len(rows)) < _FEWEST_ROWS or not np.ptp(rows, axis=0).all():
+def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling:
+    rows = _lagged(y, u)
+    if len(rows) < FEWEST_ROWS or not np.ptp(rows, axis=0).all():
         return Coupling()
-    held, rows = np.mean(rows[:, 0] == rows[:, 2]) > 0.5, rows - rows.mean(0)
+    moves = setpoint is not None and np.fmax.reduce(setpoint) > np.fmin.reduce(setpoint)
+    steps = np.abs(rows[:, 0] - rows[:, 2])
+    # A rounded input rests too, but moves by the least step that it can.
+    held = np.mean(steps == 0) > 0.5 and not np.median(steps[steps > 0]) < 2.5 * quantum(u)
+    together, answers, own = _granger(rows, held)
+    answers = answers and _outdoes_own_past(y, u)
+    law = control_law(y, u, setpoint if moves else None, dt) if moves or not held else None
+    if moves:
+        law = law if law and law.explained > 0.5 else None
+        return Coupling(together, answers or bool(law), False, law)
+    if law and _is_pure(law, np.corrcoef(rows[:, 0], rows[:, 2])[0, 1] > 0.5):
+        return Coupling(together, True, True, law)
+    return Coupling(together, answers, answers and own < _OWN_SHARE)
+
+
+def _is_pure(law: Law, smooth: bool) -> bool:
+    """Whether the law is all there is to the input, and could not as well be a plant's inverse."""
+    pid, own = law.controller, max(law.own_innovations, law.own_changes)
+    # By the trapezoid rule, which is what a slow log makes of a fast controller.
+    kp = pid.kp + pid.ki * pid.dt / 2
+    if pid.ki:  # opposite signs invert a lead, and complex zeros a resonance
+        is_pi = kp * pid.ki > 0 and pid.kd * pid.ki < kp**2
+        return is_pi and own < _OWN_SHARE_OF_PI and law.explained > 0.5
+    # A static plant is a proportional law too. Most have a positive gain, where this has kp < 0.
+    return (
+        smooth and not pid.kd and own < _OWN_SHARE * (1 if kp > 0 else 0.1) and law.explained > 0.9
+    )
+
+
+def _lagged(y: Array, u: Array) -> Array:
+    """u(t), y(t), u(t − 1), y(t − 1), … wherever all are known."""
+    pair = np.column_stack([y[:_MOST_ROWS], u[:_MOST_ROWS]])
+    if len(pair) <= _LAGS:
+        return np.empty((0, 2 * _LAGS + 2))
+    return complete(sliding_window_view(pair.ravel(), 2 * _LAGS + 2)[::2, ::-1])
+
+
+def _granger(rows: Array, held: bool) -> tuple[bool, bool, float]:
+    """`together`, `answers`, and the share of the input's innovations that the output leaves."""
+    count, rows = len(rows), rows - rows.mean(0)
     gram = rows.T @ rows
     sizes = np.resize(np.sqrt(gram.diagonal()[:2]), len(gram))
     gram /= np.outer(sizes, sizes)
@@ -71,7 +116,7 @@ def _coupling(rows: Array) -> Coupling:
     outputs = [*range(3, len(gram), 2)]
 
     def costs(columns: list[int]) -> tuple[Array, Array]:
-        """−log likelihood and −log evidence of u(t), given ever more of the columns."""
+        """−log likelihood and half of BIC for u(t), given ever more of the columns."""
         chosen = np.ix_([*columns, 0], [*columns, 0])
         last = np.linalg.cholesky(gram[chosen] + 1e-12 * np.eye(len(columns) + 1))[-1]
         fits = count / 2 * np.log(np.cumsum(last[::-1] ** 2)[::-1])
@@ -84,23 +129,38 @@ def _coupling(rows: Array) -> Coupling:
     )
     experimenter = min(by_itself.min(), by_past.min()) - lagged[-1]
     margin = -_CLEAR / 2 if _opposes(gram, count) else _CLEAR
-    simpler = (
-        not held
-        and lagged[-1] - at_once[-1] > 2
-        and experimenter - (controller - at_once[-1]) > margin
-    )
     instant = lagged[-1] - at_once[-1]
+    simpler = not held and instant > 2 and experimenter - (controller - at_once[-1]) > margin
     # A slow output also sums up more of the input's past than the lags do, which predicts a little.
     answers = simpler or by_itself.min() - by_past.min() > _CLEAR + _BESIDE * instant
-    tight = math.exp(2 * (at_once[-1] - alone[-1]) / count)
-    # On a quiet sensor, a P or PI controller leaves no lag to show who leads. Its form does.
-    law = np.linalg.lstsq(gram[np.ix_([1, 3], [1, 3])], gram[[1, 3], 0] - gram[[1, 3], 2])[0]
-    weights = np.array([1, -law[0], -1, -law[1]])
-    left = weights @ gram[:4, :4] @ weights / math.exp(2 * alone[-1] / count)
-    lawful = not held and gram[0, 2] > 0.5 and left < _OWN_SHARE / (1 if law[0] < 0 else 10)
-    return Coupling(
-        bool(instant > _CLEAR), bool(answers), bool(lawful or (answers and tight < _OWN_SHARE))
-    )
+    return bool(instant > _CLEAR), bool(answers), math.exp(2 * (at_once[-1] - alone[-1]) / count)
+
+
+def _outdoes_own_past(y: Array, u: Array) -> bool:
+    """Whether the output still tells of the input, beside much more of the input's own past.
+
+    A chirp or a multisine is foretold by any filtered copy of itself, but no better than by itself.
+    """
+    y, u = (each[:_MOST_ROWS] - np.nanmean(each) for each in (y, u))
+    lags = min(_LONG_LAGS, len(u) // 8)
+    if lags <= _LAGS:
+        return True
+    own, other = (sliding_window_view(each, lags + 1) for each in (u, y))
+    both = Regression.of(np.column_stack([own[:, :-1], other[:, -_LAGS - 1 :], own[:, -1]]))
+    if both.rows < 4 * lags:
+        return True
+    alone = both.on(range(lags))
+    variance = min(alone.variance, _local_variance(u))
+    gain = both.rows / 2 * math.log(variance / both.variance)
+    return variance > _DETERMINISTIC * np.nanvar(u) and gain > 2 * _CLEAR
+
+
+def _local_variance(u: Array) -> float:
+    """Of the innovations, with an autoregression for each short block: a chirp changes its own."""
+    rows = complete(sliding_window_view(u, _LOCAL_LAGS + 1))
+    blocks = rows[: len(rows) // _BLOCK * _BLOCK].reshape(-1, _BLOCK, _LOCAL_LAGS + 1)
+    squares = np.linalg.qr(blocks, mode="r")[:, -1, -1] ** 2
+    return max(float(squares.mean()) / (_BLOCK - _LOCAL_LAGS), 1e-300)
 
 
 def _opposes(gram: Array, count: int) -> bool:

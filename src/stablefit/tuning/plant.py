@@ -48,7 +48,7 @@ class Plant:
     @cached_property
     def delay(self) -> float:
         """The longest dead time in samples, which turns the phase between any two frequencies."""
-        return max(each.delays[self.source] for each in self.points)
+        return float(max(each.pair_delays[self.output, self.source] for each in self.points))
 
     def impulses(self, lags: int) -> Array:
         """(rows, lags)."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from stablefit._checks import choice, fraction
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError
-from stablefit.loops.pid import PID
+from stablefit.loops.pid import PID, pid_of
 from stablefit.tuning import advice
 from stablefit.tuning.design import KINDS, Goal, design, direction
 from stablefit.tuning.nyquist import Margins
@@ -48,7 +49,11 @@ class Tuner:
         further = advice.cost_of_uncertainty(tuning, goal)
         return _sorted(replace(tuning, findings=(*tuning.findings, *further)))
 
-    def assess(self, controller: PID, ms: float) -> Tuning:
+    def assess(self, gains: Any, ms: float) -> Tuning:
+        """`gains` are as `pid_of` takes them, or None for those that the loop ran with."""
+        if not (gains := gains or running_gains(self.summary, self.output, self.source)):
+            raise StablefitError("The model knows no controller for this pair. Give kp, ki and kd.")
+        controller = pid_of(gains, self.summary.dt)
         goal = Goal(controller.kind, _limit(ms), probability=0.5)
         return _sorted(self._judge(self._sweep(goal.probability), controller, goal))
 
@@ -107,6 +112,13 @@ class Tuner:
         noise = self.points[0].at_most(8).frequency_responses(_NOISE_BAND)[1][:, :, self.output]
         densities = np.vecdot(noise, noise @ self.summary.noise_covariance).real
         return math.sqrt(np.median(densities))
+
+
+def running_gains(summary: Summary, output: int, source: int) -> dict[str, float] | None:
+    for row, column, *gains in summary.controllers:
+        if (row, column) == (output, source):
+            return dict(zip(("kp", "ki", "kd", "filter"), gains, strict=True))
+    return None
 
 
 def warned(tuning: Tuning) -> Tuning:

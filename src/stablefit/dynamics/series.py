@@ -1,0 +1,90 @@
+"""A set of systems behind a slow lead or lag of each member's own."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from stablefit._typing import Array, Complex, Mask
+from stablefit.dynamics.arx import ArxCoefficients
+from stablefit.dynamics.sections import filtered
+from stablefit.dynamics.systems import Layout, Past, Systems, convolved
+
+
+@dataclass(frozen=True, eq=False)
+class LeadLagSeries(Systems):
+    """Each pair of `inner`, times (1 − zero z⁻¹) / (1 − pole z⁻¹). The noise stays as it is."""
+
+    inner: Systems
+    zero: Array
+    pole: Array
+    weights: Array
+
+    LAYOUT: ClassVar[Layout] = {
+        "zero": (("member", "output", "input"), "zero of the factor"),
+        "pole": (("member", "output", "input"), "pole of the factor"),
+        "weights": (("member",), "share of each member in the mean"),
+    }
+
+    def take(self, members: slice | Array, weights: Array) -> Self:
+        return replace(super().take(members, weights), inner=self.inner.take(members, weights))
+
+    def nested(self) -> dict[str, Systems]:
+        return {"inner": self.inner}
+
+    @property
+    def outputs(self) -> int:
+        return self.inner.outputs
+
+    @property
+    def inputs(self) -> int:
+        return self.inner.inputs
+
+    @property
+    def order(self) -> int:
+        return self.inner.order + 1
+
+    @property
+    def delays(self) -> tuple[int, ...]:
+        return self.inner.delays
+
+    @property
+    def pair_delays(self) -> Array:
+        return self.inner.pair_delays
+
+    @property
+    def integrates(self) -> Mask:
+        return self.inner.integrates
+
+    @property
+    def autoregression(self) -> ArxCoefficients | None:
+        return self.inner.autoregression
+
+    def dead_times(self) -> Array:
+        return self.inner.dead_times()
+
+    def slowest_poles(self) -> Array:
+        return self.inner.slowest_poles()
+
+    def poles(self) -> Complex:
+        return np.hstack([self.inner.poles(), self.pole.reshape(len(self), -1)])
+
+    def plant_impulses(self, lags: int) -> Array:
+        result = np.moveaxis(self.inner.plant_impulses(lags), 1, 3).copy()
+        for at in zip(*np.nonzero(self.zero != self.pole), strict=True):
+            result[at] = filtered([1.0, -self.zero[at]], [1.0, -self.pole[at]], result[at])
+        return np.moveaxis(result, 3, 1)
+
+    def noise_impulses(self, lags: int) -> Array:
+        return self.inner.noise_impulses(lags)
+
+    def frequency_responses(self, cycles: Array) -> tuple[Complex, Complex]:
+        plant, noise = self.inner.frequency_responses(cycles)
+        shift = np.exp(-2j * np.pi * cycles)[:, None, None]
+        return plant * (1 - self.zero[:, None] * shift) / (1 - self.pole[:, None] * shift), noise
+
+    def free_runs(self, u: Array, past: Past) -> Array:
+        """The inner runs, and what the factors add once the inputs leave their recent mean."""
+        usual = np.nanmean(past.u, axis=0) if len(past.u) else past.input_level
+        extra = self.plant_impulses(len(u)) - self.inner.plant_impulses(len(u))
+        return self.inner.free_runs(u, past) + convolved(extra, u - usual)
