@@ -4,11 +4,13 @@ BIN := .venv/bin
 PINS := envs/requirements.txt
 FOR_STUDY := .venv/.study
 READY := .venv/.installed
+# By their files in config/. The paper's is `config`.
+STUDIES ?= $(filter-out smoke,$(basename $(notdir $(wildcard config/*.yaml))))
 
 # Snakemake's jobs look for their interpreter on the PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study setup jax-sysid test lint benchmarks
+.PHONY: study setup jax-sysid test lint benchmarks publish audit verify
 
 study: $(FOR_STUDY)  ## Install what the paper's study needs, and run it into results/paper/
 	$(BIN)/snakemake --cores $(CORES)
@@ -30,6 +32,12 @@ lint: $(READY)
 
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks
+
+publish audit verify: $(READY)  ## Snakemake's target of that name, for each of STUDIES
+	@failed=; for study in $(STUDIES); do \
+		$(BIN)/snakemake $@ --cores $(CORES) --quiet rules --configfile config/$$study.yaml \
+			|| failed="$$failed $$study"; \
+	done; test -z "$$failed" || { echo "$@ failed for$$failed" >&2; exit 1; }
 
 CITATION.cff: src/stablefit/_version.py  ## Copy the version from its one source
 	sed "s/^version: .*/version: $$(cut -d '"' -f 2 $<)/" $@ > $@.new && mv $@.new $@

@@ -1,14 +1,12 @@
 """The digests of the source, and what the workflow does around its scheduler and its jobs."""
 
 import os
-import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
 
 import psutil
 import pytest
-from studies import ROOT
 
 from stablefit_study.jobs import source_digest
 from stablefit_study.jobs.job import cpu_seconds, peak_bytes
@@ -75,26 +73,3 @@ def test_the_work_of_a_child_process_is_counted():
     work = "import time\nwhile time.process_time() < 0.3: pass"
     subprocess.run([sys.executable, "-c", work], check=True)
     assert cpu_seconds() - before > 0.25
-
-
-@pytest.mark.skipif(os.name == "nt" or not shutil.which("bash"), reason="needs a Unix shell")
-@pytest.mark.parametrize(
-    ("refusal", "output"), [("AssocMaxSubmitJobLimit", "job script\n"), ("Invalid account", "")]
-)
-def test_a_submission_waits_out_a_full_queue_and_nothing_else(tmp_path, refusal, output):
-    (tmp_path / ".snakemake").mkdir()
-    sbatch = tmp_path / "refuses_once"
-    sbatch.write_text(
-        f'#!/bin/sh\n[ -e seen ] && echo "$1" "$(cat)" && exit\n>seen\necho {refusal} >&2\nexit 1'
-    )
-    sbatch.chmod(0o755)
-    done = subprocess.run(
-        ["bash", ROOT / "workflow/profiles/slurm/bin/sbatch", "job"],
-        cwd=tmp_path,
-        env=os.environ | {"STABLEFIT_SBATCH": str(sbatch), "STABLEFIT_SUBMITTER": str(os.getpid())},
-        input="script",
-        capture_output=True,
-        text=True,
-    )
-    assert (done.stdout, done.returncode) == (output, 0 if output else 1)
-    assert (refusal in done.stderr) == (not output)

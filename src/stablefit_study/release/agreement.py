@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from stablefit_study.runs.outcomes import unpack_notes
+from stablefit_study.release.searches import judged
+from stablefit_study.runs.outcomes import Status, unpack_notes
 from stablefit_study.summaries.statistics import sign_test
 
 #: Relative and absolute tolerances. They are set by the LMI solver and the penalised search,
@@ -36,10 +37,19 @@ _EB_SHARE = 0.01
 _STANDARD_ERRORS, _FIRST_CHAIN_SHARE = 6, 0.1
 _WITH_STANDARD_ERROR = ("error", "error_by_horizon")
 _SIGNIFICANCE = 1e-4
+#: These tell which model a search ended at, and not how good that is.
+_PATH = ("order", "spectral_radius", "status")
+#: Below this fit a model has run off, and rounding decides how far.
+_RUN_OFF = -100
 
 
-def differences(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
-    """Each published value that the fresh run does not give within its tolerance."""
+def differences(
+    fresh: xr.Dataset, published: xr.Dataset, searches: xr.DataArray | None = None
+) -> Iterator[str]:
+    """Each published value that the fresh run does not give within its tolerance.
+
+    The runs and methods that `searches` marks are judged together instead.
+    """
     if missing := set(map(str, published.variables)) - set(map(str, fresh.variables)):
         yield f"only the published run has {', '.join(sorted(missing))}"
         return
@@ -47,7 +57,43 @@ def differences(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
         yield f"the {other[0]} coordinates are not the same"
         return
     apart = diverged(fresh, published)
-    share = xr.where(fresh.method == "eb", _EB_SHARE, 1.0)
+    searches = xr.zeros_like(apart) if searches is None else searches
+    for name, wrong in _outside(fresh, published, searches).items():
+        if name == "eb_unstable":
+            wrong &= ~searches.where(fresh.method == "eb", False).any("method")
+        elif "method" in wrong.dims:
+            wrong &= ~searches
+        yield from _listed(1 * fresh[name], 1 * published[name], wrong)
+    ours, theirs = (
+        data.status.where(data.status != Status.FALLBACK, Status.FITTED)
+        for data in (fresh, published)
+    )
+    yield from _listed(fresh.status, published.status, searches & (ours != theirs))
+    yield from judged(fresh, published, searches, strays(fresh, published, searches))
+    yield from _shifts(fresh, published, apart)
+    yield from _notes(fresh, published, searches)
+    if "example_estimate" in published:
+        steady = ~(apart | searches).sel(seed=fresh.example_seed.item(), drop=True)
+        share = _CURVE_SHARE * xr.where(fresh.method == "eb", _EB_SHARE, 1.0)
+        yield from _curves(fresh, published, share.where(steady, np.inf))
+
+
+def strays(
+    fresh: xr.Dataset, published: xr.Dataset, searches: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    """For each score over (seed, method), where a search ended out of tolerance."""
+    return {
+        name: wrong & searches
+        for name, wrong in _outside(fresh, published, searches).items()
+        if wrong.dims == searches.dims and name not in _PATH
+    }
+
+
+def _outside(
+    fresh: xr.Dataset, published: xr.Dataset, searches: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    apart, found = diverged(fresh, published), {}
+    share = xr.where((fresh.method == "eb") & ~searches, _EB_SHARE, 1.0)
     for name in map(str, published):
         if name.startswith("note_") or name == "example_estimate":
             continue
@@ -60,12 +106,10 @@ def differences(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
         same = (
             (ours == theirs) | (abs(ours - theirs) <= allowed) | (ours.isnull() & theirs.isnull())
         )
-        yield from _listed(ours, theirs, ~same)
-    yield from _shifts(fresh, published, apart)
-    yield from _notes(fresh, published)
-    if "example_estimate" in published:
-        steady = ~apart.sel(seed=fresh.example_seed.item(), drop=True)
-        yield from _curves(fresh, published, (_CURVE_SHARE * share).where(steady, np.inf))
+        if (fit := name.replace("_mse", "_fit")).endswith("_fit") and fit in published:
+            same |= (fresh[fit] < _RUN_OFF) & (published[fit] < _RUN_OFF)
+        found[name] = ~same
+    return found
 
 
 def diverged(fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray:
@@ -95,7 +139,7 @@ def _shifts(fresh: xr.Dataset, published: xr.Dataset, apart: xr.DataArray) -> It
                 yield f"{name} of {method} has shifted over the {rows.sum()} runs with other chains"
 
 
-def _notes(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
+def _notes(fresh: xr.Dataset, published: xr.Dataset, searches: xr.DataArray) -> Iterator[str]:
     """The words must be the same; the figures among them need not."""
     ours, theirs = (
         {
@@ -106,7 +150,8 @@ def _notes(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
         for data in (fresh, published)
     )
     for seed, method in sorted({at for at, _ in ours.items() ^ theirs.items()}):
-        yield f"the note at seed {seed}, method {method} is not the published one"
+        if not searches.sel({"seed": seed, "method": method}):
+            yield f"the note at seed {seed}, method {method} is not the published one"
 
 
 def _curves(fresh: xr.Dataset, published: xr.Dataset, shares: xr.DataArray) -> Iterator[str]:

@@ -1,24 +1,28 @@
 """Whether the published results are whole and current, and whether a fresh run agrees with them."""
 
 import csv
+import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from PIL import Image
 
 from stablefit.errors import StablefitError
 from stablefit_study.figures import save_figures
 from stablefit_study.jobs.source_digest import changed
-from stablefit_study.release.agreement import differences, diverged
+from stablefit_study.release.agreement import differences, diverged, strays
 from stablefit_study.release.contents import CHECKSUMS, checksum
+from stablefit_study.release.searches import searching
 from stablefit_study.runs.netcdf import code_of
 from stablefit_study.summaries.results import Results
 from stablefit_study.tables import save_tables
 
 _SHOWN = 20
+_PINS = Path(__file__).parents[3] / "envs" / "requirements.txt"
 #: Rounding moves an edge by a shade. A changed digit turns about this many pixels over.
 _MOST_CHANGED_PIXELS = 20
 
@@ -28,7 +32,7 @@ def audit(folder: Path, settings: dict[str, Any], code: list[str]) -> str:
     published = _open(folder)
     found = [*_settings(settings, published.settings), *_faults(published, folder, code)]
     _refuse(f"{folder} is not sound:", found)
-    return f"Audited: {folder} is whole, and comes from this code and config."
+    return f"Audited: {folder} is whole, and comes from this code and config.{_caveat()}"
 
 
 def verify(fresh_file: Path, folder: Path, code: list[str]) -> str:
@@ -36,14 +40,19 @@ def verify(fresh_file: Path, folder: Path, code: list[str]) -> str:
     published, fresh = _open(folder), Results.open(fresh_file)
     absent = [*(fresh.absences | published.absences)]
     ours, theirs = (each.without(absent).data for each in (fresh, published))
-    found = list(_settings(fresh.settings, published.settings)) or list(differences(ours, theirs))
+    searches = searching(ours, fresh.settings["scenarios"])
+    found = list(_settings(fresh.settings, published.settings))
+    found = found or list(differences(ours, theirs, searches))
     if stale := changed(code_of(fresh.data), code):
         found.insert(0, f"this run's own blocks are stale against {_some(stale)}: use --forceall")
     _refuse(f"The run differs from {folder}:", [*_faults(published, folder, code), *found])
     chains = int(diverged(ours, theirs).any("method").sum())
+    strayed = np.any([*strays(ours, theirs, searches).values()], axis=(0, 2)).sum()
     return (
-        f"Verified: {len(fresh)} runs agree with {folder}. In {chains} a chain went another way."
+        f"Verified: {len(fresh)} runs agree with {folder}. In {chains} a chain went another way, "
+        f"and in {strayed} a search."
         + "".join(f" {name} did not run in both, and was not compared." for name in absent)
+        + _caveat()
     )
 
 
@@ -113,11 +122,28 @@ def _against_redrawn(folder: Path, redrawn: Path) -> Iterator[str]:
             yield f"{name}, line {line}, does not follow from metrics.nc"
 
 
-def _look_alike(first: Path, second: Path) -> bool:
-    """Another Matplotlib lays a figure out in its own way, which leaves only the checksum."""
+def _pinned_matplotlib() -> str:
+    return re.findall(r"^matplotlib==(\S+)", _PINS.read_text(encoding="utf-8"), re.MULTILINE)[0]
+
+
+def _caveat() -> str:
+    if matplotlib.__version__ == (pinned := _pinned_matplotlib()):
+        return ""
+    return (
+        f" Figures from the pinned Matplotlib {pinned} were held to their checksums alone, since "
+        f"this is {matplotlib.__version__}."
+    )
+
+
+def _look_alike(stored: Path, redrawn: Path) -> bool:
+    """Each Matplotlib lays a figure out in its own way, so another cannot judge the pinned one's.
+
+    A file's own word on what drew it can be edited, so under the pinned one it excuses nothing.
+    """
+    pinned = _pinned_matplotlib()
     try:
-        with Image.open(first) as one, Image.open(second) as other:
-            if one.info.get("Software") != other.info.get("Software"):
+        with Image.open(stored) as one, Image.open(redrawn) as other:
+            if matplotlib.__version__ != pinned and f"{pinned}," in one.info.get("Software", ""):
                 return True
             a, b = (np.asarray(image.convert("RGB"), int) for image in (one, other))
     except OSError:
