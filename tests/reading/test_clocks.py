@@ -112,6 +112,13 @@ def test_pulses_between_slow_rests_are_kept_and_no_reading_is_invented(dt, expec
     assert np.count_nonzero(u < -29.9) * expected == 60 and not np.isnan(u).any()
 
 
+def test_a_change_of_the_input_between_slow_readings_is_noted():
+    log = pulses()
+    assert "between two slow" not in make_record(log.y, log.u).notes[0]
+    log.loc[1280:1300, "u"] = -10
+    assert "between two slow" in make_record(log.y, log.u).notes[0]
+
+
 @pytest.mark.parametrize(
     ("periods", "tick"), [([1.14, 1.04, 1.14, 1.05], 1), ([0.02], 1 / 64)], ids=["wander", "ticks"]
 )

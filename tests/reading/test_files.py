@@ -32,6 +32,7 @@ TWINS = {
     "empty rows": "\n".join([HEADER, *LINES[:9], "", ",,", *LINES[9:]]).encode(),
     "trailing separators": TEXT.replace("\n", ",\n").encode(),
     "a column of text": CLEAN.assign(state="on hold").to_csv(index=False).encode(),
+    "full-width digits": TEXT.replace("1", "１").replace(".", "．").encode(),
     "gzip": gzip.compress(TEXT.encode()),
 }
 WRITERS = {

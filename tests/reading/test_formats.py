@@ -327,9 +327,10 @@ def test_a_workbook_with_clock_times_past_midnight_and_unsaved_formulas(tmp_path
         (b"MDF     4.10    \0\0", "MDF"),
         (b"# Created by Octave\n# name: a\n1\n2\n# name: b\n3\n4\n", "Octave"),
         (b'{"level": [1, 2', "JSON"),
+        (b'{"level": 1}\n{"level": 2}\n{"level": 3,}', "JSON .line 3"),
         (bytes(range(256)) * 20, "no binary format"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_other_formats_are_refused_by_name(tmp_path, content, words):
     (tmp_path / "log.dat").write_bytes(content)

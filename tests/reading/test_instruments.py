@@ -142,6 +142,11 @@ FILES = {
         lines("time_s: {t}\nlinear:\n  x: {u}\n  y: 0\nangular:\n  x: {y}\n  y: 1\n---"),
         *("linear.x", "angular.x", 1),
     ),
+    "pairs with no-break spaces": (
+        lines("{s}\xa0->\xa0drive:{u},level:{y}", rows=FIRST, s=stamp)
+        + lines("{s} -> drive:{u},level:{y}", rows=REST, s=stamp),
+        *("drive", "level", 0.1),
+    ),
     "tuples": (lines("{s} -> ({u}, {y})", s=stamp), 2, 3, 0.1),
     "text that looks like pairs": (
         "stamp,host,port,tags,drive,level\n" + lines("{d:%Y-%m-%dT%H:%M:%SZ},a,com:3,id=7,{u},{y}"),

@@ -121,6 +121,8 @@ def _find_labels(columns: list[Column], clock: Clock) -> Column | None:
 def _labels(column: Column) -> np.ndarray:
     if column.cells is not None:
         return column.cells.to_numpy()
+    if column.is_temporal:
+        raise DataError(f"column {column.name!r} holds times, and so names no channels.")
     codes, numbers = pd.factorize(column.checked(), use_na_sentinel=False)
     return np.array([f"{column.name} {number:.15g}" for number in numbers], dtype=object)[codes]
 

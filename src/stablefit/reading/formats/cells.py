@@ -16,6 +16,8 @@ MISSING = frozenset(
 ) | {"None", "-", "--", "---", "–", "—", "?", "."}
 _SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+# The full-width forms of ASCII, as Japanese and Chinese keyboards type digits.
+_SPELLING |= {ord(mark) + 0xFEE0: mark for mark in "0123456789+-."}
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 _UNIT = r" ?(?:[%°℃€$£][A-Za-z]?|[^\W\d_]{1,4}(?:/[^\W\d_]{1,3})?)"
 _OTHER = {".": ",", ",": "."}

@@ -31,12 +31,15 @@ def read_json(data: bytes, options: ReaderOptions) -> Table:
     try:
         document = json.loads(data)
     except ValueError as error:
-        try:
-            document = [json.loads(line) for line in data.splitlines() if line.strip()]
-        except ValueError:
-            raise DataError(
-                f"this is not valid JSON ({error}). Correct it, or save as CSV."
-            ) from None
+        document = []
+        for number, line in enumerate(data.splitlines(), 1):
+            try:
+                document += [json.loads(line)] if line.strip() else []
+            except ValueError as fault:
+                reason = f"line {number}: {getattr(fault, 'msg', fault)}" if document else error
+                raise DataError(
+                    f"this is not valid JSON ({reason}). Correct it, or save as CSV."
+                ) from None
     tree = _plain(document)
     tree = tree if isinstance(tree, dict) else {"data": tree}
     return tabulate(flatten(tree, notes), options, notes)

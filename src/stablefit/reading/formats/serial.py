@@ -80,7 +80,7 @@ def as_table(data: bytes, head: list[str], separator: str | None) -> bytes | Non
 def read_pairs(data: bytes, options: ReaderOptions) -> Table:
     """Read lines of ``name:value``. A row ends where one of its names comes again."""
     check_cells(data.count(b":") + data.count(b"="), "the log")
-    lines = data.decode().split("\n")
+    lines = data.decode().replace("\xa0", " ").split("\n")
     if options.decimal is None:
         _check_decimal_mark(_sample(lines[:1000]))
     number = _number(options.decimal or ".")

@@ -149,6 +149,11 @@ def resample(
     notes.insert(0, f"Resampled to {count} rows in steps of {dt:.6g}: {', '.join(actions)}.")
     if sparse:
         notes.append(f"Between slower readings the outputs are missing, in {sparse} row(s).")
+    if any(_moves_unseen(signal, dt) for signal in signals if signal.is_held and sparse):
+        notes.append(
+            "An input changes between two slow readings. It was taken to change at the second; if "
+            "it did so sooner, add a row at that time."
+        )
     if gaps := max(np.count_nonzero(signal.gaps) for signal in signals):
         missing = np.isnan(values).any(axis=1).sum()
         notes.append(f"{gaps} gap(s) were left open; {missing} row(s) lack a sample.")
@@ -185,6 +190,13 @@ def _step_for_moves(signals: Sequence[Signal], pace: Signal) -> float:
             affordable = np.ptp(pace.times) / row_budget(len(pace.times))
             fast = min(fast, float(f"{max(usual, affordable):.2g}"))
     return fast
+
+
+def _moves_unseen(signal: Signal, dt: float) -> bool:
+    """Whether a sampled input makes a large move within a step far longer than the grid's."""
+    values = signal.values[~np.isnan(signal.values)]
+    is_large = np.abs(np.diff(signal.values)) > (np.ptp(values) if len(values) else 0) / 10
+    return not signal.lasts and bool((is_large & (np.diff(signal.times) > 10 * dt)).any())
 
 
 def _slow_steps(signal: Signal, dt: float) -> NDArray[np.bool_]:
