@@ -39,3 +39,4 @@ targets:
   measured: config/measured.yaml
   plants: config/plants.yaml
   networks: config/networks.yaml
+  tuning: config/tuning.yaml

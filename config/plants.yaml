@@ -44,3 +44,9 @@ scenarios:
   heavy_tails: { runs: 30, suite: { name: plants, kind: heavy_tails } }
   ripple: { runs: 30, suite: { name: plants, kind: ripple } }
   noisy_input: { runs: 30, suite: { name: plants, kind: noisy_input } }
+  setpoint_logged: { runs: 20, suite: { name: plants, kind: setpoint_logged } }
+  setpoint_only: { runs: 20, suite: { name: plants, kind: setpoint_only } }
+  setpoint_as_input: { runs: 20, suite: { name: plants, kind: setpoint_as_input } }
+  historian: { runs: 20, suite: { name: plants, kind: historian } }
+  relay_cycles: { runs: 20, suite: { name: plants, kind: relay_cycles } }
+  sines_as_setpoint: { runs: 20, suite: { name: plants, kind: sines_as_setpoint } }

@@ -14,3 +14,4 @@ targets:
   measured: config/miniatures/measured.yaml
   plants: config/miniatures/plants.yaml
   networks: config/miniatures/networks.yaml
+  tuning: config/miniatures/tuning.yaml

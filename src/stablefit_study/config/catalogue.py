@@ -12,6 +12,7 @@ FIGURES = {
     "measured": ("beside_published",),
     "plants": ("against_floor",),
     "networks": ("link_ranking",),
+    "tuning": ("margin_and_speed",),
 }
 
 TABLES = {
@@ -24,4 +25,5 @@ TABLES = {
     "measured": ("published", "free_runs", "aims"),
     "plants": ("kinds", "numbers", "warnings", "imperfect"),
     "networks": ("accuracy", "calibration", "halves"),
+    "tuning": ("designs", "cases", "aims"),
 }

@@ -81,17 +81,22 @@ def numbers(results: Results) -> Table:
 def warnings(results: Results) -> Table:
     from stablefit_study.suites.plants.imperfect import IMPERFECT
     from stablefit_study.suites.plants.kinds import DAMAGED, MISLEADING
+    from stablefit_study.suites.plants.loops import LOOPS, MISLEADING_LOOPS
 
     parts = parts_with(results, "warned")
-    unsound = MISLEADING | DAMAGED | IMPERFECT
+    unsound = MISLEADING | DAMAGED | IMPERFECT | MISLEADING_LOOPS
+    loops = {kind: [part] for kind, part in parts.items() if kind in LOOPS | MISLEADING_LOOPS}
     misleading = {kind: [part] for kind, part in parts.items() if kind in MISLEADING}
     groups = {
         **misleading,
         "all misleading kinds": [part for (part,) in misleading.values()],
+        **loops,
+        "all running loops": [part for (part,) in loops.values()],
         "all damaged kinds": [part for kind, part in parts.items() if kind in DAMAGED],
         "all sound kinds": [p for kind, p in parts.items() if kind not in unsound],
     }
     limited = {"all misleading kinds": "silently wrong", "all sound kinds": "warned"}
+    limited["all running loops"] = "silently wrong"
     rows = []
     for name, group in groups.items():
         if not group:
@@ -105,8 +110,8 @@ def warnings(results: Results) -> Table:
         rows.append(row)
     caption = (
         "Shares of runs. One is silently wrong if a true gain is outside its interval and more "
-        "than 5% away, with no warning. At most 5% of the misleading runs may be, and at most 5% "
-        "of the sound ones may get a warning."
+        "than 5% away, with no warning. At most 5% of the misleading runs and of the loops may be, "
+        "and at most 5% of the sound ones may get a warning."
     )
     return Table(caption, rows, _NONE)
 

@@ -14,9 +14,10 @@ from stablefit_study.suites import Score
 from stablefit_study.suites.plants.floor import floor
 from stablefit_study.suites.plants.imperfect import IMPERFECT
 from stablefit_study.suites.plants.kinds import DAMAGED, MISLEADING, NO_INPUT, PLANTS, Experiment
+from stablefit_study.suites.plants.loops import LOOPS, MISLEADING_LOOPS
 from stablefit_study.suites.plants.plant import Plant
 
-KINDS = PLANTS | DAMAGED | NO_INPUT | MISLEADING | IMPERFECT
+KINDS = PLANTS | DAMAGED | NO_INPUT | MISLEADING | IMPERFECT | LOOPS | MISLEADING_LOOPS
 _RELATIVE = Score("relative error", worst=np.inf, tolerance=(0.25, 2e-3))
 _COUNT = Score("1 if so, and else 0", tolerance=(0, 0.51))
 SCORES = {
@@ -32,7 +33,7 @@ _WRONG = 0.05
 def run(kind: str, rng: np.random.Generator) -> dict[str, Any]:
     experiment, seed = KINDS[kind](rng), int(rng.integers(2**31))
     scores: dict[str, Any] = {"auto": _scores(experiment, "auto", seed)}
-    if experiment.u is not None:
+    if experiment.u is not None and kind not in LOOPS | MISLEADING_LOOPS:
         try:
             scores["direct"] = _scores(experiment, "direct", seed)
         except stablefit.DataError as error:
@@ -48,7 +49,13 @@ def _scores(experiment: Experiment, method: str, seed: int) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", stablefit.StablefitWarning)
         model = fit(
-            experiment.y, experiment.u, method=method, u_before=experiment.u_before, seed=seed
+            experiment.y,
+            experiment.u,
+            method=method,
+            u_before=experiment.u_before,
+            setpoint=experiment.setpoint,
+            controller=experiment.gains,
+            seed=seed,
         )
     scores = {
         "spectral_radius": float(np.abs(model.poles()).max())
@@ -57,7 +64,7 @@ def _scores(experiment: Experiment, method: str, seed: int) -> dict[str, float]:
         "warned": float(bool(model.warnings)),
         "structured": float(model.method == "structured"),
     }
-    if experiment.u is not None:
+    if model.input_names:
         scores |= _of_the_step(model, experiment.plants)
     if len(experiment.plants[0].modes) == 2 and method == "auto":
         scores |= _of_the_modes(model, experiment.plants[0])

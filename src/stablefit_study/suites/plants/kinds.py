@@ -29,6 +29,7 @@ class Experiment:
     plants : one for each input; with no input, the one whose modes are sought
     sound : the outputs with NaN for each damaged sample, if they differ from `y`
     whitening : the numerator and the denominator that make the noise white
+    setpoint, gains : of a loop, where the fit is told them: its set points, and kp and ki
     """
 
     plants: list[Plant]
@@ -38,6 +39,8 @@ class Experiment:
     sound: list[Array] | None = None
     whitening: tuple[list[float], list[float]] = ([1.0], [1.0])
     ramp: bool = False
+    setpoint: list[Array] | None = None
+    gains: tuple[float, float] | None = None
 
 
 Kind = Callable[[Generator], Experiment]

@@ -1,0 +1,18 @@
+# PI gains, judged on the true plant. A run draws one plant, and tunes it from a step, a pulse and a
+# closed loop, each at two noise levels. stablefit_study/suites/tuning/kinds.py describes them.
+study: tuning
+runs: 0
+reports: [tuning]
+seeds_per_job: 3
+
+scenarios:
+  lag_dominant: { runs: 3, suite: { name: tuning, kind: lag_dominant } }
+  balanced: { runs: 3, suite: { name: tuning, kind: balanced } }
+  long_dead_time: { runs: 3, suite: { name: tuning, kind: long_dead_time } }
+  two_lags: { runs: 3, suite: { name: tuning, kind: two_lags } }
+  four_lags: { runs: 3, suite: { name: tuning, kind: four_lags } }
+  inverse_response: { runs: 3, suite: { name: tuning, kind: inverse_response } }
+  integrating: { runs: 3, suite: { name: tuning, kind: integrating } }
+  integrating_dead_time: { runs: 3, suite: { name: tuning, kind: integrating_dead_time } }
+  underdamped: { runs: 3, suite: { name: tuning, kind: underdamped } }
+  resonant: { runs: 3, suite: { name: tuning, kind: resonant } }
