@@ -88,7 +88,9 @@ def test_the_readmes_first_screen_works_in_an_empty_folder(site, tmp_path):
             numbers = [list(map(float, NUMBER.findall(each))) for each in (line, real)]
             assert numbers[0] == pytest.approx(numbers[1], rel=0.06)
         # Each of these would add a large part of the time to the first answer.
-        assert not re.findall(r"import '(scipy\.s(?:ignal|tats)|matplotlib|cvxpy)'", done.stderr)
+        assert not re.findall(
+            r"import '(scipy\.(?:signal|stats|optimize)|matplotlib|cvxpy)'", done.stderr
+        )
 
 
 @pytest.mark.parametrize("site", [from_wheel, from_git], indirect=True)

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy  # its `optimize` loads on first use
 
 from stablefit._typing import Array, Complex
+from stablefit.optimisation.least_squares import least_squares
 
 MOST_POLES = 8
 #: The search stops at this order, unless a structured fit has more poles.
@@ -282,14 +282,8 @@ def _fit(
     limits = np.array([[-8, 50]] * order + [[earliest, max(latest, earliest + 3e-3)]])[free].T
     best = np.clip(values[free], limits[0] + 1e-3, limits[1] - 1e-3)
     if free.size:
-        best = scipy.optimize.least_squares(
-            lambda moved: solved(moved)[0],
-            best,
-            bounds=limits,
-            x_scale=np.where(free < order, 1.0, max(length / 100, 1)),
-            ftol=1e-4,
-            max_nfev=30,
-        ).x
+        reach = np.where(free < order, 1.0, max(length / 20, 1))
+        best = least_squares(lambda moved: solved(moved)[0], best, limits, reach)
     misfit, numerator = solved(best)
     values[order] *= values[order] > 0.01 or order in held or earliest > 0
     return float(np.sqrt(np.mean(misfit**2))), replace(start, values=np.append(values, numerator))
