@@ -17,6 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stablefit._typing import Array
+from stablefit.loops.cycles import sine_periods
 from stablefit.loops.law import FEWEST_ROWS, Law, control_law, quantum
 from stablefit.loops.regression import Regression, complete, joined
 from stablefit.records.record import Record
@@ -74,6 +75,8 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
     # A rounded input rests too, but moves by the least step that it can.
     held = np.mean(steps == 0) > 0.5 and not np.median(steps[steps > 0]) < 2.5 * quantum(u)
     together, answers, own = _granger(rows, held)
+    # Where the output is a few sines, the rest is its noise, which an input shares only in a loop.
+    answers = answers or (own < _OWN_SHARE_OF_PI and bool(sine_periods(y)))
     answers = answers and _outdoes_own_past(y, u)
     law = control_law(y, u, setpoint if moves else None, dt) if moves or not held else None
     if moves:
@@ -81,7 +84,7 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
         return Coupling(together, answers or bool(law), False, law)
     if law and _is_pure(law, np.corrcoef(rows[:, 0], rows[:, 2])[0, 1] > 0.5):
         return Coupling(together, True, True, law)
-    return Coupling(together, answers, answers and own < _OWN_SHARE)
+    return Coupling(together, answers, answers and own < _OWN_SHARE and not sine_periods(y))
 
 
 def _is_pure(law: Law, smooth: bool) -> bool:

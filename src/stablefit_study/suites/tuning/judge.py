@@ -38,7 +38,7 @@ def judge(plant: Any, kp: float, ki: float, margins: bool = True) -> Verdict:
     import control
 
     loop = plant * control.tf([kp + ki, -kp], [1, -1], 1)
-    if np.abs(control.feedback(loop).poles()).max() >= 1:
+    if np.abs(np.roots(control.feedback(loop).den[0][0])).max() >= 1:
         return Verdict(np.inf)
     values = loop(_Z)
     peak = float(1 / np.abs(1 + values).min())
@@ -57,32 +57,27 @@ def judge(plant: Any, kp: float, ki: float, margins: bool = True) -> Verdict:
 
 
 def best_pi(response: Complex, ms: float) -> tuple[float, float]:
-    """The kp and ki with the highest ki under the limit, on ever finer grids. `response` is at
-    `OMEGA`, and its sign is that of its slowest entry, whether it has a gain or integrates."""
+    """The kp and ki with the highest ki under the limit, by bisection on ever finer grids of kp.
+
+    `response` is at `OMEGA`. Its first entry gives its sign, whether it has a gain or integrates.
+    """
     sign = np.sign((response[0] * np.exp(0.25j * np.pi)).real)
     response = sign * response
     lagging = np.unwrap(np.angle(response)) < -0.9 * np.pi
     ultimate = 1 / np.abs(response[lagging.argmax() if lagging.any() else -1])
-    kp, ki = ultimate * np.geomspace(0.01, 1.5, 24), ultimate * np.geomspace(1e-5, 1, 32)
-    best = 0.0, 0.0
-    for zoom in (1.5, 1.08, 1.02):
-        kept = _keeps(response[::2] if zoom > 1.4 else response, kp, ki, ms)
-        if not kept.any():
-            break
-        highest = np.flatnonzero(kept.any(0))[-1]
-        best = float(np.median(kp[kept[:, highest]])), float(ki[highest])
-        kp, ki = (
-            best[0] * np.geomspace(zoom**-2, zoom**2, 11),
-            best[1] * np.geomspace(1, zoom**1.2, 9),
-        )
-    return sign * best[0], sign * best[1]
+    kp = ultimate * np.geomspace(0.003, 1.5, 16)
+    for _ in range(3):
+        low, high = (np.full(len(kp), ultimate * share) for share in (1e-7, 1.0))
+        for _ in range(15):
+            kept = _keeps(response, kp, middle := np.sqrt(low * high), ms)
+            low, high = np.where(kept, middle, low), np.where(kept, high, middle)
+        best = kp[low.argmax()], low.max()
+        kp = best[0] * (kp[1] / kp[0]) ** np.linspace(-1, 1, 9)
+    return float(sign * best[0]), float(sign * best[1])
 
 
 def _keeps(response: Complex, kp: Array, ki: Array, ms: float) -> Array:
-    z = _Z[:: len(_Z) // len(response)]
-    curves = 1 + (kp[:, None, None] + ki[:, None] * z / (z - 1)) * response
-    kept = np.abs(curves).min(-1) >= 1 / ms
+    curves = 1 + (kp[:, None] + ki[:, None] * _Z / (_Z - 1)) * response
     # A stable loop's curve starts below the axis, and comes back to it without a turn about 0.
-    phases = np.unwrap(np.angle(1j * curves[kept]))
-    kept[kept] = np.abs(phases[:, -1] - np.pi / 2) < np.pi
-    return kept
+    ends = np.unwrap(np.angle(1j * curves))[:, -1]
+    return (np.abs(curves).min(1) >= 1 / ms) & (np.abs(ends - np.pi / 2) < np.pi)
