@@ -8,6 +8,7 @@ from stablefit.errors import DataError, StabilityWarning, StablefitError, Stable
 
 if TYPE_CHECKING:
     from stablefit.fitting import fit
+    from stablefit.frequency_fitting import fit_frequency_response
     from stablefit.models.loading import load
     from stablefit.models.model import Model
     from stablefit.reading.frames import read
@@ -15,12 +16,13 @@ if TYPE_CHECKING:
 # Resolved on first use, so that importing the package or asking for --help costs nothing.
 _HOMES = {
     "fit": "fitting",
+    "fit_frequency_response": "frequency_fitting",
     "load": "models.loading",
     "Model": "models.model",
     "read": "reading.frames",
 }
 __all__ = ["DataError", "StabilityWarning", "StablefitError", "StablefitWarning"]
-__all__ += ["Model", "fit", "load", "read"]
+__all__ += ["Model", "fit", "fit_frequency_response", "load", "read"]
 
 
 def __getattr__(name: str) -> Any:

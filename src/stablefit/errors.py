@@ -1,5 +1,7 @@
 """The errors and warnings that stablefit raises on purpose."""
 
+from typing import Any
+
 
 class StablefitError(ValueError):
     """A request that cannot be served. The message names the cause and what to do."""
@@ -7,6 +9,12 @@ class StablefitError(ValueError):
 
 class DataError(StablefitError):
     """A record or a file that cannot be used as it is."""
+
+
+class FrequencyTableFound(DataError):
+    """A record of time was asked for. Whoever can fit the `table` need not read it again."""
+
+    table: Any
 
 
 class StablefitWarning(UserWarning):

@@ -78,7 +78,8 @@ def test_the_json_holds_the_numbers(ask, log):
     assert function["denominator"][-2:] == pytest.approx([lag, 1], rel=0.1)
 
     names = ("frequency", "damping", "time_constant")
-    assert set(mode) == {"shape_real", "shape_imaginary"} | {n + e for n in names for e in ends}
+    others = {"share", "shape_real", "shape_imaginary"}
+    assert set(mode) == others | {n + e for n in names for e in ends}
     assert [mode[name] for name in names] == pytest.approx([0, 1, lag], rel=0.1)
 
     assert "choice" in [finding["code"] for finding in model["findings"]]

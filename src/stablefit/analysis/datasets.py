@@ -143,16 +143,21 @@ def characteristics_dataset(found: Characteristics, summary: Summary, level: flo
     return builder.build().assign_attrs(level=level)
 
 
-def modes_dataset(found: list[modes.Mode], summary: Summary, level: float) -> xr.Dataset:
-    builder = Builder(summary, None)
+def modes_dataset(
+    found: list[modes.Mode], outputs: tuple[str, ...], dt: float | None, level: float
+) -> xr.Dataset:
+    import xarray as xr
+
+    variables: dict[str, Any] = {}
     measures = np.array([mode.measures(level) for mode in found]).reshape(-1, 3, 3)
     for name, values in zip(modes.NAMES, measures.transpose(1, 2, 0), strict=True):
-        builder.add_interval(
-            name, ("mode",), values * (summary.dt or 1.0) ** _TIME_POWERS.get(name, 0)
-        )
+        for end, each in zip(("", "_lower", "_upper"), values, strict=True):
+            variables[name + end] = ("mode", each * (dt or 1.0) ** _TIME_POWERS.get(name, 0))
+    variables["share"] = ("mode", np.array([mode.share for mode in found], dtype=float))
     shapes = np.array([mode.shape for mode in found], dtype=complex)
-    builder.add("shape", ("mode", "output"), shapes.reshape(len(found), len(summary.output_names)))
-    return builder.build(mode=np.arange(1, len(found) + 1)).assign_attrs(level=level)
+    variables["shape"] = (("mode", "output"), shapes.reshape(len(found), len(outputs)))
+    labels = {"mode": np.arange(1, len(found) + 1), "output": np.array(outputs)}
+    return xr.Dataset(variables, labels, ({} if dt is None else {"dt": dt}) | {"level": level})
 
 
 def forecast_dataset(summary: Summary, mean: Array, variance: Array, level: float) -> xr.Dataset:

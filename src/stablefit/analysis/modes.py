@@ -1,7 +1,7 @@
 """The modes on which the posterior agrees: poles that nearly every draw has in the same place."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from stablefit.analysis import reduction
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
+from stablefit.errors import StablefitError
 
 NAMES = ("frequency", "damping", "time_constant")
 #: This share of the draws must have a pole within so many times its rate of decay.
@@ -23,11 +24,15 @@ _PROMINENT, _CLEAR = 0.4, 4.0
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A pole s per sample, the nearest pole of each draw, and its residue (ny, sources)."""
+    """A pole s, the nearest pole of each draw, its residue (ny, sources), and its share.
+
+    The share is its part of the variance of the outputs, each taken relative to its own spread.
+    """
 
     pole: complex
     draws: Complex
     residue: Complex
+    share: float = 0.0
 
     @property
     def shape(self) -> Complex:
@@ -57,12 +62,13 @@ class Mode:
 
 
 def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]:
-    """Those of the plant, or with no input those of the signals, the slowest first."""
+    """Those of the plant, or with no input those of the signals."""
     if (fractions := draws.fractions()) is None:
         candidates = _of_predictors(systems, draws, summary)
     else:
         scale = summary.input_scale if draws.inputs else 1.0
         candidates = [_mode(each.pole, each.rivals, each.residue * scale) for each in fractions]
+    candidates = _with_shares(candidates, summary)
     slowest = 0.3 / summary.rows_used
     shown = [
         mode
@@ -71,14 +77,47 @@ def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]
         and slowest < abs(mode.pole)
         and mode.pole.imag < 0.999 * math.pi
     ]
-    found = _merged([mode for mode in shown if mode.is_agreed and mode.residue.any()])
-    return sorted(found, key=lambda mode: (mode.pole.imag, -mode.pole.real))
+    return _merged([mode for mode in shown if mode.is_agreed and mode.residue.any()])
+
+
+def listed(
+    modes: list[Mode], band: tuple[float, float] | None, dt: float | None = None
+) -> list[Mode]:
+    """Those with a natural frequency within the `band`, in cycles per unit of dt; slowest first."""
+    try:
+        lowest, highest = (0.0, math.inf) if band is None else map(float, band)
+    except (TypeError, ValueError):
+        lowest = highest = math.nan
+    if not 0 <= lowest < highest:
+        raise StablefitError(f"band must be a lower and a higher frequency, not {band!r}.")
+    turn = 2 * math.pi * (dt or 1.0)
+    kept = [m for m in modes if lowest <= bool(m.pole.imag) * abs(m.pole) / turn <= highest]
+    total = max(sum(mode.share for mode in modes), 1.0)  # modes that overlap may partly cancel
+    scaled = (replace(mode, share=mode.share / total) for mode in kept)
+    return sorted(scaled, key=lambda mode: (mode.pole.imag, -mode.pole.real))
+
+
+def nearest(pole: complex, poles: Complex) -> Complex:
+    """The nearest in each row of `poles`."""
+    return poles[np.arange(len(poles)), np.abs(poles - pole).argmin(1)]
+
+
+def _with_shares(modes: list[Mode], summary: Summary) -> list[Mode]:
+    """By the variance that each would have alone, under white inputs or innovations."""
+    variances = [
+        np.sum(np.abs(mode.residue.T / summary.output_scale) ** 2)
+        * (1 + bool(mode.pole.imag))
+        / max(-math.expm1(2 * mode.pole.real), 1 / summary.rows_used)
+        for mode in modes
+    ]
+    total = sum(variances) or 1.0
+    return [replace(m, share=float(own / total)) for m, own in zip(modes, variances, strict=True)]
 
 
 def _mode(root: complex, poles: Complex, residue: Complex) -> Mode:
     """`poles` are the draws', in z. Each is taken on the upper side."""
-    nearest = poles[np.arange(len(poles)), np.abs(poles - root).argmin(1)]
-    logarithms = np.log(np.where(nearest == 0, 1e-9, nearest))
+    drawn = nearest(root, poles)
+    logarithms = np.log(np.where(drawn == 0, 1e-9, drawn))
     return Mode(
         complex(np.log(complex(root))), logarithms.real + 1j * np.abs(logarithms.imag), residue
     )
@@ -102,15 +141,20 @@ def _of_predictors(mean: Systems, draws: Systems, summary: Summary) -> list[Mode
             middle = complex(
                 np.median(mode.draws.real), np.median(mode.draws.imag) * bool(root.imag)
             )
-            found.append(Mode(middle, mode.draws, residue))
+            found.append(Mode(middle, mode.draws, residue * _drive(mean, summary)))
     return found
+
+
+def _drive(systems: Systems, summary: Summary) -> Array:
+    """The spread of each input, or with none of each innovation."""
+    return summary.input_scale if systems.inputs else np.sqrt(np.diag(summary.noise_covariance))
 
 
 def _shows(root: complex, residue: Complex, draws: Systems, summary: Summary) -> bool:
     """Whether a pole stands out in the response, unlike one that a zero all but cancels."""
     cycles = np.array([np.angle(root) / (2 * math.pi)])
     response = draws.at_most(20).frequency_responses(cycles)[0 if draws.inputs else 1][:, 0]
-    scale = summary.input_scale if draws.inputs else np.sqrt(np.diag(summary.noise_covariance))
+    scale = _drive(draws, summary)
     peak, whole, scatter = (
         np.linalg.norm(each * scale, axis=1)
         for each in (residue / (1 - abs(root)), response.mean(0), response.std(0))
@@ -132,7 +176,7 @@ def _merged(modes: list[Mode]) -> list[Mode]:
             if same and bool(mode.pole.imag) == bool(other.pole.imag):
                 both = mode.residue, other.residue
                 larger = np.where(np.abs(both[0]) > np.abs(both[1]), *both)
-                merged[number] = Mode(other.pole, other.draws, larger)
+                merged[number] = Mode(other.pole, other.draws, larger, mode.share + other.share)
                 break
         else:
             merged.append(mode)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from stablefit._checks import choice, whole_number
 from stablefit._typing import Array
@@ -71,9 +71,17 @@ class Summary:
         return tuple(finding.words for finding in self.findings if finding.code == FALLBACK)
 
 
-def pair_of(
-    summary: Summary, output: str | int | None, source: str | int | None
-) -> tuple[int, int]:
+class Named(Protocol):
+    """Whatever has channels."""
+
+    @property
+    def output_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def input_names(self) -> tuple[str, ...]: ...
+
+
+def pair_of(summary: Named, output: str | int | None, source: str | int | None) -> tuple[int, int]:
     """The positions of an output and an input, given by name or from 0. The only one needs none."""
     places = []
     for role, names, given in (

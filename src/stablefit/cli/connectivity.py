@@ -136,7 +136,9 @@ def _load(files: Sequence[Path], fitting: Mapping[str, Any]) -> Model:
         source = context.get_parameter_source(str(option.name))
         if option.name in fitting and source is click.core.ParameterSource.COMMANDLINE:
             raise click.UsageError(f"{option.opts[-1]} is for data files, not for a saved model.")
-    model = stablefit.load(files[0])
+    from stablefit.models.loading import load_in_time
+
+    model = load_in_time(files[0])
     if not isinstance(model, stablefit.Model):
         raise StablefitError("A reduced model has no links. Use the model that it came from.")
     for text in model.warnings:

@@ -9,7 +9,7 @@ from stablefit.analysis.findings import Finding
 from stablefit.analysis.validation import Validation
 from stablefit.cli import console
 from stablefit.models import verdict
-from stablefit.models.answer import Answer
+from stablefit.models.answer import Answer, Pair
 
 #: Up to so many pairs get a formula and a block each, and more share a table of so many rows.
 _MOST_BLOCKS, _MOST_ROWS = 4, 12
@@ -19,11 +19,7 @@ _ELSEWHERE = "--json and --report have them all"
 
 def print_answer(answer: Answer, found: Sequence[Finding]) -> None:
     if answer.pair_count <= _MOST_BLOCKS:
-        for number, pair in enumerate(answer.pairs()):
-            formula = pair.formula and f" = {pair.formula}"
-            console.print_heading("\n" * bool(number) + pair.name + formula)
-            console.print_facts(pair.numbers, indent=2)
-            console.print_text(pair.remark, indent=2)
+        print_pairs(answer.pairs())
     elif pairs := answer.pairs(_MOST_ROWS, formulas=False):
         names = ("gain", "dead time", "time constant")
         rows = [["output / input", *names]]
@@ -33,11 +29,23 @@ def print_answer(answer: Answer, found: Sequence[Finding]) -> None:
                 cells[0] = f"none; slope {pair.numbers['slope']}"
             rows.append([pair.name, *cells])
         console.print_table(_some("Step responses", answer.pair_count), rows, str.ljust, gap=False)
-    if modes := answer.mode_table():
-        title = _some("Modes", len(modes) - 1)
-        console.print_table(title, modes[: _MOST_ROWS + 1], str.ljust, gap=bool(answer.pair_count))
+    print_modes(answer.mode_table(), gap=bool(answer.pair_count))
     console.print_text(" ".join(answer.remarks()))
     console.print_heading(verdict.doubt_in(found))
+
+
+def print_pairs(pairs: Sequence[Pair]) -> None:
+    for number, pair in enumerate(pairs):
+        formula = pair.formula and f" = {pair.formula}"
+        console.print_heading("\n" * bool(number) + pair.name + formula)
+        console.print_facts(pair.numbers, indent=2)
+        console.print_text(pair.remark, indent=2)
+
+
+def print_modes(table: list[list[str]], gap: bool) -> None:
+    if table:
+        title = _some("Modes", len(table) - 1)
+        console.print_table(title, table[: _MOST_ROWS + 1], str.ljust, gap=gap)
 
 
 def print_scores(validation: Validation, held_out: bool) -> None:

@@ -26,8 +26,8 @@ def of_model(answer: Answer) -> dict[str, Any]:
         "kind": "mixture" if model.is_mixture else "predictor",
         **_fields(model, *_SHARED, "delay", "delays", "stability_probability"),
         **_of_summary(model.summary),
-        "characteristics": _of_characteristics(answer.characteristics),
-        "modes": _of_modes(answer.modes),
+        "characteristics": of_characteristics(answer.characteristics),
+        "modes": of_modes(answer.modes),
         "continuous": _of_continuous(answer),
     }
 
@@ -68,13 +68,13 @@ def _of_summary(summary: Summary) -> dict[str, Any]:
     return _fields(summary, *_OF_FIT, "units", "time_unit") | findings
 
 
-def _of_characteristics(found: xr.Dataset | None) -> list[dict[str, Any]] | None:
+def of_characteristics(found: xr.Dataset | None) -> list[dict[str, Any]] | None:
     if found is None:
         return None
     return found.to_dataframe(["output", "input"]).reset_index().to_dict("records")  # type: ignore[return-value]
 
 
-def _of_modes(found: xr.Dataset | None) -> list[dict[str, Any]] | None:
+def of_modes(found: xr.Dataset | None) -> list[dict[str, Any]] | None:
     if found is None:
         return None
     numbers = found.drop_dims("output").to_dataframe().to_dict("records")

@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stablefit.cli import console, destinations, documents, identification, options, sources
-from stablefit.errors import DataError
+from stablefit.cli import (
+    console,
+    destinations,
+    documents,
+    frequency,
+    identification,
+    options,
+    sources,
+)
+from stablefit.errors import DataError, FrequencyTableFound
 
 if TYPE_CHECKING:
     from stablefit.analysis.validation import Validation
@@ -30,10 +38,12 @@ if TYPE_CHECKING:
 )
 @click.option("--horizon", type=int, help="Also score predictions this many steps ahead.")
 @click.option("--save", type=options.DESTINATION, help="Write the model, as netCDF.")
+@options.band
 @options.report
 @options.as_json
 @identification.fitting
 @options.reading
+@frequency.table_options
 def fit(
     files: tuple[Path, ...],
     outputs: tuple[str, ...],
@@ -41,11 +51,14 @@ def fit(
     held_out: float | int | None,
     horizon: int | None,
     save: Path | None,
+    band: tuple[float, float] | None,
     report: Path | None,
     as_json: bool,
     **rest: Any,
 ) -> None:
     """Fit a model to data files, and say how far to trust it.
+
+    A table of frequency is recognised by its names, and gets a continuous-time model.
 
     Several FILES are separate recordings of the same channels. COLUMNS are names, numbers from 1
     or ranges such as 5-10, separated by commas or given by repeating the option.
@@ -53,7 +66,14 @@ def fit(
     if horizon is not None and horizon < 1:
         raise click.BadParameter("it must be at least 1.", param_hint="'--horizon'")
     destinations.check({"--save": save, "--report": report}, files)
-    recordings, arguments = identification.load(files, outputs, inputs, rest)
+    if of_table := frequency.TableFlags.taken_from(rest):
+        frequency.fit_table(of_table, None)
+        return
+    try:
+        recordings, arguments = identification.load(files, outputs, inputs, rest)
+    except FrequencyTableFound as refusal:
+        frequency.fit_table(of_table, refusal.table)
+        return
     fit_rows = [_fit_rows(recording, held_out) for recording in recordings]
 
     from stablefit._progress import showing_progress
@@ -71,7 +91,7 @@ def fit(
     is_held_out = held_out is not None
     starts = [part.stop if is_held_out else 0 for part in fit_rows]
     validation = _validate(model, recordings, starts, horizon, arguments, save)
-    answer = Answer(model)
+    answer = Answer(model, band)
     scope = f"Fitted on {verdict.format_rows(fit_rows)}" + (
         " only; the held-out rows are not in the model." if is_held_out else ", which is all rows."
     )

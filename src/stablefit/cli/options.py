@@ -3,7 +3,9 @@
 import inspect
 import math
 import pkgutil
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -94,6 +96,21 @@ class Positive(click.ParamType):
         return number
 
 
+class Band(click.ParamType):
+    """LOW-HIGH, two frequencies."""
+
+    name = "low-high"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, float]:
+        with suppress(ValueError):
+            lowest, highest = map(float, re.split(r"(?<![eE])[-,:]", value))
+            if 0 <= lowest < highest:
+                return lowest, highest
+        self.fail(f"{value!r} is not a lower and a higher frequency, such as 2-15.")
+
+
 def channels(role: str, help: str) -> Callable[[Command], Command]:
     """--output or --input."""
     flag = {"output": "-y", "input": "-u"}[role]
@@ -101,6 +118,7 @@ def channels(role: str, help: str) -> Callable[[Command], Command]:
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+band = click.option("--band", type=Band(), help="List only the modes between these frequencies.")
 report = click.option("--report", type=DESTINATION, help="Write a self-contained HTML report.")
 
 

@@ -71,7 +71,9 @@ def simulate(
         raise click.UsageError("A free run reads outputs only with --past, so --output needs it.")
     sources.check_one_recording(files, reading)
     destinations.check({"--save": save}, [model_file, *files])
-    model = stablefit.load(model_file)
+    from stablefit.models.loading import load_in_time
+
+    model = load_in_time(model_file)
     if not model.input_names:
         raise StablefitError("This model has no input. To look ahead, use predict with --steps.")
     history: tuple[Array, ...] = ()
@@ -120,7 +122,9 @@ def predict(
         raise click.UsageError("--level belongs to a forecast. Add --steps.")
     sources.check_one_recording(files, reading)
     destinations.check({"--save": save}, [model_file, *files, future])
-    model = stablefit.load(model_file)
+    from stablefit.models.loading import load_in_time
+
+    model = load_in_time(model_file)
     data = _read(model, files, outputs, inputs, reading)
     if forecasting:
         u_future = None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 import stablefit
-from stablefit.cli import console, destinations, documents, options
+from stablefit.cli import console, destinations, documents, frequency, options
 from stablefit.errors import StablefitError
 
 if TYPE_CHECKING:
@@ -15,20 +15,27 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("model_file", metavar="MODEL", type=options.SOURCE)
+@options.band
 @options.report
 @options.as_json
-def show(model_file: Path, report: Path | None, as_json: bool) -> None:
+def show(
+    model_file: Path, band: tuple[float, float] | None, report: Path | None, as_json: bool
+) -> None:
     """Describe a saved model."""
     from stablefit.cli import describe
     from stablefit.models import verdict
     from stablefit.models.answer import Answer
+    from stablefit.models.frequency_model import FrequencyModel
 
     destinations.check({"--report": report}, [model_file])
     model = stablefit.load(model_file)
+    if isinstance(model, FrequencyModel):
+        frequency.show_table(model, f"Model {model_file.name}", {})
+        return
     if not isinstance(model, stablefit.Model):
         _show_reduced(model, report, as_json)
         return
-    answer = Answer(model)
+    answer = Answer(model, band)
     if report:
         from stablefit._progress import showing_progress
         from stablefit.plots.page import write_page

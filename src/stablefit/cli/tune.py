@@ -13,6 +13,7 @@ from stablefit.cli import console, destinations, documents, identification, opti
 from stablefit.errors import StablefitError, StablefitWarning
 
 if TYPE_CHECKING:
+    from stablefit.models.frequency_model import FrequencyModel
     from stablefit.models.model import Model
     from stablefit.tuning.result import Tuning
 
@@ -94,17 +95,24 @@ def tune(
     if save:
         model.save(save)
     output, source = _chosen(model, *wanted)
-    given = given or running_gains(model.summary, output, source)
-    running = pid_of(given, model.dt) if given else None
+    if isinstance(model, stablefit.Model):
+        given, dt = given or running_gains(model.summary, output, source), model.dt
+    else:
+        dt = model.controller_dt(output, source)
+    running = pid_of(given, dt) if given else None
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StablefitWarning)  # they are printed as findings
-        present = running and model.assess(
-            *(running.kp, running.ki, running.kd),
-            filter=running.filter,
-            ms=ms,
-            output=output,
-            input=source,
+        present = (
+            None
+            if running is None
+            else model.assess(
+                *(running.kp, running.ki, running.kd),
+                filter=running.filter,
+                ms=ms,
+                output=output,
+                input=source,
+            )
         )
         try:
             tuning = model.tune(kind, ms, probability, output=output, input=source)
@@ -131,7 +139,9 @@ def tune(
             click.echo(f"Wrote the {what} to {click.format_filename(path)}.")
 
 
-def _saved(path: Path, fitting: dict[str, Any]) -> Model:
+def _saved(path: Path, fitting: dict[str, Any]) -> Model | FrequencyModel:
+    from stablefit.models.statespace import StateSpaceModel
+
     context = click.get_current_context()
     for parameter in context.command.params:
         source = context.get_parameter_source(str(parameter.name))
@@ -142,7 +152,7 @@ def _saved(path: Path, fitting: dict[str, Any]) -> Model:
         ):
             raise click.UsageError(f"{parameter.opts[0]} is for a log, but {path} is a model.")
     model = stablefit.load(path)
-    if not isinstance(model, stablefit.Model):
+    if isinstance(model, StateSpaceModel):
         raise StablefitError("A reduced model has no draws. Tune the model that it came from.")
     return model
 
@@ -159,7 +169,9 @@ def _fitted(
     return identification.identify(recordings, rows, arguments, repeats_cautions=False)
 
 
-def _chosen(model: Model, outputs: tuple[str, ...], inputs: tuple[str, ...]) -> list[int]:
+def _chosen(
+    model: Model | FrequencyModel, outputs: tuple[str, ...], inputs: tuple[str, ...]
+) -> list[int]:
     """The positions of the loop's output and input, which are named as columns are."""
     from stablefit.analysis.findings import name_some
     from stablefit.reading.names import find_column

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stablefit._text import unit_ratio
-from stablefit.analysis.digits import with_interval
-from stablefit.analysis.findings import name_channels, spoken
+from stablefit.analysis.findings import spoken
 from stablefit.models.continuous import ContinuousModel
+from stablefit.models.mode_table import RINGING, mode_table, text_of
 from stablefit.models.model import Model
 
 if TYPE_CHECKING:
@@ -22,12 +22,8 @@ if TYPE_CHECKING:
 LEVEL = 0.9
 #: Beyond these the work would outlast the fit many times over, and is left for Python to ask for.
 MOST_FORMULAS, MOST_FOR_CHARACTERISTICS, MOST_FOR_MODES = 24, 16, 8
-#: A plant's modes are worth showing if one of them has less damping than this.
-_RESONANT = 0.7
 #: A formula that is further than this from the model's step response says so.
 _ROUGH = 0.05
-#: A mode's shape is told by the outputs in which it has this share of its largest size.
-_PROMINENT = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +41,8 @@ class Answer:
     """Each part is made on first use, and is None where the model has none or is too wide."""
 
     model: Model
+    #: The frequencies between which modes are listed.
+    band: tuple[float, float] | None = None
 
     @property
     def pair_count(self) -> int:
@@ -62,7 +60,9 @@ class Answer:
 
     @cached_property
     def modes(self) -> xr.Dataset | None:
-        return self.model.modes(LEVEL) if self._has_at_most(MOST_FOR_MODES) else None
+        return (
+            self.model.modes(LEVEL, band=self.band) if self._has_at_most(MOST_FOR_MODES) else None
+        )
 
     def pairs(self, most: int | None = None, formulas: bool = True) -> list[Pair]:
         if self.characteristics is None:
@@ -76,20 +76,9 @@ class Answer:
         modes = self.modes
         if modes is None or not modes.sizes["mode"]:
             return []
-        if self.pair_count and not (modes["damping"] < _RESONANT).any():
+        if self.pair_count and not (modes["damping"] < RINGING).any():
             return []
-        each = [modes.isel(mode=index) for index in range(modes.sizes["mode"])]
-        columns = {"mode": [str(mode["mode"].item()) for mode in each]}
-        if modes["frequency"].any():
-            hertz = "Hz" if self.model.summary.time_unit == "s" else ""
-            columns["frequency"] = [
-                _text(mode, "frequency", hertz) if mode["frequency"] else "none" for mode in each
-            ]
-            columns["damping ratio"] = [_text(mode, "damping") for mode in each]
-        columns["time constant"] = [_text(mode, "time_constant", self._time) for mode in each]
-        if modes.sizes["output"] > 1:
-            columns["seen most in"] = [self._prominent(mode) for mode in each]
-        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+        return mode_table(modes, self._time, self.model.summary.output_scale)
 
     def remarks(self) -> list[str]:
         """How to read the numbers, or why there are none."""
@@ -128,23 +117,23 @@ class Answer:
         found = self.characteristics.isel(output=row, input=column)
         output, source = self.model.output_names[row], self.model.input_names[column]
         unit = gain_unit(self.model, output, source)
-        numbers = {"gain": _text(found, "gain", unit)}
+        numbers = {"gain": text_of(found, "gain", unit)}
         if found["integrates"]:
-            slope = _text(found, "slope", f"{unit} per {self._per_time}".strip())
+            slope = text_of(found, "slope", f"{unit} per {self._per_time}".strip())
             numbers = {"gain": "none: it integrates", "slope": slope}
         name = f"{spoken(output)} / {spoken(source)}"
         if math.isinf(found["dead_time_upper"]):
             remark = "No step response stands out from its uncertainty, so no times are given."
             return Pair(name, "", numbers, remark)
-        numbers["dead time"] = _text(found, "dead_time", self._time)
+        numbers["dead time"] = text_of(found, "dead_time", self._time)
         remarks = []
         if found["gain_lower"] < 0 < found["gain_upper"]:
             remarks.append("The gain may be zero, so no times are measured against it.")
         elif not found["integrates"]:
-            numbers["time constant"] = _text(found, "time_constant", self._time)
-            numbers["settling time"] = _text(found, "settling_time", self._time)
+            numbers["time constant"] = text_of(found, "time_constant", self._time)
+            numbers["settling time"] = text_of(found, "settling_time", self._time)
             overshoots = found["overshoot_upper"] >= 0.1
-            numbers["overshoot"] = _text(found, "overshoot", "%") if overshoots else "none"
+            numbers["overshoot"] = text_of(found, "overshoot", "%") if overshoots else "none"
         if function is not None:
             error = np.ravel(function.error)[row * len(self.model.input_names) + column]
             if error > _ROUGH:
@@ -152,17 +141,7 @@ class Answer:
         formula = "" if function is None else function.formula(row, column)
         return Pair(name, formula, numbers, " ".join(remarks))
 
-    def _prominent(self, mode: xr.Dataset) -> str:
-        size = abs(mode["shape"].values) / self.model.summary.output_scale
-        order = [index for index in (-size).argsort() if size[index] >= _PROMINENT * size.max()]
-        return name_channels(self.model.output_names[index] for index in order[:3])
-
 
 def gain_unit(model: Model, output: str, source: str) -> str:
     """Such as "K/W", or nothing where the file gave no unit."""
     return unit_ratio(*(model.summary.units.get(name, "") for name in (output, source)))
-
-
-def _text(found: xr.Dataset, name: str, unit: str = "") -> str:
-    value, lower, upper = (found[name + end].item() for end in ("", "_lower", "_upper"))
-    return "too long to tell" if math.isinf(value) else with_interval(value, lower, upper, unit)

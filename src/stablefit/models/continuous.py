@@ -212,14 +212,14 @@ def _formula(fitted: Fitted, stated: Mapping[str, Array], dt: float) -> str:
         [written(value, group, place) for place, value in enumerate(values)]
         for group, values in enumerate(_numbers(best, best, dt))
     )
-    text = _polynomial(numerator) + (f" exp(-{dead_time} s)" if dead_time != "0" else "")
-    below = ["s"] * best.integrates + [_polynomial(["1", *factor]) for factor in factors]
+    text = polynomial_text(numerator) + (f" exp(-{dead_time} s)" if dead_time != "0" else "")
+    below = ["s"] * best.integrates + [polynomial_text(["1", *factor]) for factor in factors]
     return text + (
         f" / ({' '.join(below)})" if len(below) > 1 else f" / {below[0]}" if below else ""
     )
 
 
-def _polynomial(terms: list[str]) -> str:
+def polynomial_text(terms: list[str]) -> str:
     """From its constant term up."""
     powers = ["", " s", *(f" s^{power}" for power in range(2, len(terms)))]
     text = " + ".join(reversed([term + power for term, power in zip(terms, powers, strict=False)]))

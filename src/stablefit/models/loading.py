@@ -1,13 +1,23 @@
 """`load`: a stored model as an object of its class."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 from stablefit.analysis.summary import Known
 from stablefit.dynamics.realisation import Reduced
-from stablefit.models import storage
+from stablefit.errors import StablefitError
+from stablefit.models import frequency_storage, storage
+from stablefit.models.frequency_model import FrequencyModel
 from stablefit.models.model import Model
 from stablefit.models.statespace import StateSpaceModel
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def load(path: storage.Location) -> Model | StateSpaceModel:
+
+def load(path: storage.Location) -> Model | StateSpaceModel | FrequencyModel:
     """Read a model that `save` wrote. No code in the file is ever run.
 
     Raises
@@ -15,7 +25,27 @@ def load(path: storage.Location) -> Model | StateSpaceModel:
     DataError
         If the file is missing, damaged, no model, or in a newer format.
     """
-    summary, stored = storage.read(path)
+    restorers: dict[str, Callable[[xr.Dataset], Model | StateSpaceModel | FrequencyModel]] = {
+        storage.FORMAT: _of_a_record,
+        storage.FREQUENCY_FORMAT: lambda dataset: FrequencyModel(
+            *frequency_storage.restore(dataset)
+        ),
+    }
+    return storage.read(path, restorers)
+
+
+def load_in_time(path: storage.Location) -> Model | StateSpaceModel:
+    """`load`, for a caller that runs the model on a record."""
+    if isinstance(model := load(path), FrequencyModel):
+        raise StablefitError(
+            f"{path} is the model of a frequency table, and has no sample time. In Python, "
+            "continuous().to_control() gives a system to simulate."
+        )
+    return model
+
+
+def _of_a_record(dataset: xr.Dataset) -> Model | StateSpaceModel:
+    summary, stored = storage.restore(dataset)
     if isinstance(stored, Reduced):
         return StateSpaceModel(**vars(stored), summary=summary)
     return Model(stored.systems, summary, Known(stored.uncertainty), Known(stored.link_probability))

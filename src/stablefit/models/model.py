@@ -15,7 +15,7 @@ from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
 from stablefit.analysis import datasets, reduction
 from stablefit.analysis.characteristics import Characteristics, characterise
-from stablefit.analysis.modes import find_modes
+from stablefit.analysis.modes import find_modes, listed
 from stablefit.analysis.networks import connectivity
 from stablefit.analysis.validation import Validation, left_out, validate
 from stablefit.dynamics.realisation import Realisation, radius_of
@@ -101,17 +101,20 @@ class Model(ModelFacts):
         found = self._usual_numbers if level == _USUAL_LEVEL else self._numbers(level)
         return datasets.characteristics_dataset(found, self.summary, level)
 
-    def modes(self, level: float = 0.9) -> xr.Dataset:
+    def modes(self, level: float = 0.9, *, band: tuple[float, float] | None = None) -> xr.Dataset:
         """The plant's modes on which the posterior agrees; with no input, the signals' own.
 
         Over ``mode``: the natural ``frequency`` in cycles per unit of `dt`, the ``damping`` ratio
-        and the ``time_constant`` of the decay, each with an interval, and the complex ``shape``
-        over the outputs. A mode that does not oscillate has frequency 0 and damping 1.
+        and the ``time_constant`` of the decay, each with an interval, the ``share`` of the
+        outputs' variance, and the complex ``shape`` over the outputs. A mode that does not
+        oscillate has frequency 0 and damping 1. A `band` keeps those between two frequencies.
         """
         level = fraction("level", level)
         with one_thread():
             found = find_modes(self._stable(), self.uncertainty.draws, self.summary)
-        return datasets.modes_dataset(found, self.summary, level)
+        return datasets.modes_dataset(
+            listed(found, band, self.dt), self.output_names, self.dt, level
+        )
 
     def continuous(self, poles: int | None = None, zeros: int | None = None) -> ContinuousModel:
         """A transfer function in s with a dead time, for each pair, that prints as a formula.

@@ -6,9 +6,9 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -26,9 +26,12 @@ from stablefit.stability.registry import stabiliser_of
 if TYPE_CHECKING:
     import xarray as xr
 
+Restored = TypeVar("Restored")
 Location = str | os.PathLike[str]
 FORMAT = "stablefit model"
 FORMAT_VERSION = 3
+FREQUENCY_FORMAT = "stablefit frequency model"
+_VERSIONS = {FORMAT: FORMAT_VERSION, FREQUENCY_FORMAT: 1}
 
 _ENGINES: Mapping[bytes, Any] = {b"CDF": "scipy", b"\x89HD": "netcdf4"}
 
@@ -39,41 +42,46 @@ def save(path: Location, summary: Summary, stored: Stored | Reduced) -> None:
 
     variables, own = schema.pack(stored)
     variables = schema.variables(vars(summary), schema.SUMMARY) | variables
-    attrs: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION, **own}
+    attrs: dict[str, Any] = {"format": FORMAT, **own}
     # JSON keeps any text and None as they are, which netCDF's own strings do not.
     plain = {name: value for name, value in vars(summary).items() if name not in schema.SUMMARY}
     plain |= {"diagnostics": dict(summary.diagnostics), "units": dict(summary.units)}
     plain["findings"] = list(map(vars, summary.findings))
     attrs["summary"] = json.dumps(plain, default=np.generic.item)
-    attrs["source"] = f"stablefit {__version__}"
     names = {"output": summary.output_names, "input": summary.input_names}
     # For other programs to show; `read` takes the exact names from the summary.
     labels = {d: [printable(name, "?") or "?" for name in n] for d, n in names.items() if n}
-    dataset = xr.Dataset(variables, labels, attrs)
+    write(path, xr.Dataset(variables, labels, attrs))
+
+
+def write(path: Location, dataset: xr.Dataset) -> None:
+    """Seal a dataset that states its format, and write it."""
+    version = _VERSIONS[dataset.attrs["format"]]
+    dataset.attrs |= {"format_version": version, "source": f"stablefit {__version__}"}
     dataset.attrs["checksum"] = checksum(dataset)
     with atomic_path(path) as scratch:
         # The classic format needs no file locks, and a damaged file cannot crash its reader.
         scratch.write_bytes(dataset.to_netcdf(engine="scipy"))
 
 
-def read(path: Location) -> tuple[Summary, Stored | Reduced]:
-    """What `save` was given, once the file has passed every check."""
+def read(path: Location, restorers: Mapping[str, Callable[[xr.Dataset], Restored]]) -> Restored:
+    """What the restorer of its format makes of a file that has passed every check."""
     dataset = _open(Path(path))
-    if str(dataset.attrs.get("format")) != FORMAT:
+    if (kind := str(dataset.attrs.get("format"))) not in restorers:
         raise DataError(
             f"{path} is a netCDF file but no stablefit model, or is damaged. Models are written "
             "by model.save() or `stablefit fit --save`."
         )
     version = dataset.attrs.get("format_version")
-    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+    if isinstance(version, int | np.integer) and version > _VERSIONS[kind]:
         raise DataError(
-            f"{path} has model format {version}, newer than the format {FORMAT_VERSION} that "
+            f"{path} has model format {version}, newer than the format {_VERSIONS[kind]} that "
             f"stablefit {__version__} reads. Upgrade stablefit."
         )
     try:
         if str(dataset.attrs.get("checksum")) != checksum(dataset):
             raise ValueError("its contents do not match its checksum")
-        return _restore(dataset)
+        return restorers[kind](dataset)
     except KeyError as error:
         raise _damaged(path, f"it lacks {error}") from error
     except (TypeError, ValueError) as error:
@@ -83,7 +91,7 @@ def read(path: Location) -> tuple[Summary, Stored | Reduced]:
 def holds_a_model(path: Path) -> bool:
     """Whether a file says that it is a stored model, and not a record."""
     try:
-        return str(_open(path).attrs.get("format")) == FORMAT
+        return str(_open(path).attrs.get("format")) in _VERSIONS
     except DataError:
         return False
 
@@ -120,8 +128,9 @@ def _open(path: Path) -> xr.Dataset:
         raise _damaged(path, "it cannot be read as netCDF, and may have been cut short") from error
 
 
-def _restore(dataset: xr.Dataset) -> tuple[Summary, Stored | Reduced]:
-    plain = _frozen(json.loads(dataset.attrs["summary"]))
+def restore(dataset: xr.Dataset) -> tuple[Summary, Stored | Reduced]:
+    """What `save` was given."""
+    plain = frozen(json.loads(dataset.attrs["summary"]))
     version, values = dataset.attrs["format_version"], schema.arrays(dataset, schema.SUMMARY)
     stored = schema.unpack(dataset, schema.systems_of if version > 2 else migration.systems_of)
     if version == 1:
@@ -139,11 +148,11 @@ def _restore(dataset: xr.Dataset) -> tuple[Summary, Stored | Reduced]:
     return summary, stored
 
 
-def _frozen(value: Any) -> Any:
+def frozen(value: Any) -> Any:
     """With JSON's lists as tuples, at any depth."""
     if isinstance(value, dict):
-        return {key: _frozen(item) for key, item in value.items()}
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+        return {key: frozen(item) for key, item in value.items()}
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
 
 
 def _require_stable(radius: float) -> None:

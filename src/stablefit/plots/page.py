@@ -17,8 +17,11 @@ from stablefit.analysis.validation import Validation
 from stablefit.errors import StablefitWarning
 from stablefit.models import verdict
 from stablefit.models.answer import Answer
+from stablefit.models.frequency_answer import FrequencyAnswer
+from stablefit.models.frequency_model import FrequencyModel
 from stablefit.models.model import Model
 from stablefit.plots import figures, links, scores, svg
+from stablefit.plots.table_figure import bode
 from stablefit.plots.traces import record
 
 _MOST_OF_A_KIND = 6
@@ -32,7 +35,7 @@ class Section:
 
 
 def report(
-    model: Model,
+    model: Model | FrequencyModel,
     path: str | os.PathLike[str],
     validation: Validation | None = None,
     *,
@@ -51,6 +54,9 @@ def report(
     title, notes
         Plain text for the heading, and for a list of remarks about the data.
     """
+    if isinstance(model, FrequencyModel):
+        render_table(FrequencyAnswer(model), path, title, notes)
+        return
     write_page(Answer(model), path, validation, held_out, title, notes)
 
 
@@ -80,6 +86,28 @@ def write_page(
         notes=[notes] if isinstance(notes, str) else notes,
         scores=validation and verdict.score_table(validation, held_out),
         rows=validation and verdict.scored_rows(validation, held_out),
+    )
+
+
+def render_table(
+    answer: FrequencyAnswer, path: str | os.PathLike[str], title: str, notes: Sequence[str]
+) -> None:
+    model = answer.model
+    explanation = (
+        "How a sine wave at an input is scaled and shifted. The band holds 90% of the posterior, "
+        "and is narrower than the points' scatter."
+    )
+    render(
+        "table.html",
+        path,
+        [Section("Frequency response", explanation, partial(bode, model))],
+        title=title,
+        pairs=answer.pairs(),
+        modes=answer.mode_table(),
+        remarks=answer.remarks(),
+        doubt=verdict.doubt_in(model.findings),
+        findings=model.findings,
+        notes=[notes] if isinstance(notes, str) else notes,
     )
 
 

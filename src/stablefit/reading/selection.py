@@ -13,6 +13,7 @@ from stablefit._typing import Array
 from stablefit.errors import DataError
 from stablefit.reading.alignment import Pace, Sampled, sample, seldom_changed
 from stablefit.reading.arrays import checked_dt
+from stablefit.reading.frequency_tables import refuse_frequency_table
 from stablefit.reading.names import listing
 from stablefit.reading.opening import (
     Choice,
@@ -122,6 +123,8 @@ def load_recordings(
     stated = parse_steps(step)
     wanted = [each for each in as_list(outputs) + as_list(inputs) if each not in stated]
     table, time = open_table(path, time, ReaderOptions(**reader_options), wanted)
+    if time is None and not stated:
+        refuse_frequency_table(table, name_of(path), as_list(inputs))
     return select(table, path, outputs, inputs, stated, time, checked_dt(dt), resample, usual_dt)
 
 

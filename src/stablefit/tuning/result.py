@@ -184,6 +184,7 @@ class Tuning:
         found = {"stable": f"in {_percent(self.stability_probability)} of the draws"}
         if math.isinf(self.peak_sensitivity.value):
             return found | {"gain margin": self.gain_margin.text()}
+        is_known = self.actuator_noise.value > 1e-200  # a frequency table shows no sensor noise
         noise = f"{_short(self.actuator_noise.value)} {unit}".strip()
         gain = f"{_short(self.noise_gain.value)} {self.labels.gain}".strip()
         return found | {
@@ -193,7 +194,7 @@ class Tuning:
             "delay margin": self.delay_margin.text(time),
             "overshoot": self.overshoot.text("%") if self.overshoot.upper else "none",
             "settling time": self.settling_time.text(time, "too long to tell"),
-            "actuator noise": f"{noise} rms, which is the sensor's times {gain}",
+            "actuator noise": f"{noise} rms, which is " * is_known + f"the sensor's times {gain}",
         }
 
     def relative_gain_table(self) -> list[list[str]]:

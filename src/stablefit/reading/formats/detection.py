@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from stablefit.errors import DataError
@@ -19,6 +20,7 @@ from stablefit.reading.formats import (
     parquet,
     tdms,
     text,
+    touchstone,
     wav,
     workbook,
 )
@@ -112,6 +114,8 @@ def _choose(data: bytes, suffixes: list[str]) -> tuple[str, Reader]:
         return "HDF5", hdf5.read_hdf5
     if edf.is_edf(data):
         return "EDF", edf.read_edf
+    if suffix := touchstone.suffix_of(data, suffixes):
+        return "Touchstone", partial(touchstone.read_touchstone, suffix=suffix)
     refuse_known(data, suffixes)
     if members := _members(data):
         if any(name.startswith("xl/") for name in members):

@@ -1,0 +1,1 @@
+"""Stable continuous-time models with shared poles, from a table of a frequency response."""

@@ -1,0 +1,97 @@
+"""`fit_frequency_response`: from a table of frequency to a stable continuous-time model."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stablefit._checks import whole_number
+from stablefit._threads import one_thread
+from stablefit._typing import Array
+from stablefit.errors import StablefitError
+from stablefit.frequency import posterior, search
+from stablefit.frequency.problem import Problem
+from stablefit.frequency.verdict import findings_of
+from stablefit.models.frequency_model import FrequencyModel
+from stablefit.records.frequency_table import FrequencyTable, make_table
+
+
+def fit_frequency_response(
+    frequency: Any,
+    response: Any,
+    *,
+    order: int | None = None,
+    dead_time: Any = "auto",
+    deviation: Any = None,
+    coherence: Any = None,
+    output_names: Sequence[str] | None = None,
+    input_names: Sequence[str] | None = None,
+    seed: int = 0,
+) -> FrequencyModel:
+    """Fit a stable continuous-time model, whose pairs share their poles, to a frequency response.
+
+    Parameters
+    ----------
+    frequency : (points,) array
+        In cycles per unit of time, such as Hz, in any order and at any spacing.
+    response : (points,) or (points, ny, nu) complex array
+        A lag has a negative phase. NaN marks a missing point.
+    order : int, optional
+        The number of poles. By default BIC chooses it.
+    dead_time : "auto", a number, or an (ny, nu) array
+        "auto" gives a pair a dead time where the table needs one, and 0 gives none.
+    deviation, coherence : arrays like `response` or `frequency`, optional
+        Each point's standard deviation, of which only the ratios count, or its squared coherence.
+        Without either, the residuals show how the noise depends on the response's size.
+    output_names, input_names : sequences of str, optional
+    seed : int
+        Of the draws behind the intervals.
+
+    Raises
+    ------
+    StablefitError
+        If the table or an argument cannot be used.
+
+    Warns
+    -----
+    StablefitWarning
+        For each finding that puts the result in doubt.
+    """
+    table = make_table(frequency, response, deviation, coherence, output_names, input_names)
+    model = fit_table(table, order, dead_time, seed)
+    for finding in model.findings:
+        if finding.grade == "caution":
+            warnings.warn(finding.words, finding.category, stacklevel=2)
+    return model
+
+
+def fit_table(
+    table: FrequencyTable, order: int | None, dead_time: Any, seed: int
+) -> FrequencyModel:
+    problem, shape = Problem.of(table), table.response.shape[1:]
+    if order is not None:
+        order = whole_number("order", order, 0, search.most_poles(problem))
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    with one_thread():
+        best = search.search(problem, order, _dead_times(dead_time, shape))
+        fit = posterior.polished(best.fit)
+        rationals = posterior.draw(fit, shape, rng)
+        findings = findings_of(table, fit, rationals, best.cost - search.unstable_cost(best))
+    return FrequencyModel(table, rationals, findings)
+
+
+def _dead_times(given: Any, shape: tuple[int, ...]) -> Array | None:
+    if given is None or given is True or (isinstance(given, str) and given == "auto"):
+        return None
+    try:
+        times = np.broadcast_to(np.array(given, dtype=float), shape).flatten()
+    except (TypeError, ValueError):
+        times = np.array([math.nan])
+    if not (np.isfinite(times) & (times >= 0)).all():
+        raise StablefitError(
+            f"dead_time must be 'auto', or a time of 0 or more, or one for each of the {shape} "
+            f"pairs, not {given!r}."
+        )
+    return times
