@@ -12,7 +12,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.dynamics.sections import filtered
 from stablefit.loops.pid import PID
-from stablefit.loops.regression import Regression, autoregression, complete, held
+from stablefit.loops.regression import Regression, autoregression, complete
 
 FEWEST_ROWS = 40
 #: The regressors: a constant, each term on the output, and each on the set point.
@@ -92,8 +92,8 @@ def quantum(values: Array) -> float:
 
 def _at_a_limit(u: Array) -> Array:
     """Where the input rests at its highest or lowest value, and so follows no linear law."""
-    extreme = (u == np.fmax.reduce(u)) | (u == np.fmin.reduce(u))
-    return extreme & (np.append(u[1:] == u[:-1], False) | np.append(False, u[1:] == u[:-1]))
+    extremes = u == np.fmax.reduce(u), u == np.fmin.reduce(u)
+    return np.any([each & (each[1:] & each[:-1]).any() for each in extremes], axis=0)
 
 
 def _table(y: Array, u: Array, setpoint: Array | None, lag: float) -> Array:
@@ -105,10 +105,11 @@ def _table(y: Array, u: Array, setpoint: Array | None, lag: float) -> Array:
         return np.diff(values, prepend=np.nan)
 
     def derivative(values: Array) -> Array:
-        steps = np.diff(held(values), prepend=held(values)[0])
-        return change(
-            filtered([1 / (1 + lag)], np.array([1, -lag / (1 + lag)]), steps) + 0 * values
-        )
+        """Unknown for as long as the filter remembers a gap."""
+        steps = change(values)
+        unknown = np.convolve(0 * steps, np.ones(1 + round(4 * lag)))[: len(steps)]
+        pole = lag / (1 + lag)
+        return change(filtered([1 - pole], [1, -pole], np.nan_to_num(steps)) + unknown)
 
     columns = [np.ones(len(y)), change(error), error, derivative(error)]
     if np.fmax.reduce(wanted) > np.fmin.reduce(wanted):

@@ -24,7 +24,7 @@ from stablefit.records.record import Record
 
 _LAGS, _MOST_ROWS = 6, 20_000
 #: Of the input's own past, enough to predict a chirp or a sum of sines.
-_LONG_LAGS, _LOCAL_LAGS, _BLOCK = 64, 4, 24
+_LONG_LAGS, _LOCAL_LAGS, _BLOCK = 64, 8, 28
 #: A difference in log evidence that counts as clear.
 _CLEAR = 5.0
 #: Granger's test must gain this share of what the present output does.
