@@ -9,12 +9,19 @@ from pathlib import Path
 from stablefit.errors import StablefitError
 
 
+def check_replaceable(path: Path) -> None:
+    """Refuse a read-only file, which a move would replace all the same."""
+    if path.is_file() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise StablefitError(f"Cannot write {path}: it is read-only. Use another name.")
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and move it into place if the block succeeds."""
     target = Path(path)
     if not target.parent.is_dir():
         raise StablefitError(f"Cannot write {target}: the folder {target.parent} does not exist.")
+    check_replaceable(target)
     scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
     try:
         yield scratch

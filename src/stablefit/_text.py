@@ -7,12 +7,14 @@ def printable(text: str, stand_in: str = " ", keep: str = "") -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """`text`, behind an apostrophe if a spreadsheet would run it as a formula."""
+    """Printable `text`, behind an apostrophe if a spreadsheet would run it as a formula."""
+    text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def unit_ratio(above: str, below: str) -> str:
     """Such as "K/W", or nothing where neither unit is known."""
+    above, below = printable(above), printable(below)
     if above and below:
         return "/".join(
             unit if set(unit).isdisjoint("/ *·") else f"({unit})" for unit in (above, below)

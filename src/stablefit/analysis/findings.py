@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from stablefit._text import printable
 from stablefit.errors import StabilityWarning, StablefitWarning
 
 Grade = Literal["good", "note", "caution"]
@@ -63,7 +64,7 @@ def from_texts(warnings: Iterable[str] = (), fallbacks: Iterable[str] = ()) -> t
 
 def spoken(name: str) -> str:
     """A channel's name in a sentence. Those of a file without a header are bare numbers."""
-    return f"column {name}" if name.isdecimal() else name
+    return f"column {name}" if name.isdecimal() else printable(name)
 
 
 def name_channels(names: Iterable[str]) -> str:

@@ -131,6 +131,7 @@ def validate(
     *,
     u_before: Array | None = None,
     logged: Sequence[Segment] = (),
+    first_date: np.datetime64 | None = None,
 ) -> Validation:
     """Score several recordings as one, each from its own start and on its own past.
 
@@ -179,6 +180,7 @@ def validate(
         u_before=u_before,
         units=summary.units,
         time_unit=summary.time_unit,
+        start=first_date,
     )
     return Validation(
         output_names=summary.output_names,

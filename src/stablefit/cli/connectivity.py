@@ -7,7 +7,7 @@ import math
 import re
 import sys
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -16,7 +16,7 @@ import click
 import stablefit
 from stablefit._atomic import atomic_path
 from stablefit._text import spreadsheet_text
-from stablefit.cli import console, destinations, options, sources
+from stablefit.cli import console, destinations, identification, options
 from stablefit.errors import StablefitError
 
 if TYPE_CHECKING:
@@ -63,12 +63,7 @@ class _Band(click.ParamType):
 @click.option("--save", type=options.DESTINATION, help="Write every pair and band, as CSV.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print that CSV instead of text.")
 @options.as_json
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress bars.")
-@click.option("--order", type=int, help="The predictor's length. By default, chosen from the data.")
-@click.option(
-    "--sparse/--no-sparse", default=None, help="The sparse prior. By default, the evidence decides."
-)
-@click.option("--seed", type=int, help="The same seed gives the same numbers.")
+@identification.fitting
 @options.reading
 def connectivity(
     files: tuple[Path, ...],
@@ -77,7 +72,6 @@ def connectivity(
     save: Path | None,
     as_csv: bool,
     as_json: bool,
-    quiet: bool,
     **fitting: Any,
 ) -> None:
     """Say which channel drives which, how surely, and at which frequencies.
@@ -93,11 +87,17 @@ def connectivity(
 
     from stablefit._progress import showing_progress
 
-    is_model = any(map(_holds_model, files))
-    model = (
-        _load(files, fitting) if is_model else _fit(files, console.shows_progress(quiet), **fitting)
-    )
-    with showing_progress(console.shows_progress(quiet)):
+    progress = console.shows_progress(fitting["quiet"])
+    if any(map(_holds_model, files)):
+        model = _load(files, fitting.keys() - {"quiet"})
+    else:
+        model = _fit(files, **fitting)
+    if len(model.output_names) > 1 and model.ensemble.autoregression is None:
+        raise StablefitError(
+            f"A {model.method} model has no links between outputs. Give this command the data "
+            "files, without --method."
+        )
+    with showing_progress(progress):
         found = model.connectivity(level, bands=dict(bands) or {"all": (0, 0.5 / (model.dt or 1))})
     if save:
         with atomic_path(save) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
@@ -128,7 +128,7 @@ def _holds_model(path: Path) -> bool:
     return head.startswith((b"CDF", b"\x89HDF")) and FORMAT.encode() in head
 
 
-def _load(files: Sequence[Path], fitting: Mapping[str, Any]) -> Model:
+def _load(files: Sequence[Path], fitting: Collection[str]) -> Model:
     if len(files) > 1:
         raise click.UsageError("Give one saved model, or else data files alone.")
     context = click.get_current_context()
@@ -148,24 +148,18 @@ def _load(files: Sequence[Path], fitting: Mapping[str, Any]) -> Model:
 
 def _fit(
     files: Sequence[Path],
-    progress: bool,
     outputs: Sequence[str],
     inputs: Sequence[str],
-    order: int | None,
-    sparse: bool | None,
-    seed: int | None,
-    **reading: Any,
+    **flags: Any,
 ) -> Model:
-    recordings = sources.load_all(files, outputs, inputs, reading)
-    return stablefit.fit(
-        [recording.y for recording in recordings],
-        [recording.u for recording in recordings if recording.u is not None] or None,
-        dt=sources.shared_dt(recordings),
-        order=order,
-        sparse=sparse,
-        seed=seed or 0,
-        progress=progress,
-    )
+    from stablefit.bayes.kernels import KERNELS
+
+    recordings, arguments = identification.load(files, outputs, inputs, flags)
+    # Links are read off a predictor, to which naming a kernel keeps the default method.
+    if recordings[0].u is not None and arguments.get("method", "auto") == "auto":
+        arguments.setdefault("kernel", next(iter(KERNELS)))
+    rows = [range(len(recording.y)) for recording in recordings]
+    return identification.identify(recordings, rows, arguments, repeats_cautions=True)
 
 
 def _document(found: xr.Dataset) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from stablefit._atomic import check_replaceable
 from stablefit.errors import StablefitError
 
 
@@ -18,6 +19,7 @@ def check(destinations: Mapping[str, Path | None], sources: Iterable[Path | None
                 raise StablefitError(f"{flag} {path} would overwrite {purpose}. Use another name.")
         if path.exists() and not path.is_file():
             raise StablefitError(f"{flag} {path} is not an ordinary file. Use another name.")
+        check_replaceable(path)
         try:
             tempfile.TemporaryFile(dir=path.parent).close()
         except OSError as error:

@@ -77,7 +77,7 @@ def fit(
     fit_rows = [_fit_rows(recording, held_out) for recording in recordings]
 
     from stablefit._progress import showing_progress
-    from stablefit.analysis.findings import name_some
+    from stablefit.analysis.findings import Finding, name_some
     from stablefit.cli import describe
     from stablefit.models import verdict
     from stablefit.models.answer import Answer
@@ -90,18 +90,27 @@ def fit(
     recordings = identification.with_actuators(recordings, arguments)
     is_held_out = held_out is not None
     starts = [part.stop if is_held_out else 0 for part in fit_rows]
-    validation = _validate(model, recordings, starts, horizon, arguments, save)
+    try:
+        validation, unscored = _validate(model, recordings, starts, horizon, arguments), []
+    except DataError as error:
+        headline = "The model could not be scored, so its accuracy is unknown."
+        validation, unscored = None, [Finding("accuracy", "caution", headline, str(error))]
     answer = Answer(model, band)
-    scope = f"Fitted on {verdict.format_rows(fit_rows)}" + (
-        " only; the held-out rows are not in the model." if is_held_out else ", which is all rows."
-    )
+    scope = _scope(model, fit_rows, is_held_out)
     notes = [note for recording in recordings for note in recording.notes]
     if report:
         from stablefit.plots.page import write_page
 
         title = f"Model of {name_some((path.name for path in files), 3)}"
         with showing_progress(arguments["progress"]):
-            write_page(answer, report, validation, is_held_out, title, [scope, *notes])
+            write_page(
+                answer,
+                report,
+                validation,
+                is_held_out,
+                title,
+                [*(f.words for f in unscored), scope, *notes],
+            )
 
     if as_json:
         console.print_json(
@@ -110,19 +119,20 @@ def fit(
                 "fit_rows": documents.of_rows(fit_rows),
                 "notes": notes,
                 "model": documents.of_model(answer),
-                "validation": documents.of_validation(validation, is_held_out),
+                "validation": validation and documents.of_validation(validation, is_held_out),
                 "verdict": documents.of_findings(
-                    verdict.conclusions(model, validation, is_held_out)
+                    [*unscored, *verdict.conclusions(model, validation, is_held_out)]
                 ),
                 "saved": save and str(save),
                 "report": report and str(report),
             }
         )
         return
-    found = verdict.findings(model, validation, is_held_out)
+    found = [*unscored, *verdict.findings(model, validation, is_held_out)]
     describe.print_answer(answer, found)
     describe.print_findings(found)
-    describe.print_scores(validation, is_held_out)
+    if validation:
+        describe.print_scores(validation, is_held_out)
     click.echo()
     console.print_text(scope)
     console.print_text(
@@ -134,6 +144,19 @@ def fit(
         click.echo(f"Saved that model to {click.format_filename(save)}.{advice}")
     if report:
         click.echo(f"Wrote the report to {click.format_filename(report)}.")
+
+
+def _scope(model: Model, rows: Sequence[range], is_held_out: bool) -> str:
+    from stablefit.models.verdict import format_rows
+
+    scope, given = f"Fitted on {format_rows(rows)}", sum(map(len, rows))
+    # Each recording spends its first rows on the model's past.
+    past = len(rows) * (model.order + max(model.delays, default=0))
+    is_whole = model.rows_used + model.rows_dropped + past >= 0.99 * given
+    used = "" if is_whole else f" Of those, the fit used only {model.rows_used}."
+    if is_held_out:
+        return f"{scope} only; the held-out rows are not in the model.{used}"
+    return f"{scope}, which is all rows." if is_whole else f"{scope}.{used}"
 
 
 def _fit_rows(recording: Channels, held_out: float | int | None) -> range:
@@ -155,7 +178,6 @@ def _validate(
     starts: Sequence[int],
     horizon: int | None,
     arguments: Mapping[str, Any],
-    saved: Path | None,
 ) -> Validation:
     from stablefit.analysis.validation import validate
     from stablefit.estimators.methods import method_of
@@ -171,9 +193,4 @@ def _validate(
     level = {**sources.level_before(recordings), **arguments}.get("u_before")
     u_before = checked_before(level, model.input_names)
     scored = model.ensemble, model.summary, record.segments, starts, horizon
-    try:
-        return validate(*scored, u_before=u_before, logged=logged)
-    except DataError as error:
-        if saved is None:
-            raise
-        raise DataError(f"{error} The model itself was saved to {saved}.") from error
+    return validate(*scored, u_before=u_before, logged=logged, first_date=recordings[0].start)

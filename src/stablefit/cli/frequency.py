@@ -86,6 +86,7 @@ def fit_table(flags: TableFlags, table: Table | None) -> None:
 
     given = click.get_current_context().params
     reading = {field.name: given[field.name] for field in fields(ReaderOptions)}
+    reading["sheet"] = sources.reader_options(given)["sheet"]
     _refuse_other_flags({*reading, *_SHARED, *_COLUMNS, "dead_time", "band"})
     if len(files := given["files"]) > 1:
         raise click.UsageError("A frequency table is fitted alone: give one file.")

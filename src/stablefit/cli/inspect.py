@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stablefit._text import printable
+from stablefit.analysis.durations import sample_time
 from stablefit.cli import console, options, sources
 
 if TYPE_CHECKING:
@@ -52,7 +53,9 @@ def inspect(
 def _facts(found: Inspection) -> dict[str, str]:
     step = "not stated; give it with --dt"
     if found.dt is not None:
-        step = f"{found.dt:.6g} {found.time_unit or 'in an unknown unit'}"
+        step = sample_time(found.dt, found.time_unit) + " in an unknown unit" * (
+            not found.time_unit
+        )
     spans = [f"{first}-{last}" if last > first else str(first) for first, last in found.gaps]
     gaps = f"{len(spans)}, in row(s) {', '.join(spans[:_GAPS_SHOWN])}" if spans else "none"
     return {

@@ -145,7 +145,11 @@ _READING = (
     click.option("--separator", help="One character, 'tab' or 'space'. Found by default."),
     click.option("--decimal", type=click.Choice([".", ","]), help="Found by default."),
     click.option("--encoding", help="Such as utf-16 or cp1252. Found by default."),
-    click.option("--sheet", help="The name or number of a workbook's sheet."),
+    click.option(
+        "--sheet",
+        multiple=True,
+        help="The sheet, structure or array to read. Several are separate recordings.",
+    ),
     click.option("--date-format", help="How dates are written, such as '%d.%m.%Y %H:%M'."),
     click.option(
         "--header-row",

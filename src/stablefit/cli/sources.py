@@ -50,7 +50,10 @@ def reader_options(reading: Mapping[str, Any], usual_dt: float | None = None) ->
     """The reading flags as the keywords of `load_channels`."""
     if reading.get("resample") and not (reading.get("dt") or usual_dt):
         raise click.UsageError("--resample needs the new sample time: give --dt.")
-    return {name: value for name, value in reading.items() if name != "join"}
+    sheet, *others = reading.get("sheet") or [None]
+    if others:
+        raise click.UsageError("This takes one recording, and so one --sheet.")
+    return {name: value for name, value in reading.items() if name != "join"} | {"sheet": sheet}
 
 
 def load(
@@ -73,12 +76,14 @@ def load_all(
     """Read separate recordings, each with its channels in the order of the first."""
     from stablefit.reading.names import UnknownName
 
-    groups = [paths] if reading.get("join") else [[path] for path in paths]
-    chosen = (columns(outputs) or None, columns(inputs), reading)
+    files = [paths] if reading.get("join") else [[path] for path in paths]
+    chosen = columns(outputs) or None, columns(inputs)
+    sheets = reading.get("sheet") or [None]
+    groups = [(each, *chosen, {**reading, "sheet": [sheet]}) for each in files for sheet in sheets]
     try:
-        loaded = [_load(group, *chosen) for group in groups]
+        loaded = [_load(*group) for group in groups]
     except UnknownName as error:
-        hint = " If the files are channels of one recording, give --join." * (len(groups) > 1)
+        hint = " If the files are channels of one recording, give --join." * (len(files) > 1)
         raise DataError(f"{error}{hint}") from None
     # Uneven recordings take the grid of the even ones, or else the coarsest of their own.
     even = shared_dt([parts[0] for parts in loaded if not parts[0].is_resampled])
@@ -87,7 +92,7 @@ def load_all(
         _told(part)
         for group, parts in zip(groups, loaded, strict=True)
         for part in (
-            _load(group, *chosen, grid) if parts[0].is_resampled and parts[0].dt != grid else parts
+            _load(*group, grid) if parts[0].is_resampled and parts[0].dt != grid else parts
         )
     )
     recordings = [first]

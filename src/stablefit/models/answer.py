@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stablefit._text import unit_ratio
+from stablefit.analysis.durations import TimeUnit
 from stablefit.analysis.findings import spoken
 from stablefit.models.continuous import ContinuousModel
 from stablefit.models.mode_table import RINGING, mode_table, text_of
@@ -24,6 +25,7 @@ LEVEL = 0.9
 MOST_FORMULAS, MOST_FOR_CHARACTERISTICS, MOST_FOR_MODES = 24, 16, 8
 #: A formula that is further than this from the model's step response says so.
 _ROUGH = 0.05
+_HOUR, _SPELLED = 3600, {"s": "seconds", "h": "hours"}
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,8 @@ class Answer:
             return []
         if self.pair_count and not (modes["damping"] < RINGING).any():
             return []
-        return mode_table(modes, self._time, self.model.summary.output_scale)
+        unit = "samples" if self.model.dt is None else self.model.summary.time_unit or ""
+        return mode_table(modes, unit, self.model.summary.output_scale)
 
     def remarks(self) -> list[str]:
         """How to read the numbers, or why there are none."""
@@ -98,19 +101,14 @@ class Answer:
         if model.dt and not model.summary.time_unit:
             remarks.append(f"Times are in the unit of the sample time, {model.dt:.6g}.")
         if modes and "frequency" in modes[0] and model.summary.time_unit != "s":
-            remarks.append(f"Frequencies are in cycles per {self._per_time}.")
+            remarks.append(f"Frequencies are in cycles per {self._unit(0).singular}.")
         return remarks
 
     def _has_at_most(self, outputs: int) -> bool:
         return self.model.spectral_radius < 1 and len(self.model.output_names) <= outputs
 
-    @property
-    def _time(self) -> str:
-        return "samples" if self.model.dt is None else self.model.summary.time_unit or ""
-
-    @property
-    def _per_time(self) -> str:
-        return "sample" if self.model.dt is None else self._time or "unit of time"
+    def _unit(self, time: float) -> TimeUnit:
+        return TimeUnit.suiting(time, self.model.dt, self.model.summary.time_unit)
 
     def _pair(self, row: int, column: int, function: ContinuousModel | None) -> Pair:
         assert self.characteristics is not None
@@ -118,27 +116,33 @@ class Answer:
         output, source = self.model.output_names[row], self.model.input_names[column]
         unit = gain_unit(self.model, output, source)
         numbers = {"gain": text_of(found, "gain", unit)}
+        # A pair's times share one unit. Its formula leaves seconds only for hours or days.
+        lengths = np.array([found[each].item() for each in ("dead_time", "time_constant")])
+        time = self._unit(lengths[np.isfinite(lengths)].max(initial=0))
+        slow = time if time.size == 1 or time.size >= _HOUR else TimeUnit("s")
         if found["integrates"]:
-            slope = text_of(found, "slope", f"{unit} per {self._per_time}".strip())
+            slope = text_of(found, "slope", f"{unit} per {slow.singular}".strip(), 1 / slow.size)
             numbers = {"gain": "none: it integrates", "slope": slope}
         name = f"{spoken(output)} / {spoken(source)}"
         if math.isinf(found["dead_time_upper"]):
             remark = "No step response stands out from its uncertainty, so no times are given."
             return Pair(name, "", numbers, remark)
-        numbers["dead time"] = text_of(found, "dead_time", self._time)
+        numbers["dead time"] = text_of(found, "dead_time", time.name, time.size)
         remarks = []
         if found["gain_lower"] < 0 < found["gain_upper"]:
             remarks.append("The gain may be zero, so no times are measured against it.")
         elif not found["integrates"]:
-            numbers["time constant"] = text_of(found, "time_constant", self._time)
-            numbers["settling time"] = text_of(found, "settling_time", self._time)
+            numbers["time constant"] = text_of(found, "time_constant", time.name, time.size)
+            numbers["settling time"] = text_of(found, "settling_time", time.name, time.size)
             overshoots = found["overshoot_upper"] >= 0.1
             numbers["overshoot"] = text_of(found, "overshoot", "%") if overshoots else "none"
         if function is not None:
             error = np.ravel(function.error)[row * len(self.model.input_names) + column]
             if error > _ROUGH:
                 remarks.append(f"The formula is rough: {error:.0%} from the model's step response.")
-        formula = "" if function is None else function.formula(row, column)
+            if slow != time or slow.size > 1:
+                remarks.append(f"The formula's time is in {_SPELLED.get(slow.name, slow.name)}.")
+        formula = "" if function is None else function.formula(row, column, unit=slow.size)
         return Pair(name, formula, numbers, " ".join(remarks))
 
 

@@ -58,11 +58,11 @@ class ContinuousModel:
         )
         return numerator, denominator
 
-    def formula(self, output: Channel = None, input: Channel = None) -> str:
-        """One pair, with no more digits than the posterior supports."""
+    def formula(self, output: Channel = None, input: Channel = None, *, unit: float = 1.0) -> str:
+        """One pair, with no more digits than the posterior supports; in hours for `unit` 3600."""
         row, column = pair_of(self._summary, output, input)
         stated = {name: each[:, row, column] for name, each in self._stated.values.items()}
-        return _formula(self._pairs[row][column], stated, self._dt)
+        return _formula(self._pairs[row][column], stated, self._dt / unit)
 
     def to_scipy(self, output: Channel = None, input: Channel = None) -> Any:
         """One pair's rational part, as a continuous `scipy.signal.TransferFunction`."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from stablefit._typing import Array
 from stablefit.analysis.digits import with_interval
+from stablefit.analysis.durations import TimeUnit
 from stablefit.analysis.findings import name_channels
 
 if TYPE_CHECKING:
@@ -31,7 +32,11 @@ def mode_table(modes: xr.Dataset, time: str, scales: Array) -> list[list[str]]:
         ]
         columns["damping ratio"] = [text_of(mode, "damping") for mode in each]
     if not modes["frequency"].all():
-        columns["time constant"] = [text_of(mode, "time_constant", time) for mode in each]
+        columns["time constant"] = [
+            text_of(mode, "time_constant", unit.name, unit.size)
+            for mode in each
+            for unit in [TimeUnit.suiting(mode["time_constant"].item(), 0.0, time)]
+        ]
     columns["share"] = [_percent(mode["share"].item()) for mode in each]
     if modes.sizes["output"] > 1:
         names = modes["output"].values.tolist()
@@ -39,9 +44,9 @@ def mode_table(modes: xr.Dataset, time: str, scales: Array) -> list[list[str]]:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-def text_of(found: xr.Dataset, name: str, unit: str = "") -> str:
-    """One number of a dataset, with its interval."""
-    value, lower, upper = (found[name + end].item() for end in ("", "_lower", "_upper"))
+def text_of(found: xr.Dataset, name: str, unit: str = "", size: float = 1.0) -> str:
+    """One number of a dataset, with its interval, in a `unit` of this `size`."""
+    value, lower, upper = (found[name + end].item() / size for end in ("", "_lower", "_upper"))
     return "too long to tell" if math.isinf(value) else with_interval(value, lower, upper, unit)
 
 

@@ -26,6 +26,7 @@ from stablefit.models.continuous import ContinuousModel, continuous_model
 from stablefit.models.facts import ModelFacts
 from stablefit.models.schema import Stored
 from stablefit.models.statespace import StateSpaceModel
+from stablefit.reading.indexes import first_date
 from stablefit.records.checks import checked_before
 from stablefit.records.damage import without_damage
 from stablefit.records.record import Record
@@ -190,9 +191,8 @@ class Model(ModelFacts):
         record = Record(logged, self.output_names, self.input_names)
         kept = without_damage(record)[0].segments if drop == "drop" else logged
         scored = self.ensemble, self.summary, kept, [start] * len(kept), horizon
-        found = validate(
-            *scored, u_before=checked_before(u_before, self.input_names), logged=logged
-        )
+        level = checked_before(u_before, self.input_names)
+        found = validate(*scored, u_before=level, logged=logged, first_date=first_date(y))
         if count := sum(map(len, left_out(found))):
             warnings.warn(
                 f"Damaged samples in {count} row(s) were left out of the scores. "

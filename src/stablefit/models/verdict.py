@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.analysis.durations import sample_time
 from stablefit.analysis.findings import Finding, Grade, name_channels, name_some, spoken
 from stablefit.analysis.validation import Validation, left_out
 from stablefit.findings import stability
@@ -86,9 +87,9 @@ def facts(model: Model) -> dict[str, str]:
     if (predictors := model.ensemble.autoregression) is not None:
         prior = f"{model.kernel} kernel" + ", sparse" * summary.sparse
         found["Predictor"] = f"{predictors.order} lags, {prior}"
-    step = "not given" if model.dt is None else f"{model.dt:.6g} {summary.time_unit or ''}"
+    step = "not given" if model.dt is None else sample_time(model.dt, summary.time_unit)
     return found | {
-        "Sample time": step.strip(),
+        "Sample time": step,
         "Rows": f"{model.rows_used} used, {model.rows_dropped} dropped",
         "Stability margin": f"{model.margin:.3g}",
         "Probability of stability": format_probability(model.stability_probability),

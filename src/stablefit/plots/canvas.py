@@ -108,7 +108,7 @@ def _plain_decades(axis: Axis) -> None:
 
 def label(name: str) -> str:
     """A channel's name, printable and short enough for a panel."""
-    text = printable(spoken(name))
+    text = spoken(name)
     half = _MAX_LABEL // 2
     return text if len(text) <= _MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 

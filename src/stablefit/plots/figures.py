@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from stablefit._text import printable
+from stablefit.analysis.durations import TimeUnit
 from stablefit.errors import StablefitError
 from stablefit.models.answer import gain_unit
 from stablefit.models.model import Model
@@ -147,16 +147,17 @@ def _time_responses(
     if n is None:
         n = _settling_lags(model, name, rows, columns)
     response = respond(n, level=level)
-    time = np.arange(n) * (model.dt or 1)
+    suited = TimeUnit.suiting(n * (model.dt or 1) / 2, model.dt, model.summary.time_unit)
+    time = np.arange(n) * (model.dt or 1) / suited.size
     grid = canvas.panels(len(rows), len(columns))
     for (i, j), axes in np.ndenumerate(grid):
         axes.axhline(0, color=style.MUTED, linewidth=0.6)
         _draw_curve(axes, time, response, name, {"output": rows[i], role: columns[j]})
         source, target = label(sources[columns[j]]), label(model.output_names[rows[i]])
         arrow = "\n→ " if len(source + target) * len(columns) > 80 else " → "
-        x = style.time_label("samples" if model.dt is None else model.summary.time_unit)
+        x = style.time_label(suited.name)
         pair = model.output_names[rows[i]], sources[columns[j]]
-        unit = "" if name == "noise" else printable(gain_unit(model, *pair))
+        unit = "" if name == "noise" else gain_unit(model, *pair)
         caption(axes, source + arrow + target, x * (i == len(rows) - 1), unit)
     return _finish(canvas, level)
 

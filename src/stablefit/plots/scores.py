@@ -6,12 +6,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stablefit._typing import Array
+from stablefit.analysis.durations import TimeUnit
 from stablefit.analysis.validation import Validation
 from stablefit.errors import StablefitError
 from stablefit.models.verdict import format_fit, format_p, format_rows
 from stablefit.plots import canvas as style
 from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, Names, caption, label
-from stablefit.plots.series import draw_series, mark_joins, on_scale, time_label
+from stablefit.plots.series import draw_series, mark_joins, on_scale, time_axis
 
 _NORMAL_99 = 2.576
 
@@ -25,7 +26,7 @@ def validation(
     the first six, and `figure` is an empty figure to draw in.
     """
     canvas, rows = _start(checked, outputs, figure)
-    hardest, (time, joins) = checked.scores[-1], _scored_time(checked)
+    hardest, (time, time_label, joins) = checked.scores[-1], _scored_time(checked)
     grid = canvas.panels(len(rows), 1)[:, 0]
     for row, axes in zip(rows, grid, strict=True):
         measured = checked.measured[:, row]
@@ -35,7 +36,7 @@ def validation(
         fits = ", ".join(
             f"{score.kind} fit {format_fit(score.fit[row])}" for score in checked.scores
         )
-        x = time_label(checked.record) if row == rows[-1] else ""
+        x = time_label if row == rows[-1] else ""
         caption(axes, f"{label(checked.output_names[row])}:  {fits}", x)
     style.legend(grid[0], ["measured", f"model, {hardest.kind}"])
     canvas.remarks.insert(0, f"Scored on {format_rows(checked.rows)}.")
@@ -57,14 +58,15 @@ def residuals(
     canvas, rows = _start(checked, outputs, figure)
     sources = canvas.choose(checked.input_names, inputs, "input", MAX_INPUTS)
     grid = canvas.panels(len(rows), 3 if sources else 2)
-    step = checked.record.dt or 1
+    dt = checked.record.dt
+    unit = TimeUnit.suiting(checked.lags * (dt or 1) / 2, dt, checked.record.time_unit)
+    step = (dt or 1) / unit.size
     lags, errors = np.arange(checked.lags + 1) * step, checked.residuals
-    time, joins = _scored_time(checked)
+    time, time_label, joins = _scored_time(checked)
     whiteness = checked.p_values(held_out)[0]
-    unit = checked.record.time_unit if checked.record.dt else "samples"
-    lag_label = f"lag ({unit})" if unit else "lag"
+    lag_label = f"lag ({unit.name})" if unit.name else "lag"
     for row, (series, own, *cross) in zip(rows, grid, strict=True):
-        x, lag = (time_label(checked.record), lag_label) if row == rows[-1] else ("", "")
+        x, lag = (time_label, lag_label) if row == rows[-1] else ("", "")
         chance = _NORMAL_99 * (1 if held_out is False else np.sqrt(checked.inflation[row]))
         draw_series(series, time, errors[:, row], color=style.INK, linewidth=0.6)
         mark_joins(series, time, joins)
@@ -103,11 +105,11 @@ def _start(checked: Validation, outputs: Names, figure: Figure | None) -> tuple[
     return canvas, canvas.choose(checked.output_names, outputs, "output", MAX_OUTPUTS)
 
 
-def _scored_time(checked: Validation) -> tuple[Array, Array]:
-    """The time or the number of each scored row, and the places where recordings join."""
+def _scored_time(checked: Validation) -> tuple[Array, str, Array]:
+    """The time or the number of each scored row, its label, and where recordings join."""
     first = checked.rows[0].start if len(checked.rows) == 1 else 0
-    rows, dt = first + np.arange(len(checked.measured)), checked.record.dt
-    return rows * dt if dt else rows + 1, np.cumsum([len(part) for part in checked.rows])[:-1]
+    time, name = time_axis(checked.record, first + np.arange(len(checked.measured)))
+    return time, name, np.cumsum([len(part) for part in checked.rows])[:-1]
 
 
 def _draw_chance(axes: Axes, lags: int, step: float, reach: float) -> None:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.lines import Line2D
 
 from stablefit._typing import Array
+from stablefit.analysis.durations import TimeUnit
 from stablefit.plots import canvas as style
 from stablefit.records.record import Record
 
@@ -27,7 +29,11 @@ def draw_series(axes: Axes, time: Array, values: Array, **line: Any) -> Line2D:
     # No line reaches a sample between two gaps, as from a sensor that is logged on every fifth row.
     if (alone := present[1:-1] & ~present[:-2] & ~present[2:]).any():
         line |= {"marker": "o", "markevery": alone, "markersize": 3, "markeredgewidth": 0}
-    return axes.plot(time, values, **line)[0]
+    drawn = axes.plot(time, values, **line)[0]
+    if time.dtype.kind == "M":
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    return drawn
 
 
 def mark_joins(axes: Axes, time: Array, firsts: Iterable[int]) -> None:
@@ -36,9 +42,15 @@ def mark_joins(axes: Axes, time: Array, firsts: Iterable[int]) -> None:
         axes.axvline(time[first], color=style.MUTED, linewidth=0.8, linestyle=":")
 
 
-def time_label(record: Record) -> str:
-    name = style.time_label(record.time_unit) if record.dt else "row"
-    return name + ", recordings end to end" * (len(record.segments) > 1)
+def time_axis(record: Record, rows: Array) -> tuple[Array, str]:
+    """Where to draw these rows, counted from 0 through all the recordings, and the axis's label."""
+    joined = ", recordings end to end" * (len(record.segments) > 1)
+    if not record.dt:
+        return rows + 1.0, "row" + joined
+    if record.start is not None and record.time_unit == "s" and not joined:
+        return record.start + np.rint(rows * record.dt * 1e6).astype("timedelta64[us]"), "date"
+    unit = TimeUnit.suiting(rows[-1] * record.dt / 2, record.dt, record.time_unit)
+    return rows * record.dt / unit.size, style.time_label(unit.name) + joined
 
 
 def on_scale(values: Array, measured: Array) -> Array:

@@ -13,7 +13,7 @@ from stablefit.errors import DataError
 from stablefit.models.model import Model
 from stablefit.plots import canvas as style
 from stablefit.plots.canvas import MAX_INPUTS, MAX_OUTPUTS, Canvas, caption, label_with_unit
-from stablefit.plots.series import draw_series, mark_joins, on_scale, time_label
+from stablefit.plots.series import draw_series, mark_joins, on_scale, time_axis
 from stablefit.records.record import Segment
 
 _MOST_MARKS = 2000
@@ -28,7 +28,7 @@ def record(model: Model, checked: Validation, held_out: bool | None = None) -> F
     heights = [2.4 if len(outputs) == 1 else 1.4] * len(outputs) + [1.0] * len(inputs)
     grid = canvas.panels(len(heights), 1, float(np.mean(heights)), heights)[:, 0]
     starts = np.cumsum([0, *(len(part.y) for part in data.segments)])
-    time = np.arange(starts[-1]) * data.dt if data.dt else np.arange(1.0, starts[-1] + 1)
+    time, time_label = time_axis(data, np.arange(starts[-1]))
     run = _run(model, checked)
     keys: dict[str, Artist] = {}
 
@@ -55,9 +55,10 @@ def record(model: Model, checked: Validation, held_out: bool | None = None) -> F
             keys["held out" if held_out else "scored"] = shade
         name = (data.output_names if role == "y" else data.input_names)[index]
         title = "input: " * (role == "u") + label_with_unit(name, data.units.get(name))
-        caption(axes, title, time_label(data) if axes is grid[-1] else "")
+        caption(axes, title, time_label if axes is grid[-1] else "")
         axes.set_xlim(time[0], time[-1])
         axes.tick_params(labelbottom=axes is grid[-1])
+        axes.xaxis.get_offset_text().set_visible(axes is grid[-1])
     style.legend(grid[0], list(keys), list(keys.values()))
     return canvas.finish()
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from stablefit._typing import Array
 from stablefit.errors import DataError
 from stablefit.reading.blocks import Block
@@ -111,6 +113,13 @@ def read_index(block: Block, y: Array, u: Array, what: str) -> Timed:
     line = find_timeline(times, [*y.T, *u.T], *describe)
     before = None if line.before is None else level_before(u[line.before], line.kept(u)[0])
     return Timed(y, u, what, line, line.grid.dt if line.grid else None, unit, u_before=before)
+
+
+def first_date(data: Any) -> np.datetime64 | None:
+    """The earliest date in the index of a pandas or xarray object, if it has dates."""
+    indexes = [data.index] if hasattr(data, "iloc") else getattr(data, "indexes", {}).values()
+    dated = (plain_stamps(index) for index in indexes if index.dtype.kind == "M" and len(index))
+    return next((stamps.min() for stamps in dated), None)
 
 
 def split_at_pauses(data: Any) -> list[Any]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from stablefit._typing import Array
 
 
@@ -38,5 +40,7 @@ class Record:
     time_unit: str | None = None
     #: What was assumed or changed on the way from the caller's data, such as a resampling.
     notes: tuple[str, ...] = ()
+    #: The date of the first row, if the data have dates.
+    start: np.datetime64 | None = None
     #: A running loop's set points, (samples, ny) for each segment; they are no inputs of the plant.
     setpoints: tuple[Array, ...] = ()
