@@ -15,28 +15,32 @@ from stablefit_study.jobs.accounts import accounts
 from stablefit_study.release.contents import source_files
 
 ROOT = Path(__file__).parents[1]
+PLAIN, FORKING = ("-m", "snakemake"), ("-P", Path(__file__).with_name("forking_snakemake.py"))
 
 
 @dataclass
 class Workspace:
-    """The smoke study in `folder`, run from the source under `root`."""
+    """The smoke study in `folder`, run from the source under `root`.
+
+    `run` forks its jobs, to save time. `command` starts them as Snakemake does, unless told.
+    """
 
     folder: Path
     root: Path = ROOT
 
-    def command(self, *arguments, cores=2, **changes):
+    def command(self, *arguments, cores=2, snakemake=PLAIN, **changes):
         self.folder.mkdir(parents=True, exist_ok=True)
         config = self.folder / "changed.yaml"
         config.write_text(yaml.safe_dump(merged(load_yaml(ROOT / "config/smoke.yaml"), changes)))
         return [
-            *(sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores)),
+            *(sys.executable, *snakemake, *arguments, "--cores", str(cores)),
             *("--snakefile", self.root / "Snakefile", "--directory", self.folder),
             *("--configfile", config),
         ]
 
-    def run(self, *arguments, fails=False, **settings):
+    def run(self, *arguments, fails=False, snakemake=FORKING, **settings):
         """Snakemake's output."""
-        return run(self.command(*arguments, **settings), self.folder, fails)
+        return run(self.command(*arguments, snakemake=snakemake, **settings), self.folder, fails)
 
     def planned(self, *arguments, **changes):
         """The files that a run would make, within the study's folder."""
@@ -78,7 +82,8 @@ class Workspace:
 def run(command, folder, fails=False):
     """With no PYTHONPATH, as in a conda job, and as if jax-sysid were not installed."""
     local = os.environ | {"no_proxy": "127.0.0.1", "STABLEFIT_JAX_SYSID": str(folder)}
-    local.pop("PYTHONPATH", None)
+    for name in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE"):  # each job would compile the source
+        local.pop(name, None)
     done = subprocess.run(
         command, cwd=folder, env=local, capture_output=True, text=True, timeout=600
     )

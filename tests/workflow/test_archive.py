@@ -9,7 +9,7 @@ from importlib.metadata import version
 import netCDF4
 import pytest
 from rocrate.rocrate import ROCrate
-from studies import ROOT, Workspace, run
+from studies import FORKING, ROOT, Workspace, run
 
 from stablefit import StablefitError
 from stablefit_study.release.contents import publish
@@ -69,15 +69,7 @@ def test_the_bundle_stands_on_its_own(smoke, tmp_path):
         e.id for e in crate.data_entities
     }
 
-    snakemake = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "--configfile",
-        "config/resolved.yaml",
-        "-c",
-        "2",
-    ]
+    snakemake = [sys.executable, *FORKING, "--configfile", "config/resolved.yaml", "-c", "2"]
     run([*snakemake, "redraw"], elsewhere)
     assert not (elsewhere / "results/smoke/blocks").exists()
     redrawn = (elsewhere / "results/smoke/redrawn/figures/errors.png").read_bytes()

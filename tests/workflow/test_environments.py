@@ -14,7 +14,7 @@ import xarray as xr
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from studies import ROOT, Workspace
+from studies import PLAIN, ROOT, Workspace
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PINS = (ROOT / "envs/requirements.txt").read_text().splitlines()
@@ -98,7 +98,7 @@ def test_jobs_run_in_the_declared_environment_alone(smoke, tmp_path, monkeypatch
     monkeypatch.setenv("PATH", f"{programs}{os.pathsep}{os.environ['PATH']}")
 
     study = Workspace(tmp_path / "study")
-    study.run("archive", "--software-deployment-method", "conda", seeds_per_job=6)
+    study.run("archive", "--software-deployment-method", "conda", snakemake=PLAIN, seeds_per_job=6)
     xr.testing.assert_identical(study.metrics(), smoke.metrics())
     for script in ("simulate", "stabilise", "figures", "archive"):
         assert f".{script}.py\n" in witness.read_text()

@@ -42,13 +42,20 @@ class Results:
     def _where(self, chosen: Any) -> "Results":
         return replace(self, data=self.data.isel(seed=np.asarray(chosen)))
 
+    def _values(self, name: str, method: str | None = None) -> Any:
+        """Of one method, or of all. Tables ask so often that xarray's labels are too slow."""
+        values = self.data.variables[name].values
+        return (
+            values if method is None else values[:, self.data.get_index("method").get_loc(method)]
+        )
+
     def without(self, methods: list[str]) -> "Results":
         return replace(self, data=self.data.drop_sel({"method": methods}, errors="ignore"))
 
     def scenario(self, name: str) -> "Results":
         """One scenario's runs; none if the study does not have it."""
         names = list(self.settings["scenarios"])
-        return self._where(self.data.scenario == (names.index(name) if name in names else -1))
+        return self._where(self._values("scenario") == (names.index(name) if name in names else -1))
 
     def scenarios(self, kind: str) -> list[tuple[str, dict[str, Any], "Results"]]:
         """The name, settings and runs of each scenario with a "system", "record" or "suite"."""
@@ -68,23 +75,25 @@ class Results:
     @property
     def methods(self) -> list[str]:
         """Those that ran on any of these runs."""
-        ran = (self.data.status != Status.NOT_RUN).any("seed").values
-        return [str(method) for method in self.data.method.values[ran]]
+        ran = (self._values("status") != Status.NOT_RUN).any(0)
+        return [str(method) for method in self._values("method")[ran]]
 
     def scores(self, name: str, horizon: int | None = None) -> pd.DataFrame:
         """A score by run and method: NaN where it did not run, and the worst where it failed."""
         if horizon is not None:
             name = f"{name}_by_horizon"
-        variable = self.data[name] if horizon is None else self.data[name].sel(horizon=horizon)
-        worst = _WORST.get(name, variable.attrs.get("worst", np.nan))
-        variable = variable.where(self.data.status != Status.FAILED, worst)
-        return pd.DataFrame(variable.values, self.data.seed.values, self.data.method.values)
+        values = self._values(name)
+        if horizon is not None:
+            values = values[..., self.data.get_index("horizon").get_loc(horizon)]
+        worst = _WORST.get(name, self.data.variables[name].attrs.get("worst", np.nan))
+        values = np.where(self._values("status") == Status.FAILED, worst, values)
+        return pd.DataFrame(values, self._values("seed"), self._values("method"))
 
     def median(self, name: str, method: str, horizon: int | None = None) -> float:
         """Over the runs that the method took; NaN if there are none, or no such score."""
         if name not in self.data or method not in self.methods:
             return np.nan
-        unscored = self.data[name].sel({"method": method}).isnull().all()
+        unscored = np.isnan(self._values(name, method)).all()
         if unscored and self.count(method) < len(self):
             return np.nan
         values = self.scores(name, horizon)[method].dropna()
@@ -97,7 +106,7 @@ class Results:
         return {method: text for _, method, text in unpack_notes(self.data) if method not in ran}
 
     def count(self, method: str, status: Status = Status.FAILED) -> int:
-        return int((self.data.status.sel({"method": method}) == status).sum())
+        return int((self._values("status", method) == status).sum())
 
     def unstable_models(self, method: str) -> int:
-        return int((self.data.spectral_radius.sel({"method": method}) >= 1).sum())
+        return int((self._values("spectral_radius", method) >= 1).sum())
