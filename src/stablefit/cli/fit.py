@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,10 @@ from stablefit.cli import (
     frequency,
     identification,
     options,
-    sources,
 )
 from stablefit.errors import DataError, FrequencyTableFound
 
 if TYPE_CHECKING:
-    from stablefit.analysis.validation import Validation
     from stablefit.models.model import Model
     from stablefit.reading.selection import Channels
 
@@ -91,7 +89,10 @@ def fit(
     is_held_out = held_out is not None
     starts = [part.stop if is_held_out else 0 for part in fit_rows]
     try:
-        validation, unscored = _validate(model, recordings, starts, horizon, arguments), []
+        validation, unscored = (
+            identification.score(model, recordings, starts, horizon, arguments),
+            [],
+        )
     except DataError as error:
         headline = "The model could not be scored, so its accuracy is unknown."
         validation, unscored = None, [Finding("accuracy", "caution", headline, str(error))]
@@ -170,27 +171,3 @@ def _fit_rows(recording: Channels, held_out: float | int | None) -> range:
             "Validation needs at least 2, and must leave some for the fit."
         )
     return range(length - count)
-
-
-def _validate(
-    model: Model,
-    recordings: Sequence[Channels],
-    starts: Sequence[int],
-    horizon: int | None,
-    arguments: Mapping[str, Any],
-) -> Validation:
-    from stablefit.analysis.validation import validate
-    from stablefit.estimators.methods import method_of
-    from stablefit.records.checks import checked_before
-    from stablefit.records.damage import without_damage
-    from stablefit.records.record import Record
-
-    logged = tuple(sources.as_segment(recording) for recording in recordings)
-    record = Record(logged, model.output_names, model.input_names)
-    usual = method_of("auto" if model.summary.automatic else model.method).outliers
-    if arguments.get("outliers", usual) == "drop":
-        record = without_damage(record)[0]
-    level = {**sources.level_before(recordings), **arguments}.get("u_before")
-    u_before = checked_before(level, model.input_names)
-    scored = model.ensemble, model.summary, record.segments, starts, horizon
-    return validate(*scored, u_before=u_before, logged=logged, first_date=recordings[0].start)

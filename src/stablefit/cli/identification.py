@@ -16,6 +16,7 @@ from stablefit.cli.options import Command, FitOption, TableChoice
 from stablefit.errors import StablefitWarning
 
 if TYPE_CHECKING:
+    from stablefit.analysis.validation import Validation
     from stablefit.models.model import Model
     from stablefit.reading.selection import Channels
 
@@ -218,3 +219,27 @@ def identify(
     if len(texts) > _MOST_WARNINGS:
         console.warn(f"And {len(texts) - _MOST_WARNINGS} more, which --json lists.")
     return model
+
+
+def score(
+    model: Model,
+    recordings: Sequence[Channels],
+    starts: Sequence[int],
+    horizon: int | None,
+    arguments: Mapping[str, Any],
+) -> Validation:
+    from stablefit.analysis.validation import validate
+    from stablefit.estimators.methods import method_of
+    from stablefit.records.checks import checked_before
+    from stablefit.records.damage import without_damage
+    from stablefit.records.record import Record
+
+    logged = tuple(sources.as_segment(recording) for recording in recordings)
+    record = Record(logged, model.output_names, model.input_names)
+    usual = method_of("auto" if model.summary.automatic else model.method).outliers
+    if arguments.get("outliers", usual) == "drop":
+        record = without_damage(record)[0]
+    level = {**sources.level_before(recordings), **arguments}.get("u_before")
+    u_before = checked_before(level, model.input_names)
+    scored = model.ensemble, model.summary, record.segments, starts, horizon
+    return validate(*scored, u_before=u_before, logged=logged, first_date=recordings[0].start)

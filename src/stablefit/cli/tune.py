@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import click
 
 import stablefit
 from stablefit.cli import console, destinations, documents, identification, options
-from stablefit.errors import StablefitError, StablefitWarning
+from stablefit.errors import DataError, StablefitError, StablefitWarning
 
 if TYPE_CHECKING:
     from stablefit.models.frequency_model import FrequencyModel
@@ -160,13 +161,25 @@ def _saved(path: Path, fitting: dict[str, Any]) -> Model | FrequencyModel:
 def _fitted(
     files: tuple[Path, ...], outputs: tuple[str, ...], inputs: tuple[str, ...], rest: dict[str, Any]
 ) -> Model:
+    """With any caution that `stablefit fit` would draw from its scores."""
+    from stablefit.analysis.findings import Finding
+    from stablefit.models.verdict import conclusions
+
     if not (inputs or rest["setpoint"]):
         raise click.UsageError("To tune from a log, name the actuator's column with --input.")
     recordings, arguments = identification.load(files, outputs, inputs, rest)
     if inputs:  # the gains are then for the chosen pair alone, and no business of the fit
         arguments.pop("controller", None)
     rows = [range(len(recording.y)) for recording in recordings]
-    return identification.identify(recordings, rows, arguments, repeats_cautions=False)
+    model = identification.identify(recordings, rows, arguments, repeats_cautions=False)
+    recordings = identification.with_actuators(recordings, arguments)
+    try:
+        scores = identification.score(model, recordings, [0] * len(rows), None, arguments)
+    except DataError as error:
+        doubts = [Finding("accuracy", "caution", "The fit could not be scored.", str(error))]
+    else:
+        doubts = [each for each in conclusions(model, scores, False) if each.grade == "caution"]
+    return replace(model, summary=replace(model.summary, findings=(*model.findings, *doubts)))
 
 
 def _chosen(

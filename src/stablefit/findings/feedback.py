@@ -10,7 +10,7 @@ from stablefit.analysis.findings import Finding, name_channels, spoken
 from stablefit.findings.case import Case
 from stablefit.loops.actuator import ACTUATOR
 from stablefit.loops.cycles import relay_cycles, sine_periods
-from stablefit.loops.law import Law, control_law
+from stablefit.loops.law import Law, control_law, is_held
 from stablefit.loops.regression import complete, joined
 from stablefit.records.record import Record
 
@@ -19,6 +19,9 @@ _SET_POINT_NAME = re.compile(
 )
 #: A set point's law leaves less than this share of the input's changes to the input itself.
 _LAWFUL = 0.2
+#: A gain is nil, or equal to another, to within this share.
+_NO_EFFECT = 0.3
+_BLOCK = 8
 
 
 def closed_loop(case: Case) -> Iterator[Finding]:
@@ -35,12 +38,17 @@ def closed_loop(case: Case) -> Iterator[Finding]:
             record.input_names,
         )
         return
+    gains = np.median(case.systems.at_most(16).gains(), axis=0)
     cycling = {cycle.source for cycle in relay_cycles(record)}
     for source, name in enumerate(record.input_names):
         column = dict(
             zip(record.output_names, (row[source] for row in case.couplings), strict=True)
         )
-        pure = tuple(output for output, each in column.items() if each.only_answers)
+        pure = tuple(
+            output
+            for row, (output, each) in enumerate(column.items())
+            if each.only_answers or _inverts_a_controller(case, row, source, gains[row, source])
+        )
         prompt = tuple(output for output, each in column.items() if each.answers and each.together)
         if pure:
             yield Finding(
@@ -65,6 +73,30 @@ def closed_loop(case: Case) -> Iterator[Finding]:
         for output, each in column.items():
             if each.law:
                 yield _implied(record, output, name, each.law)
+
+
+def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> bool:
+    """Whether the fitted gain is that of a controller's inverse: 0 for PI, and −1 / kp for P.
+
+    A very coarse or slow log blurs the law too much to show pure feedback without this.
+    """
+    record, summary = case.record, case.summary
+    is_nil = abs(gain) * summary.input_scale[source] < _NO_EFFECT * summary.output_scale[output]
+    if record.setpoints or not (is_nil or case.couplings[output][source].answers):
+        return False
+    y = joined(part.y[:, output] for part in record.segments)
+    u = joined(part.u[:, source] for part in record.segments)
+    if is_held(u):
+        return False
+    for block in (1, _BLOCK):  # means are less coarse
+        means = (each[: len(u) // block * block].reshape(-1, block).mean(1) for each in (y, u))
+        if not (law := control_law(*means, None, 1.0)):
+            continue
+        if is_nil and law.holds_a_level:
+            return True
+        if not law.controller.ki and abs(1 + gain * law.controller.kp) < _NO_EFFECT:
+            return True
+    return False
 
 
 def _implied(record: Record, output: str, source: str, law: Law) -> Finding:

@@ -39,10 +39,22 @@ class Law:
     own_changes: float
     explained: float
 
+    @property
+    def holds_a_level(self) -> bool:
+        """Whether it has the integral action of a controller, and so inverts no plant with a gain.
+
+        Gains of opposite signs would invert a lead, and complex zeros a resonance.
+        """
+        pid = self.controller
+        kp = pid.kp + pid.ki * pid.dt / 2  # by the trapezoid rule, as a slow log sees a fast loop
+        return kp * pid.ki > 0 and pid.kd * pid.ki < kp**2
+
 
 def control_law(y: Array, u: Array, setpoint: Array | None, dt: float) -> Law | None:
-    """From series of equal length. None where no PID controller explains half of the changes."""
+    """From series of equal length. None where no PID controller explains a good part of the changes."""
     free = np.where(_at_a_limit(u), np.nan, u)
+    if len(y) < FEWEST_ROWS or np.isnan(y + free).all():
+        return None
     table = _table(y, free, setpoint, _FILTERS[2])
     if len(complete(table)) < FEWEST_ROWS or not _is_promising(table):
         return None
@@ -80,6 +92,15 @@ def control_law(y: Array, u: Array, setpoint: Array | None, dt: float) -> Law | 
         max(innovations, 0) / max(unpredicted, 1e-300),
         float(np.fmax.reduce((left - 2 * rounding) / whole, initial=0)),
         float(np.fmax.reduce(1 - left / whole, initial=0)),
+    )
+
+
+def is_held(u: Array) -> bool:
+    """Whether an input mostly rests. A rounded one does too, but moves by its least step."""
+    steps = np.abs(np.diff(u))
+    moves = steps[steps > 0]
+    return len(moves) < np.sum(steps == 0) and not (
+        len(moves) and np.median(moves) < 2.5 * quantum(u)
     )
 
 

@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stablefit._typing import Array
 from stablefit.loops.cycles import sine_periods
-from stablefit.loops.law import FEWEST_ROWS, Law, control_law, quantum
+from stablefit.loops.law import FEWEST_ROWS, Law, control_law, is_held
 from stablefit.loops.regression import Regression, complete, joined
 from stablefit.records.record import Record
 
@@ -71,9 +71,7 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
     if len(rows) < FEWEST_ROWS or not np.ptp(rows, axis=0).all():
         return Coupling()
     moves = setpoint is not None and np.fmax.reduce(setpoint) > np.fmin.reduce(setpoint)
-    steps = np.abs(rows[:, 0] - rows[:, 2])
-    # A rounded input rests too, but moves by the least step that it can.
-    held = np.mean(steps == 0) > 0.5 and not np.median(steps[steps > 0]) < 2.5 * quantum(u)
+    held = is_held(u)
     together, answers, own = _granger(rows, held)
     # Where the output is a few sines, the rest is its noise, which an input shares only in a loop.
     answers = answers or (own < _OWN_SHARE_OF_PI and bool(sine_periods(y)))
@@ -90,14 +88,14 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
 def _is_pure(law: Law, smooth: bool) -> bool:
     """Whether the law is all there is to the input, and could not as well be a plant's inverse."""
     pid, own = law.controller, max(law.own_innovations, law.own_changes)
-    # By the trapezoid rule, which is what a slow log makes of a fast controller.
-    kp = pid.kp + pid.ki * pid.dt / 2
-    if pid.ki:  # opposite signs invert a lead, and complex zeros a resonance
-        is_pi = kp * pid.ki > 0 and pid.kd * pid.ki < kp**2
-        return is_pi and own < _OWN_SHARE_OF_PI and law.explained > 0.5
+    if pid.ki:
+        return law.holds_a_level and own < _OWN_SHARE_OF_PI and law.explained > 0.5
     # A static plant is a proportional law too. Most have a positive gain, where this has kp < 0.
     return (
-        smooth and not pid.kd and own < _OWN_SHARE * (1 if kp > 0 else 0.1) and law.explained > 0.9
+        smooth
+        and not pid.kd
+        and own < _OWN_SHARE * (1 if pid.kp > 0 else 0.1)
+        and law.explained > 0.9
     )
 
 

@@ -92,6 +92,17 @@ def of_margins(tuning: Tuning, wanted: float) -> Iterator[Finding]:
         )
 
 
+def of_draws(count: int, probability: float) -> Iterator[Finding]:
+    if 1 < count < probability / max(1 - probability, 1e-9):
+        yield Finding(
+            "few_draws",
+            "note",
+            f"The limit holds on all {count} draws, which shows a probability of "
+            f"{count / (count + 1):.1%} and no more.",
+            "Fit with more of them, as in options={'draws': 2048} (--option draws=2048).",
+        )
+
+
 def of_noise(tuning: Tuning, spread: float) -> Iterator[Finding]:
     """`spread` is the input's standard deviation in the record."""
     if spread < tuning.actuator_noise.value < np.inf:

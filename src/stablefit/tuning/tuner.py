@@ -46,7 +46,8 @@ class Tuner:
         if controller is None or self._outlasts_the_record(sweep, controller):
             raise StablefitError(advice.too_slow(self._labels, kind))
         tuning = self._judge(sweep, controller, goal)
-        further = advice.cost_of_uncertainty(tuning, goal)
+        further = [*advice.cost_of_uncertainty(tuning, goal)]
+        further += advice.of_draws(len(sweep.plant), goal.probability)
         return _sorted(replace(tuning, findings=(*tuning.findings, *further)))
 
     def assess(self, gains: Any, ms: float) -> Tuning:
