@@ -185,3 +185,10 @@ def test_the_two_forms_give_one_controller():
         == pid_of((2, 0.5, 6), 0.5)
         == PID(2, 0.5, 6, 0.3, 0.5)
     )
+
+
+def test_a_log_too_coarse_to_show_the_law_is_still_not_trusted():
+    rng = np.random.default_rng(10)
+    y, u = np.round(np.array(closed(np.zeros(1500), load(rng, 1500))) / 0.25) * 0.25
+    assert not coupling(y, u).only_answers
+    assert "only_feedback" in codes(stablefit.fit(y, u, method="direct", order=10, delay=0))

@@ -51,7 +51,7 @@ class Law:
 
 
 def control_law(y: Array, u: Array, setpoint: Array | None, dt: float) -> Law | None:
-    """From series of equal length. None where no PID controller explains a good part of the changes."""
+    """From series of equal length. None where no PID controller explains much of the input."""
     free = np.where(_at_a_limit(u), np.nan, u)
     if len(y) < FEWEST_ROWS or np.isnan(y + free).all():
         return None

@@ -91,7 +91,7 @@ def make_record(
         units,
         "s" if is_duration or all(recording.in_seconds(step) for recording in recordings) else None,
         tuple(dict.fromkeys(notes)),
-        tuple(recording.u[:, width:] for recording in recordings if wanted),
+        setpoints=tuple(recording.u[:, width:] for recording in recordings if wanted),
     )
     check_channels(record)
     return record
