@@ -9,7 +9,7 @@ import pytest
 from logs import fit, plain
 
 import stablefit
-from stablefit.analysis.durations import sample_time
+from stablefit._durations import sample_time
 from stablefit.plots import scores
 from stablefit.structured import problems
 

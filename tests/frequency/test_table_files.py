@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from stablefit.errors import FrequencyTableFound
+from stablefit.reading.channels import load_recordings
 from stablefit.reading.frequency_tables import Hints, readings_of
 from stablefit.reading.opening import open_table
-from stablefit.reading.selection import load_recordings
 from stablefit.reading.table import ReaderOptions
 
 F = np.geomspace(5, 500, 40)

@@ -11,7 +11,7 @@ from scipy.io import savemat
 import stablefit
 from stablefit import DataError
 from stablefit.reading.arrays import make_record
-from stablefit.reading.selection import load_channels, load_recordings
+from stablefit.reading.channels import load_channels, load_recordings
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 T = np.arange(40) / 4
@@ -84,6 +84,12 @@ def test_a_segment_keeps_its_own_rate_and_a_special_block_is_no_data(tmp_path):
     np.testing.assert_allclose(frame.index, frame["y"])
 
 
+def test_the_segments_of_a_file_in_utf_16_keep_their_clocks(tmp_path):
+    path = lvm(tmp_path / "log.lvm", (0, 0, 0.25), (20, 20, 0.25))
+    path.write_text(path.read_text(), encoding="utf-16")
+    np.testing.assert_allclose(stablefit.read(path)["y"], np.r_[T, np.nan * T, 20 + T])
+
+
 def test_signals_of_an_edf_file_at_two_rates_are_joined(tmp_path):
     signals = [EdfSignal(1 + T, 4, label="fast"), EdfSignal(1 + T[::2], 2, label="slow")]
     Edf(signals).write(tmp_path / "log.edf")
@@ -128,6 +134,7 @@ def test_rounded_stamps_are_not_gaps(periods, tick):
     record = make_record(pd.Series(values := np.random.default_rng(0).random(len(steps)), stamps))
     np.testing.assert_array_equal(record.segments[0].y[:, 0], values)
     assert record.dt == pytest.approx(steps.mean(), rel=0.01)
+    assert ("wanders" in record.notes[0]) == (len(periods) > 1)
 
 
 def test_a_row_with_the_same_stamp_and_another_input_is_the_state_before(tmp_path, ask):

@@ -11,7 +11,7 @@ from scipy.io import savemat
 import stablefit
 from stablefit import DataError
 from stablefit.reading import limits
-from stablefit.reading.selection import load_channels
+from stablefit.reading.channels import load_channels
 
 RANDOM = np.random.default_rng(0).normal(size=(40, 2)).round(4)
 CLEAN = pd.DataFrame({"time": 0.5 * np.arange(40), "heater": RANDOM[:, 0], "level": RANDOM[:, 1]})

@@ -19,7 +19,7 @@ from scipy.io.matlab import MatlabObject
 import stablefit
 from stablefit import DataError, StablefitWarning
 from stablefit.reading import limits
-from stablefit.reading.selection import load_channels
+from stablefit.reading.channels import load_channels
 
 U, Y = np.random.default_rng(2).uniform(-1, 1, size=(2, 60)).round(3)
 T = 0.25 * np.arange(60)

@@ -14,7 +14,7 @@ import pytest
 
 import stablefit
 from stablefit import DataError
-from stablefit.reading.selection import load_recordings
+from stablefit.reading.channels import load_recordings
 
 SECONDS = float(os.environ.get("STABLEFIT_FUZZ_SECONDS", 0))
 

@@ -6,7 +6,7 @@ import pytest
 
 import stablefit
 from stablefit import DataError, StablefitWarning
-from stablefit.reading.selection import load_channels
+from stablefit.reading.channels import load_channels
 
 ROWS = 120
 U, Y = np.random.default_rng(1).normal(size=(2, ROWS)).round(3)

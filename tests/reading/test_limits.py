@@ -25,6 +25,7 @@ for path in sys.argv[1:]:
     except stablefit.DataError as error:
         print(json.dumps(str(error)), flush=True)
 """
+TABLE = "u,y\n" + "1,2.5\n0,1.5\n" * 10
 MAT = b"MATLAB 5.0 MAT-file".ljust(116) + bytes(8) + b"\x00\x01IM"
 
 
@@ -140,6 +141,8 @@ CASES = {
     "wide.wav": (wav(5000, 10_000), "channels"),
     "zeros.gz": (lambda path: path.write_bytes(gzip.compress(b"0\n" * 10**6) * 900), "limit"),
     "deep.json": (lambda path: path.write_text("[" * 20_000 + "]" * 20_000), "nested"),
+    "padded.csv": (lambda path: path.write_text(("a" + " " * 499 + "\n") * 40 + TABLE), "(20, 2)"),
+    "digits.csv": (lambda path: path.write_text("1" * 100_000 + "x\n" + TABLE), "(20, 2)"),
     "paused.csv": (paused, "(1000, 4)"),
 }
 

@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 import stablefit
 from stablefit import DataError
-from stablefit.reading.selection import load_channels
+from stablefit.reading.channels import load_channels
 
 U, Y = np.random.default_rng(0).normal(size=(2, 30)).round(3)
 WANTED = pd.DataFrame({"time": np.arange(30) / 4, "force": U, "accel": Y})

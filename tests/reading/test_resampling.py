@@ -8,7 +8,7 @@ import xarray as xr
 import stablefit
 from stablefit import DataError, StablefitWarning
 from stablefit.reading.arrays import as_channels, make_record
-from stablefit.reading.selection import load_channels
+from stablefit.reading.channels import load_channels
 
 GAIN, LAG = 2.0, 20.0
 STEPS = {

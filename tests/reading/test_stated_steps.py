@@ -7,7 +7,7 @@ import pytest
 import stablefit
 from stablefit import DataError
 from stablefit.reading.arrays import make_record
-from stablefit.reading.selection import load_channels
+from stablefit.reading.channels import load_channels
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 ROWS = np.arange(20)

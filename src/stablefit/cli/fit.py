@@ -21,7 +21,7 @@ from stablefit.errors import DataError, FrequencyTableFound
 
 if TYPE_CHECKING:
     from stablefit.models.model import Model
-    from stablefit.reading.selection import Channels
+    from stablefit.reading.channels import Channels
 
 
 @click.command()

@@ -18,7 +18,7 @@ from stablefit.errors import StablefitWarning
 if TYPE_CHECKING:
     from stablefit.analysis.validation import Validation
     from stablefit.models.model import Model
-    from stablefit.reading.selection import Channels
+    from stablefit.reading.channels import Channels
 
 _FIT_ARGUMENTS = (
     *("method", "kernel", "order", "delay", "u_before", "offset"),

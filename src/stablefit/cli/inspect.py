@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stablefit._durations import sample_time
 from stablefit._text import printable
-from stablefit.analysis.durations import sample_time
 from stablefit.cli import console, options, sources
 
 if TYPE_CHECKING:

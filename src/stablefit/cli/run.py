@@ -21,7 +21,7 @@ from stablefit.errors import DataError, StablefitError
 if TYPE_CHECKING:
     from stablefit._typing import Array
     from stablefit.models.signals import SignalModel
-    from stablefit.reading.selection import Channels
+    from stablefit.reading.channels import Channels
     from stablefit.records.record import Segment
 
 _model_file = click.argument("model_file", metavar="MODEL", type=options.SOURCE)

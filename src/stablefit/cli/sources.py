@@ -15,7 +15,7 @@ from stablefit.cli import console
 from stablefit.errors import DataError
 
 if TYPE_CHECKING:
-    from stablefit.reading.selection import Channels
+    from stablefit.reading.channels import Channels
     from stablefit.records.record import Segment
 
 _RANGE = re.compile(r"([0-9]{1,4})-([0-9]{1,4})")
@@ -64,7 +64,7 @@ def load(
     usual_dt: float | None = None,
 ) -> Channels:
     """Read one recording, and pass on what the reader has to say about it."""
-    from stablefit.reading.selection import load_channels
+    from stablefit.reading.channels import load_channels
 
     options = reader_options(reading, usual_dt)
     return _told(load_channels(paths, outputs, inputs, usual_dt=usual_dt, **options))
@@ -135,7 +135,7 @@ def _load(
     reading: Mapping[str, Any],
     usual_dt: float | None = None,
 ) -> list[Channels]:
-    from stablefit.reading.selection import load_recordings
+    from stablefit.reading.channels import load_recordings
 
     options = reader_options(reading, usual_dt)
     return load_recordings(paths, outputs, inputs, usual_dt=usual_dt, **options)

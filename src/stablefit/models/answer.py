@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stablefit._durations import TimeUnit
 from stablefit._text import unit_ratio
-from stablefit.analysis.durations import TimeUnit
 from stablefit.analysis.findings import spoken
 from stablefit.models.continuous import ContinuousModel
 from stablefit.models.mode_table import RINGING, mode_table, text_of

@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from stablefit._durations import TimeUnit
 from stablefit._typing import Array
 from stablefit.analysis.digits import with_interval
-from stablefit.analysis.durations import TimeUnit
 from stablefit.analysis.findings import name_channels
 
 if TYPE_CHECKING:

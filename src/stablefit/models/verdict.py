@@ -7,8 +7,8 @@ from itertools import compress
 
 import numpy as np
 
+from stablefit._durations import sample_time
 from stablefit._typing import Array
-from stablefit.analysis.durations import sample_time
 from stablefit.analysis.findings import Finding, Grade, name_channels, name_some, spoken
 from stablefit.analysis.validation import Validation, left_out
 from stablefit.findings import stability

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from stablefit._text import printable
 from stablefit.analysis.findings import name_some, spoken
 from stablefit.errors import StablefitError
-from stablefit.reading.units import unit_in
+from stablefit.reading.unit_names import unit_in
 
 INK, MUTED, GREY, FAINT = "#1f2933", "#66727f", "#9aa5b1", "#e4e8ec"
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from stablefit.analysis.durations import TimeUnit
+from stablefit._durations import TimeUnit
 from stablefit.errors import StablefitError
 from stablefit.models.answer import gain_unit
 from stablefit.models.model import Model

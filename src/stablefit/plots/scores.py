@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from stablefit._durations import TimeUnit
 from stablefit._typing import Array
-from stablefit.analysis.durations import TimeUnit
 from stablefit.analysis.validation import Validation
 from stablefit.errors import StablefitError
 from stablefit.models.verdict import format_fit, format_p, format_rows

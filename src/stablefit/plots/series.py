@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.lines import Line2D
 
+from stablefit._durations import TimeUnit
 from stablefit._typing import Array
-from stablefit.analysis.durations import TimeUnit
 from stablefit.plots import canvas as style
 from stablefit.records.record import Record
 

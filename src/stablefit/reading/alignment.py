@@ -17,7 +17,7 @@ from stablefit.reading.time.grids import Grid, elapsed
 from stablefit.reading.time.pauses import Pauses
 from stablefit.reading.time.repair import Timeline, counted_grid, find_timeline
 from stablefit.reading.time.resampling import Resampled, needs_resampling, resample, resample_rows
-from stablefit.reading.units import unit_in
+from stablefit.reading.unit_names import unit_in
 
 _ADVICE = "use --time none to take the rows as evenly spaced"
 _LATER_LINE = ". To read from a later line on, give --header-row and --skip-rows"

@@ -14,7 +14,7 @@ from stablefit.errors import DataError
 from stablefit.reading import electrophysiology
 from stablefit.reading.limits import check_size
 from stablefit.reading.names import is_time_name
-from stablefit.reading.units import unit_in
+from stablefit.reading.unit_names import unit_in
 
 
 @dataclass(frozen=True, eq=False)

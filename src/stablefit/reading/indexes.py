@@ -15,7 +15,7 @@ from stablefit.reading.time.grids import elapsed, plain_stamps
 from stablefit.reading.time.pauses import rows_after_pauses
 from stablefit.reading.time.repair import Timeline, counted_grid, find_timeline, level_before
 from stablefit.reading.time.resampling import SAME_RATE, needs_resampling, resample_rows
-from stablefit.reading.units import seconds_in_name, seconds_per, seconds_per_count
+from stablefit.reading.unit_names import seconds_in_name, seconds_per, seconds_per_count
 
 _ADVICE = "pass plain arrays to take the rows as evenly spaced"
 

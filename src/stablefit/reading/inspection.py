@@ -9,12 +9,12 @@ import pandas as pd
 
 from stablefit.errors import DataError
 from stablefit.reading.arrays import checked_dt
+from stablefit.reading.channels import Channels, Choices, select
 from stablefit.reading.opening import Choice, Source, as_list, open_table
-from stablefit.reading.selection import Channels, Choices, select
 from stablefit.reading.steps import parse_steps
 from stablefit.reading.table import Column, ReaderOptions, Table
 from stablefit.reading.time.columns import is_bookkeeping
-from stablefit.reading.units import unit_in
+from stablefit.reading.unit_names import unit_in
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import xarray as xr
 import stablefit
 from stablefit._typing import Array
 from stablefit.errors import DataError
-from stablefit.reading.selection import load_channels
+from stablefit.reading.channels import load_channels
 from stablefit_study.runs.run_data import Trial, pack_trials
 
 Location = str | PathLike[str]

@@ -11,7 +11,7 @@ from stablefit.reading.formats.layout import Layout
 from stablefit.reading.formats.separators import split
 from stablefit.reading.formats.settings import Stated, stated_in_text, stated_step
 from stablefit.reading.table import Column, Table, distinct_names
-from stablefit.reading.units import is_unit
+from stablefit.reading.unit_names import is_unit
 
 # No instrument writes more lines of settings beside its data.
 _SETTINGS_ROWS = 60

@@ -29,7 +29,7 @@ def _grouped(decimal: str) -> str:
 
 
 _NUMBER = {
-    mark: re.compile(rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+){_EXPONENT}|{_grouped(mark)}")
+    mark: re.compile(rf"[-+]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}|{_grouped(mark)}")
     for mark in ".,"
 }
 _QUANTITY = re.compile(rf"([-+]?[\d.,' ]*\d{_EXPONENT})({_UNIT})")

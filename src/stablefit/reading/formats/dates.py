@@ -11,7 +11,7 @@ from stablefit.errors import DataError
 from stablefit.reading.names import is_time_name
 from stablefit.reading.table import Column
 
-_CLOCK = r"\d+:\d\d?(?::\d\d?(?::\d{3})?)?(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
+_CLOCK = r"\d{1,9}:\d\d?(?::\d\d?(?::\d{3})?)?(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = (
     r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)|\d{4}-\d\d"

@@ -37,7 +37,6 @@ _SIGNATURES: dict[bytes, tuple[str, Reader]] = {
     rb"\x89HDF": ("HDF5 or netCDF", hdf5.read_hdf5),
     rb"CDF[\x01\x02\x05]": ("netCDF", netcdf_files.read_netcdf),
     rb"TDSm": ("TDMS", tdms.read_tdms),
-    rb"(\xef\xbb\xbf)?LabVIEW Measurement": ("LVM", labview.read_lvm),
     rb"PAR1[\x00-\x08\x0e-\x1f]": ("Parquet", parquet.read_parquet),
     rb"(RIF[FX]|RF64)....WAVE": ("WAV", wav.read_wav),
     rb"\xd0\xcf\x11\xe0": ("XLS", workbook.read_xls),
@@ -109,6 +108,9 @@ def _choose(data: bytes, suffixes: list[str]) -> tuple[str, Reader]:
     for signature, choice in _SIGNATURES.items():
         if re.match(signature, data, re.DOTALL):
             return choice
+    # In any encoding: less a byte-order mark, and the zero halves of UTF-16.
+    if data[:80].translate(None, b"\0\xef\xbb\xbf\xfe\xff").startswith(b"LabVIEW Measurement"):
+        return "LVM", labview.read_lvm
     # HDF5 may follow a block of the user's own, of 512 bytes or any double of that.
     if any(data.startswith(b"\x89HDF\r\n\x1a\n", 512 << k) for k in range(20)):
         return "HDF5", hdf5.read_hdf5

@@ -8,7 +8,7 @@ from stablefit.reading.formats.cells import is_number, is_value
 from stablefit.reading.formats.dates import DATE
 from stablefit.reading.formats.separators import COMMENT, split
 from stablefit.reading.names import is_time_name
-from stablefit.reading.units import is_unit, seconds_per
+from stablefit.reading.unit_names import is_unit, seconds_per
 
 # What else stands in a row of units: brackets, dashes, or how a date is written.
 _FILLER = re.compile(r"[(\[].*[)\]]|.*[°%/^²³℃].*|-*|(?i:units?)|[yY]{2,4}-.*|hh:.*")

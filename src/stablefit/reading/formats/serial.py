@@ -15,7 +15,7 @@ from stablefit.reading.formats.separators import COMMENT, find_separator, split
 from stablefit.reading.limits import check_cells, check_size
 from stablefit.reading.names import listing
 from stablefit.reading.table import Column, ReaderOptions, Table, distinct_names
-from stablefit.reading.units import is_unit
+from stablefit.reading.unit_names import is_unit
 
 _TIME = r"(?:\d[-\d/.]{5,9}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 _STAMPED = re.compile(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from stablefit.reading.units import seconds_per
+from stablefit.reading.unit_names import seconds_per
 
 _SAMPLE = r"(?:sampl(?:e|ing)|scan|log(?:ging)?|data|acquisition|recording)"
 _PERIOD = re.compile(
@@ -55,7 +55,8 @@ def stated_in_text(lines: Iterable[str], decimal_comma: bool) -> Stated | None:
     setting = re.compile(rf"{_KEY}{_BETWEEN}{number}(?:[ \"]*([^\W\d][\w/]*)|[,;\t]\"?(\w+)\b)?")
     found = []
     for line in lines:
-        for match in setting.finditer(line[:500]):
+        # A long run of padding could be divided among the pattern's parts in too many ways.
+        for match in setting.finditer(re.sub(r'[ "]{3,}', "  ", line)[:500]):
             key, bracket, digits, attached, beside = match.groups()
             is_unit = beside and (seconds_per(beside) or _HERTZ.fullmatch(beside))
             unit = bracket or attached or (beside if is_unit else None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stablefit.reading.formats.settings import Stated
 from stablefit.reading.formats.variables import Variable
-from stablefit.reading.units import seconds_per
+from stablefit.reading.unit_names import seconds_per
 
 #: Variables, each with its path.
 Found = Iterator[tuple[str, Variable]]

@@ -13,7 +13,7 @@ from stablefit.reading.formats.variables import Variable, tabulate
 from stablefit.reading.limits import check_size
 from stablefit.reading.table import ReaderOptions, Table
 from stablefit.reading.time.grids import Run, stamps_of_runs
-from stablefit.reading.units import seconds_per
+from stablefit.reading.unit_names import seconds_per
 
 _CLOCK = ("wf_start_time", "wf_start_offset", "wf_increment")
 #: A channel's clock properties, by the number of the first sample for which they hold.

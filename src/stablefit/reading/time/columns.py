@@ -11,18 +11,16 @@ import numpy as np
 from stablefit.errors import DataError
 from stablefit.reading.names import is_time_name, listing
 from stablefit.reading.table import Column, Table
+from stablefit.reading.time.epochs import as_dates, epoch_scale
 from stablefit.reading.time.grids import elapsed
-from stablefit.reading.units import seconds_in_name, seconds_per, seconds_per_count, unit_in
+from stablefit.reading.unit_names import seconds_in_name, seconds_per, unit_in
 
 _DAY = np.timedelta64(1, "D")
 # An unmarked column must be this long before its regularity means anything.
 _ROWS_TO_JUDGE = 8
-# Where 1970 falls in the counts of days that spreadsheets and MATLAB keep.
-_DAY_COUNTS = (25569, 719529)
 _COMMAND = re.compile(
     r"(?i)^(u|in|input|cmd|command|ref|reference|set_?point|sp|op|pwm|duty|ramp|volts?|voltage)\d?$"
 )
-_LOGGING_PERIODS = np.outer([0.1, 1, 60, 3600], [1, 2, 3, 4, 5, 10, 15, 20, 30])
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,14 +120,14 @@ def clock_of(table: Table, column: Column) -> Clock:
         return Clock(column, stamps, "s")
     if scale := _seconds_per(column):
         return Clock(column, stamps * scale, "s", scale)
-    if scale := _epoch_scale(column):
+    if scale := epoch_scale(column):
         # A float holds nanoseconds since 1970 only to 256, so the last digits are dropped.
         counts = np.rint(stamps / round(1e-6 / scale) if scale < 1e-3 else stamps * 1000)
         unit = {1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}[scale]
         note = f"Column {column.name!r} was read as {unit} since 1970."
         return Clock(column, counts.astype("datetime64[us]"), "s", scale, notes=(note,))
     step = _usual_step(column)
-    if (dates := _as_dates(column, step)) is not None:
+    if (dates := as_dates(column, step)) is not None:
         note = f"Column {column.name!r} was read as dates, counted in days as a spreadsheet does."
         return Clock(column, dates, "s", 86400.0, notes=(note,))
     if not table.dt or not step:
@@ -194,22 +192,12 @@ def unused_time_notes(table: Table, channels: Collection[Column]) -> list[str]:
 def _is_hinted(column: Column, is_leading: bool) -> bool:
     """Whether a column rises, and has a unit of time or a name such as ``sim_time``."""
     has_word = any(map(is_time_name, re.findall(r"[^\W_]{4,}", column.name)))
-    if _epoch_scale(column):
+    if epoch_scale(column):
         return _rises(column)
     if not (column.is_numeric and (has_word or _seconds_per(column))):
         return False
     # Further right, it may well count the hours for which a pump has run.
     return _rises(column) if is_leading else _rises_evenly(column, 0.1)
-
-
-def _epoch_scale(column: Column) -> float | None:
-    """The seconds in one count, if all the values are counts since 1970."""
-    if column.values is None or not column.is_numeric or not len(column.values):
-        return None
-    scale = seconds_per_count(column.values[0])
-    if scale and all(seconds_per_count(f(column.values)) == scale for f in (np.min, np.max)):
-        return scale
-    return None
 
 
 def _counts_rows(column: Column) -> bool:
@@ -267,23 +255,6 @@ def _seconds_per(column: Column) -> float | None:
     if column.unit:
         return seconds_per(column.unit)
     return seconds_per(unit_in(column.name)) or seconds_in_name(column.name)
-
-
-def _as_dates(column: Column, step: float) -> np.ndarray | None:
-    """Counts of days as dates, if both their size and their step say that they are."""
-    days = column.checked()
-    if not np.isfinite(days).all():
-        return None
-    # A minute is 0.000694… days: round in seconds, and not as it is written.
-    is_round = np.abs(86400 * step / _LOGGING_PERIODS - 1).min() < 0.005
-    is_decimal = math.isclose(step, float(f"{step:.2g}"), rel_tol=1e-4)
-    if not (re.search("(?i)dat[eu]", column.name) or (is_round and not is_decimal)):
-        return None
-    for epoch in _DAY_COUNTS:
-        if epoch <= days.min() and days.max() < epoch + 130 * 365:
-            milliseconds = np.rint((days - epoch) * 86400e3).astype("timedelta64[ms]")
-            return np.datetime64("1970-01-01", "us") + milliseconds
-    return None
 
 
 def _stamps(table: Table, column: Column) -> np.ndarray:

@@ -111,7 +111,10 @@ def find_timeline(
             "The long steps of the time come regularly, as they do when stamps are rounded, so "
             "they were not taken for gaps."
         )
-        return Timeline(times[0] + counted * (even.dt or 0), rows, even, True, tuple(notes), before)
+        spaced = times[0] + counted * (even.dt or 0)
+        if (drift := np.abs(spaced - times).max() / (even.dt or 1)) > 2:
+            notes.append(f"The rate wanders, so some rows lie {drift:.0f} steps from their stamps.")
+        return Timeline(spaced, rows, even, True, tuple(notes), before)
     if grid is not None:
         notes += _jitter_notes(times, grid)
     return Timeline(times, rows, grid, bool(repeats.any()), tuple(notes), before)

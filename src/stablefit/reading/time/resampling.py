@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from stablefit._typing import Array
 from stablefit.errors import DataError
 from stablefit.reading.limits import check_size
+from stablefit.reading.time.antialiasing import low_pass, oversampling
 from stablefit.reading.time.grids import find_gaps
 from stablefit.reading.time.pauses import row_budget
 from stablefit.reading.time.repair import Timeline
@@ -28,8 +29,6 @@ _ON_GRID = 1e-4
 _FINEST = 30
 # Readings this many times faster than the usual ones are another rate, and not jitter.
 _FASTER = 4
-# The filter reaches this many steps each way, and halves this share of the new Nyquist frequency.
-_REACH, _CUTOFF = 4, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +126,7 @@ def resample(
         raise DataError(f"dt = {dt:g} is longer than the whole record, {end - start:g}.")
     check_size(count, len(signals), "resampled, the record")
 
-    factor = max(_oversampling(signal.times, dt) for signal in outputs or [pace])
+    factor = max(oversampling(signal.times, dt) for signal in outputs or [pace])
     edges = start + np.arange(count * factor + 1) * (dt / factor)
     values, sparse = np.empty((count, len(signals))), 0
     for column, signal in zip(values.T, signals, strict=True):
@@ -135,7 +134,7 @@ def resample(
         opened = replace(signal, gaps=signal.gaps | slow)
         fine = _held(signal, edges) if signal.is_held else _interpolated(opened, edges)
         if factor > 1:
-            fine = _low_pass(fine, factor, signal.is_held)
+            fine = low_pass(fine, factor, signal.is_held)
         column[:] = fine.reshape(count, factor).mean(1) if signal.is_held else fine[::factor]
         if slow.any():
             lone = np.append(slow, False) | np.append(False, slow)
@@ -177,7 +176,7 @@ def _step_for_moves(signals: Sequence[Signal], pace: Signal) -> float:
         if not (signal.is_held and len(values) and np.ptp(values)) or len(pace.times) < 2:
             continue
         # A move crosses a tenth of the range, and counts by its size. Noise then counts for little.
-        moves = np.flatnonzero(np.diff(np.floor(10 * (values - values.min()) / np.ptp(values)))) + 1
+        moves = np.flatnonzero(np.diff(np.floor((values - values.min()) / np.ptp(values) * 10))) + 1
         sizes = np.abs(np.diff(values[moves], prepend=values[0]))
         # A rate lasts, whereas the tiny steps that a solver takes after a move keep growing.
         lasting = np.minimum(np.diff(times[moves], append=np.inf), pace.step)
@@ -240,19 +239,6 @@ def _shared_span(signals: Sequence[Signal], pace: Signal, dt: float) -> tuple[fl
     return start, end
 
 
-def _oversampling(times: Array, dt: float) -> int:
-    """How many times finer a grid must be to keep what the samples hold; 1 if it need not be."""
-    window = 16
-    _, counts = np.unique((times - times[0]) // (window * dt), return_counts=True)
-    if np.mean(counts > 1.35 * window) <= 0.05:
-        return 1
-    density = np.quantile(counts, 0.95, method="higher") / min(window, np.ptp(times) / dt)
-    # The bound keeps the work linear in the samples, where a short stretch is very dense.
-    most = max(2, math.ceil(8 * len(times) * dt / np.ptp(times)))
-    exact = dt / np.median(np.diff(times))
-    return min(math.ceil((exact if abs(exact / density - 1) < 0.1 else density) - 0.01), most)
-
-
 def _before(times: Array, edges: Array) -> tuple[NDArray[np.intp], Array]:
     """The last sample up to each edge, and the time since, which is 0 if it is on the edge."""
     slack = _ON_GRID * (edges[1] - edges[0])
@@ -286,28 +272,3 @@ def _held(signal: Signal, edges: Array) -> Array:
     is_steady = last[1:] - (since[1:] == 0) <= last[:-1]
     means = np.where(is_steady, values[last[:-1]], means)
     return np.where((mean(unknown.astype(float)) > 0.01) | (since[:-1] < 0), np.nan, means)
-
-
-def _low_pass(values: Array, factor: int, is_held: bool) -> Array:
-    """Filter without delay. A value is missing where it would lean on missing ones."""
-    from scipy.signal import firwin, oaconvolve
-
-    known = np.flatnonzero(~np.isnan(values))
-    if not len(known):
-        return values
-    reach = _REACH * factor
-    weights = firwin(2 * reach + 1, _CUTOFF / factor, window=("kaiser", 5))
-    smooth = np.full(len(values), np.nan)
-    # Nothing passes a gap that is longer than the filter.
-    for rows in np.split(known, np.flatnonzero(np.diff(known) > 2 * reach) + 1):
-        level, inside = values[rows[0]], slice(rows[0], rows[-1] + 1)
-        filled = np.interp(np.arange(rows[0], rows[-1] + 1), rows, values[rows] - level)
-        # Past the ends, an input keeps its level and an output its slope.
-        if is_held:
-            padded = np.pad(filled, reach, mode="edge")
-        else:
-            padded = np.pad(filled, reach, mode="reflect", reflect_type="odd")
-        missing = np.pad(np.isnan(values[inside]).astype(float), reach)
-        leans = oaconvolve(missing, np.abs(weights), mode="valid") > 0.15
-        smooth[inside] = np.where(leans, np.nan, level + oaconvolve(padded, weights, "valid"))
-    return smooth

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stablefit._durations import sample_time
 from stablefit._typing import Array
 from stablefit.errors import DataError
 from stablefit.reading.alignment import Pace, Sampled, sample, seldom_changed
@@ -229,7 +230,7 @@ def _remaining(
 def _clock_notes(clock: Clock | None, sampled: Sampled) -> list[str]:
     steps = ""
     if sampled.dt and not sampled.is_resampled:
-        steps = f", in steps of {sampled.dt:.6g}" + (" s" if sampled.time_unit else "")
+        steps = f", in steps of {sample_time(sampled.dt, sampled.time_unit)}"
     unknown = "" if sampled.time_unit else "; its unit is unknown"
     if clock and not clock.is_counter:
         return [f"Column {clock.column.name!r} is the time{steps}{unknown}.", *clock.notes]
