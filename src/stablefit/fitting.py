@@ -13,7 +13,9 @@ from stablefit.bayes.regression import Offset
 from stablefit.estimators import relay
 from stablefit.estimators.closed_loop import by_instruments, running_controllers
 from stablefit.estimators.methods import METHODS, as_asked, method_of
+from stablefit.estimators.nonlinear import asked_for, setting_of, with_curves
 from stablefit.estimators.request import Request, delays_of
+from stablefit.findings import linearity
 from stablefit.findings.case import Case
 from stablefit.findings.catalogue import diagnose
 from stablefit.loops.actuator import controller_of, with_actuator
@@ -35,6 +37,7 @@ def fit(
     u_before: Any = None,
     setpoint: Any = None,
     controller: Any = None,
+    nonlinear: str | Sequence[str] | None = None,
     dt: float | None = None,
     offset: Offset = True,
     outliers: str | None = None,
@@ -44,7 +47,7 @@ def fit(
     options: Mapping[str, Any] | None = None,
     progress: bool = False,
 ) -> Model:
-    """Identify a stable linear model, with its uncertainty.
+    """Identify a stable model, with its uncertainty. It is linear unless curves are asked for.
 
     Parameters
     ----------
@@ -71,6 +74,9 @@ def fit(
         consistent whatever the noise model.
     controller : (kp, ki, kd), or a mapping such as ``{"kp": 1.2, "ti": 35}``, optional
         The gains that the loop ran with. With `setpoint`, they stand in for a `u` not logged.
+    nonlinear : "auto", or any of "input", "output" and "feedback", optional
+        Static curves on the inputs, on the outputs, or fed back as friction is. "auto" weighs them
+        against the linear model. Bounded inputs still give bounded outputs.
     dt : float, optional
         The sample time, if the data carry none. Uneven times are resampled to it.
     offset : bool, "constant" or "separate"
@@ -113,6 +119,7 @@ def fit(
     if record.setpoints and not record.input_names:
         record = with_actuator(record, pid, drop)
     delays = delays_of(delay, record.input_names, entry.delay)
+    asked = asked_for(nonlinear, record)
     sparse = entry.sparse if sparse is None else sparse
     request = Request(delays, order, kernel, offset, max_radius, sparse, seed, options)
 
@@ -122,9 +129,14 @@ def fit(
         run = partial(by_instruments, entry.run) if record.setpoints else entry.run
         model, structure = run(cleaned, request, loops)
         model = relay.widened(model, relay_cycles(cleaned) if loops else [], request.seed)
-        fitted = model.ensemble, model.summary, lambda: model.uncertainty, model.stable_share
-        structures = structure.fits if structure else ()
-        findings = diagnose(Case(cleaned, *fitted, damage, loops, structures))
+        structures, bends = structure.fits if structure else (), []
+        if asked:
+            model, damage = with_curves(model, cleaned, damage, request, asked, loops)
+        elif structures and record.input_names:
+            bends = list(linearity.bends(setting_of(model, cleaned, request, loops)))
+        linear = model.at()
+        fitted = linear.ensemble, model.summary, lambda: linear.uncertainty, model.stable_share
+        findings = diagnose(Case(cleaned, *fitted, damage, loops, structures, bends))
     given = [
         found if own is None else own
         for own, found in zip(request.delays, model.delays, strict=True)
@@ -132,6 +144,7 @@ def fit(
     summary = replace(
         model.summary,
         findings=findings,
+        spreads=tuple(spread for bend in bends for spread in bend.spreads),
         units=dict(record.units),
         time_unit=record.time_unit,
         delays=tuple(given),

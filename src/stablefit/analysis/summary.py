@@ -11,6 +11,8 @@ from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import StablefitError
 
 Value = TypeVar("Value")
+#: An output, an input, a characteristic, and its least and greatest value over the inputs' range.
+Spread = tuple[int, int, str, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Summary:
     controllers : of each loop that was running: its output, input, kp, ki, kd and filter
     automatic : whether "auto" chose the method
     sparse : whether the predictor has a scale for each pair of outputs
+    spreads : what the intervals must cover, where the plant is not linear
     """
 
     method: str
@@ -57,6 +60,7 @@ class Summary:
     sparse: bool = False
     delays: tuple[int, ...] = ()
     controllers: tuple[tuple[float, ...], ...] = ()
+    spreads: tuple[Spread, ...] = ()
 
     def past(self, y: Array, u: Array) -> Past:
         levels = self.output_level, self.input_level

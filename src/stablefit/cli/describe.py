@@ -29,6 +29,14 @@ def print_answer(answer: Answer, found: Sequence[Finding]) -> None:
                 cells[0] = f"none; slope {pair.numbers['slope']}"
             rows.append([pair.name, *cells])
         console.print_table(_some("Step responses", answer.pair_count), rows, str.ljust, gap=False)
+    for curve in answer.curve_blocks()[:_MOST_ROWS]:
+        console.print_heading("\n" + curve.name)
+        if curve.numbers:
+            console.print_facts(curve.numbers, indent=2)
+        console.print_text(curve.remark, indent=2)
+    if gains := answer.gain_table():
+        title = _some("Gains over the range", len(gains) - 1)
+        console.print_table(title, gains[: _MOST_ROWS + 1], str.ljust)
     print_modes(answer.mode_table(), gap=bool(answer.pair_count))
     console.print_text(" ".join(answer.remarks()))
     console.print_heading(verdict.doubt_in(found))

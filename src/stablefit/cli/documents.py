@@ -29,6 +29,7 @@ def of_model(answer: Answer) -> dict[str, Any]:
         "characteristics": of_characteristics(answer.characteristics),
         "modes": of_modes(answer.modes),
         "continuous": _of_continuous(answer),
+        **_of_curves(answer),
     }
 
 
@@ -97,6 +98,22 @@ def _of_continuous(answer: Answer) -> list[dict[str, Any]] | None:
         | {"dead_time": dead_time, "error": error, "formula": function.formula(*pair)}
         for pair, dead_time, error in numbers
     ]
+
+
+def _of_curves(answer: Answer) -> dict[str, Any]:
+    if (found := answer.curves) is None:
+        return dict.fromkeys(("curves", "gains", "operating_point"))
+    curves, gains = found.drop_dims(["level", "output", "input"]), found.drop_dims(["curve"])
+    table = gains.to_dataframe(["output", "input", "level"]).reset_index()
+    point = answer.model.at().summary.input_level
+    return {
+        "curves": [
+            {name: each.values[index].tolist() for name, each in curves.variables.items()}
+            for index in range(curves.sizes["curve"])
+        ],
+        "gains": table.to_dict("records"),
+        "operating_point": dict(zip(answer.model.input_names, point, strict=True)),
+    }
 
 
 def _of_score(score: Score | None) -> dict[str, Any] | None:

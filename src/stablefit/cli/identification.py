@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _FIT_ARGUMENTS = (
     *("method", "kernel", "order", "delay", "u_before", "offset"),
-    *("outliers", "sparse", "max_radius", "seed", "controller"),
+    *("outliers", "sparse", "max_radius", "seed", "nonlinear", "controller"),
 )
 _OFFSETS = {"auto": True, "constant": "constant", "separate": "separate", "none": False}
 _MOST_WARNINGS = 8
@@ -70,6 +70,12 @@ _FITTING = (
         cls=FitOption,
         type=TableChoice("stablefit.bayes.kernels:KERNELS"),
         help="The prior on a predictor's impulse responses. By default, the first.",
+    ),
+    click.option(
+        "--nonlinear",
+        type=_ForEachInput("auto|input|output|feedback", str, "a place for a curve"),
+        help="Add static curves: on the inputs, on the outputs, or fed back as friction is. auto "
+        "weighs them all against the linear model.",
     ),
     click.option(
         "--order",

@@ -4,12 +4,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from stablefit.analysis.summary import Summary, Uncertainty
+from stablefit.analysis.summary import Spread, Summary, Uncertainty
 from stablefit.dynamics.systems import Systems
 from stablefit.records.damage import Damage
 from stablefit.records.record import Record
 from stablefit.structured.feedback import Coupling
 from stablefit.structured.output_fit import OutputFit
+
+
+@dataclass(frozen=True)
+class Bend:
+    """A curve that a linear model lacks, the points of fit that it would `gain`, and its effect."""
+
+    output: int
+    place: str
+    source: int
+    kind: str
+    gain: float
+    spreads: tuple[Spread, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +45,7 @@ class Case:
     damage: Sequence[Damage] = ()
     couplings: Sequence[Sequence[Coupling]] = ()
     structures: Sequence[OutputFit] = ()
+    bends: Sequence[Bend] = ()
 
     @cached_property
     def draws(self) -> Systems:

@@ -1,23 +1,87 @@
-"""Whether the plant is linear over the range in the record."""
+"""Whether the plant is linear over the range in the record, and if not, which curve it has."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
-from stablefit.analysis.findings import Finding, name_channels
-from stablefit.findings.case import Case
-from stablefit.structured.curvature import curvature
+import numpy as np
 
-#: Curvature of this share of the response means a gain that changes by about a sixth.
+from stablefit.analysis import curves
+from stablefit.analysis.characteristics import characterise
+from stablefit.analysis.findings import Finding, spoken
+from stablefit.analysis.summary import Spread
+from stablefit.findings.case import Bend, Case
+from stablefit.nonlinear import assembly
+from stablefit.nonlinear.curves.base import FEEDBACK, INPUT, OUTPUT, PLACES
+from stablefit.nonlinear.objective import Point
+from stablefit.nonlinear.output_fit import Judged, OutputSearch, Setting
+
+#: A curve that adds this share of the output's spread means a gain that changes by about a sixth.
 _CURVED = 0.02
+#: The search is cut short at so many rows and rounds, since its curve is only to be named.
+_ROWS, _ROUNDS, _DRAWS = 2000, 3, 32
+_WIDENED = ("gain", "slope", "time_constant")
+
+
+def bends(setting: Setting) -> Iterator[Bend]:
+    """For each output, the one curve that is significant, large, and better on held-out rows.
+
+    A linear plant costs a score test of each kind of curve, and only the others a few fits.
+    """
+    for output in range(len(setting.record.output_names)):
+        search = OutputSearch(setting, output, _ROWS)
+        if search.linear is None:
+            continue
+        stages = search.stages(PLACES, _ROUNDS, 1)
+        curved, plain = stages[-1], [point for point in stages if not point.cascade.kinds][-1]
+        if plain.mean_square - curved.mean_square < _CURVED**2:
+            continue
+        if Judged.of(curved).lead(Judged.of(plain)) > 0:
+            place, source, name = curved.cascade.kinds[0]
+            linear = max(setting.responses.unexplained[output], plain.mean_square)
+            gain = 100 * (math.sqrt(min(linear, 1)) - math.sqrt(curved.mean_square))
+            spreads = _spreads(setting, output, curved, search.block)
+            yield Bend(output, place, source, name, gain, tuple(spreads))
+
+
+def _spreads(setting: Setting, output: int, point: Point, block: int) -> Iterator[Spread]:
+    """What the linear model would be at each level of each input, wherever the plant moves."""
+    inputs = len(setting.delays)
+    channels = [*range(inputs), inputs + output]
+    units = setting.level[channels], setting.scale[channels]
+    systems = assembly.assemble([point], *units, _DRAWS, np.random.default_rng(0))
+    rows, levels = len(point.problem.y), curves.levels_of(systems)
+    for source in range(inputs):
+        found = []
+        for level in levels:
+            here = replace(
+                systems, point=np.where(np.arange(inputs) == source, level, systems.point)
+            )
+            if not (own := here.tangents()[0]).flat and own.stable:
+                values = characterise(here.linear.centre, here.linear, rows, 0.9).values
+                found.append([values[name][:, 0, source] for name in _WIDENED])
+        for index, name in enumerate(_WIDENED):
+            numbers = np.array([each[index] for each in found]) * float(block) ** (0, -1, 1)[index]
+            if len(numbers := numbers[np.isfinite(numbers)]):
+                yield output, source, name, float(numbers.min()), float(numbers.max())
 
 
 def curved_gain(case: Case) -> Iterator[Finding]:
-    pairs = zip(case.record.output_names, case.structures, strict=False)
-    if names := tuple(name for name, fit in pairs if curvature(fit.best) > _CURVED):
+    for bend in case.bends:
+        output, source = case.record.output_names[bend.output], case.record.input_names[bend.source]
+        named = f"a {bend.kind}" if bend.kind != "friction" else bend.kind
+        what = {
+            INPUT: f"{spoken(source)} acts through {named}",
+            OUTPUT: f"it is read through {named}",
+            FEEDBACK: f"{named} opposes {spoken(source)}",
+        }[bend.place]
+        points = f"about {bend.gain:.0f} points" if bend.gain >= 1.5 else "a point or less"
         yield Finding(
             "nonlinear",
             "caution",
-            f"The gain of {name_channels(names)} changes with the level: the plant is not linear.",
-            "The model is an average over the range in the record, and its intervals leave that "
-            "out. Fit each operating point on its own, with smaller moves.",
-            names,
+            f"The response of {spoken(output)} is not linear: {what}.",
+            f"The model is an average over the record, and its intervals are widened to cover the "
+            f"gains over the range. --nonlinear {bend.place} (nonlinear={bend.place!r}) would "
+            f"gain {points} of fit.",
+            (output,) if bend.place == OUTPUT else (output, source),
         )

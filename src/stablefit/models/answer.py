@@ -13,9 +13,11 @@ import numpy as np
 from stablefit._durations import TimeUnit
 from stablefit._text import unit_ratio
 from stablefit.analysis.findings import spoken
+from stablefit.models import curve_answer
 from stablefit.models.continuous import ContinuousModel
 from stablefit.models.mode_table import RINGING, mode_table, text_of
 from stablefit.models.model import Model
+from stablefit.models.nonlinear_model import NonlinearModel
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,18 +55,31 @@ class Answer:
     @cached_property
     def characteristics(self) -> xr.Dataset | None:
         wanted = self.pair_count and self._has_at_most(MOST_FOR_CHARACTERISTICS)
-        return self.model.characteristics(LEVEL) if wanted else None
+        return self.model.at().characteristics(LEVEL) if wanted else None
 
     @cached_property
     def continuous(self) -> ContinuousModel | None:
         wanted = self.characteristics is not None and self.pair_count <= MOST_FORMULAS
-        return self.model.continuous() if wanted else None
+        return self.model.at().continuous() if wanted else None
 
     @cached_property
     def modes(self) -> xr.Dataset | None:
         return (
-            self.model.modes(LEVEL, band=self.band) if self._has_at_most(MOST_FOR_MODES) else None
+            self.model.at().modes(LEVEL, band=self.band)
+            if self._has_at_most(MOST_FOR_MODES)
+            else None
         )
+
+    @cached_property
+    def curves(self) -> xr.Dataset | None:
+        return self.model.curves(LEVEL) if isinstance(self.model, NonlinearModel) else None
+
+    def curve_blocks(self) -> list[Pair]:
+        found = curve_answer.blocks(self.curves, self.model.summary) if self.curves else ()
+        return [Pair(title, "", numbers, remark) for title, numbers, remark in found]
+
+    def gain_table(self) -> list[list[str]]:
+        return curve_answer.gain_table(self.curves) if self.curves else []
 
     def pairs(self, most: int | None = None, formulas: bool = True) -> list[Pair]:
         if self.characteristics is None:
@@ -98,6 +113,8 @@ class Answer:
         if self.characteristics is None and not modes:
             return ["The record shows no mode on which the posterior agrees."]
         remarks = [f"Brackets hold {LEVEL:.0%} intervals."]
+        if isinstance(model, NonlinearModel):
+            remarks.append(f"The linear numbers are those at {model.named(model.operating_point)}.")
         if model.dt and not model.summary.time_unit:
             remarks.append(f"Times are in the unit of the sample time, {model.dt:.6g}.")
         if modes and "frequency" in modes[0] and model.summary.time_unit != "s":

@@ -11,7 +11,9 @@ from stablefit.errors import StablefitError
 from stablefit.models import frequency_storage, storage
 from stablefit.models.frequency_model import FrequencyModel
 from stablefit.models.model import Model
+from stablefit.models.nonlinear_model import NonlinearModel
 from stablefit.models.statespace import StateSpaceModel
+from stablefit.nonlinear.systems import curved_parts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,4 +50,5 @@ def _of_a_record(dataset: xr.Dataset) -> Model | StateSpaceModel:
     summary, stored = storage.restore(dataset)
     if isinstance(stored, Reduced):
         return StateSpaceModel(**vars(stored), summary=summary)
-    return Model(stored.systems, summary, Known(stored.uncertainty), Known(stored.link_probability))
+    kind = NonlinearModel if any(curved_parts(stored.systems)) else Model
+    return kind(stored.systems, summary, Known(stored.uncertainty), Known(stored.link_probability))

@@ -13,8 +13,9 @@ import numpy as np
 from stablefit._checks import choice, fraction
 from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
-from stablefit.analysis import datasets, reduction
+from stablefit.analysis import datasets, reduction, spreads
 from stablefit.analysis.characteristics import Characteristics, characterise
+from stablefit.analysis.curves import curves_dataset
 from stablefit.analysis.modes import find_modes, listed
 from stablefit.analysis.networks import connectivity
 from stablefit.analysis.validation import Validation, left_out, validate
@@ -71,9 +72,12 @@ class Model(ModelFacts):
 
     def step_response(self, n: int, level: float | None = None) -> xr.Dataset:
         """``step(lag, output, input)``: the change that a unit step causes, with bands as above."""
-        return datasets.step_dataset(
+        steps = datasets.step_dataset(
             self.ensemble, self.summary, self._length("n", n), self._bands(level)
         )
+        if level is not None and (over := self.summary.spreads):
+            spreads.widened_steps(steps, spreads.widened(self._usual_numbers, over), over)
+        return steps
 
     def frequency_response(self, frequencies: Any = None, level: float | None = None) -> xr.Dataset:
         """The plant's ``magnitude`` and ``phase`` (degrees), and the disturbance's ``spectrum``.
@@ -100,6 +104,7 @@ class Model(ModelFacts):
         """
         level = fraction("level", level)
         found = self._usual_numbers if level == _USUAL_LEVEL else self._numbers(level)
+        found = spreads.widened(found, self.summary.spreads)
         return datasets.characteristics_dataset(found, self.summary, level)
 
     def modes(self, level: float = 0.9, *, band: tuple[float, float] | None = None) -> xr.Dataset:
@@ -126,6 +131,25 @@ class Model(ModelFacts):
         return continuous_model(
             self.ensemble, self.uncertainty.draws, found, self.summary, poles, zeros
         )
+
+    def curves(self, level: float = 0.9) -> xr.Dataset:
+        """Each static curve over its fitted range, with a band. A linear model has none.
+
+        Over ``curve``: its ``kind`` and ``place``, ``value(curve, point)`` at ``argument``, and
+        numbers such as ``friction``, which are NaN where they do not apply. ``gain(level, output,
+        input)`` is taken at a low, a middle and a high ``input_level``.
+        """
+        drawn = self.uncertainty.draws
+        return curves_dataset(self.ensemble, drawn, self.summary, fraction("level", level))
+
+    def at(self, u: Any = None) -> Model:
+        """The linear model about the steady state under the inputs `u`; by default the usual ones.
+
+        `u` is a number for each input, in order or by name. A linear model returns itself.
+        """
+        if u is not None:
+            self._levels(u)
+        return self
 
     def simulate(self, u: Any, y_past: Any = None, u_past: Any = None) -> Array:
         """Run freely, with no noise.

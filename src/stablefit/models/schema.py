@@ -10,13 +10,15 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.analysis.summary import Uncertainty
-from stablefit.dynamics.kinds import KINDS
+from stablefit.dynamics import kinds
 from stablefit.dynamics.realisation import Reduced
 from stablefit.dynamics.systems import Layout, Systems
+from stablefit.nonlinear.systems import CascadeSystems
 
 if TYPE_CHECKING:
     import xarray as xr
 
+KINDS = kinds.KINDS | {"cascades": CascadeSystems}
 #: These mean the same in every set of systems. Any other dimension is its own.
 _SHARED = ("output", "input", "innovation", "past_output")
 SUMMARY: Layout = {

@@ -77,6 +77,20 @@ class SignalModel:
         instead = "the number of samples" if samples is None else "None"
         raise DataError(f"This model has no input, so {role} must be {instead}.")
 
+    def _levels(self, u: Any) -> Array:
+        """One value for each input, from a number, a sequence or a mapping by name."""
+        names = self.input_names
+        try:
+            values = np.array([u[name] for name in names] if hasattr(u, "keys") else u, dtype=float)
+        except (KeyError, TypeError, ValueError):
+            values = np.empty(0)
+        if values.ndim > 1 or values.size != len(names) or not np.isfinite(values).all():
+            raise DataError(
+                f"u must be one finite number for each input ({', '.join(names) or 'none'}), "
+                f"not {u!r}."
+            )
+        return values.reshape(-1)
+
     def _future(self, u: Any) -> Array:
         """The input of a free run. A model with no input takes a number of samples instead."""
         if isinstance(u, Integral) and not self.input_names:

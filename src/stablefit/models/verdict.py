@@ -9,10 +9,12 @@ import numpy as np
 
 from stablefit._durations import sample_time
 from stablefit._typing import Array
+from stablefit.analysis.curves import beyond_range
 from stablefit.analysis.findings import Finding, Grade, name_channels, name_some, spoken
 from stablefit.analysis.validation import Validation, left_out
 from stablefit.findings import stability
 from stablefit.models.model import Model
+from stablefit.models.nonlinear_model import NonlinearModel
 
 #: Each family of residual tests raises a false alarm this often, however many channels it has.
 FALSE_ALARM_RATE = 0.01
@@ -45,6 +47,8 @@ def conclusions(
         found += [*_left_out(validation), _whiteness(validation, whiteness)]
         if validation.input_names:
             found.append(_input_independence(validation, independence))
+        if isinstance(model, NonlinearModel) and (texts := model.excursions_in(validation)):
+            found.append(beyond_range(texts))
     if model.warnings or any(finding.grade == "caution" for finding in found):
         return [finding for finding in found if finding.grade != "good"]
     return found
@@ -84,6 +88,8 @@ def facts(model: Model) -> dict[str, str]:
         "Inputs": name_channels(model.input_names) or "none",
         "Method": model.method + ", chosen by auto" * summary.automatic,
     }
+    if isinstance(model, NonlinearModel):
+        found["Method"] = f"cascades with static curves, started from {model.method}"
     if (predictors := model.ensemble.autoregression) is not None:
         prior = f"{model.kernel} kernel" + ", sparse" * summary.sparse
         found["Predictor"] = f"{predictors.order} lags, {prior}"

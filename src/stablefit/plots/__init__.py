@@ -8,7 +8,8 @@ from stablefit.plots.figures import frequency, impulse, poles, step
 from stablefit.plots.loops import closed_loop, sensitivity, tuning_report
 from stablefit.plots.page import report
 from stablefit.plots.scores import residuals, validation
+from stablefit.plots.static_curves import curves
 from stablefit.plots.table_figure import bode
 
 __all__ = ["bode", "frequency", "impulse", "poles", "report", "residuals", "step", "validation"]
-__all__ += ["closed_loop", "sensitivity", "tuning_report"]
+__all__ += ["closed_loop", "curves", "sensitivity", "tuning_report"]

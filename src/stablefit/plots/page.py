@@ -20,7 +20,7 @@ from stablefit.models.answer import Answer
 from stablefit.models.frequency_answer import FrequencyAnswer
 from stablefit.models.frequency_model import FrequencyModel
 from stablefit.models.model import Model
-from stablefit.plots import figures, links, scores, svg
+from stablefit.plots import figures, links, scores, static_curves, svg
 from stablefit.plots.table_figure import bode
 from stablefit.plots.traces import record
 
@@ -76,7 +76,8 @@ def write_page(
         path,
         list(_sections(model, validation, held_out)),
         title=title,
-        pairs=answer.pairs(),
+        pairs=answer.pairs() + answer.curve_blocks(),
+        gains=answer.gain_table(),
         modes=answer.mode_table(),
         remarks=answer.remarks(),
         doubt=verdict.doubt_in(found),
@@ -144,6 +145,9 @@ def _sections(
             else "Each prediction sees the measurements up to the sample before it."
         )
         yield Section("Record", run, partial(record, model, validation, held_out))
+    if model.at() is not model:
+        yield Section("Curves", static_curves.TEXT, partial(static_curves.curves, model))
+        model = model.at()
     if model.input_names:
         yield Section(
             "Step response",

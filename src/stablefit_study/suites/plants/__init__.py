@@ -11,13 +11,15 @@ from stablefit._typing import Array
 from stablefit.fitting import fit
 from stablefit.models.model import Model
 from stablefit_study.suites import Score
+from stablefit_study.suites.plants.curved import CURVED, Curved
 from stablefit_study.suites.plants.floor import floor
 from stablefit_study.suites.plants.imperfect import IMPERFECT
 from stablefit_study.suites.plants.kinds import DAMAGED, MISLEADING, NO_INPUT, PLANTS, Experiment
 from stablefit_study.suites.plants.loops import LOOPS, MISLEADING_LOOPS
 from stablefit_study.suites.plants.plant import Plant
 
-KINDS = PLANTS | DAMAGED | NO_INPUT | MISLEADING | IMPERFECT | LOOPS | MISLEADING_LOOPS
+_LINEAR = PLANTS | DAMAGED | NO_INPUT | MISLEADING | IMPERFECT | LOOPS | MISLEADING_LOOPS
+KINDS = {**_LINEAR, **CURVED}
 _RELATIVE = Score("relative error", worst=np.inf, tolerance=(0.25, 2e-3))
 _COUNT = Score("1 if so, and else 0", tolerance=(0, 0.51))
 SCORES = {
@@ -25,14 +27,21 @@ SCORES = {
     **dict.fromkeys(("gain", "time_constant", "dead_time", "frequency", "damping"), _RELATIVE),
     "covered": Score("share of the true gains inside their 90% intervals", 0.0, (0, 0.51)),
     **dict.fromkeys(("warned", "silently_wrong", "spurious", "structured"), _COUNT),
+    **dict.fromkeys(("called_nonlinear", "named"), _COUNT),
+    "run_error": Score("relative error of a free run under a fresh input", np.inf, (0.25, 2e-4)),
 }
 #: A gain further from the truth than this share is wrong, and a frequency belongs to another mode.
 _WRONG = 0.05
 
 
-def run(kind: str, rng: np.random.Generator) -> dict[str, Any]:
-    experiment, seed = KINDS[kind](rng), int(rng.integers(2**31))
+def run(kind: str, rng: np.random.Generator, curves: bool = False) -> dict[str, Any]:
+    """With `curves`, a linear kind is also fitted with ``nonlinear="auto"``."""
+    if kind in CURVED:
+        return _of_curved(CURVED[kind](rng), rng)
+    experiment, seed = _LINEAR[kind](rng), int(rng.integers(2**31))
     scores: dict[str, Any] = {"auto": _scores(experiment, "auto", seed)}
+    if curves:
+        scores["curves"] = _scores(experiment, "auto", seed, nonlinear="auto")
     if experiment.u is not None and kind not in LOOPS | MISLEADING_LOOPS:
         try:
             scores["direct"] = _scores(experiment, "direct", seed)
@@ -45,7 +54,30 @@ def run(kind: str, rng: np.random.Generator) -> dict[str, Any]:
     return scores
 
 
-def _scores(experiment: Experiment, method: str, seed: int) -> dict[str, float]:
+def _of_curved(plant: Curved, rng: np.random.Generator) -> dict[str, Any]:
+    (y, u, offset), seed = plant.logged(rng), int(rng.integers(2**31))
+    fresh = plant.logged(rng)[1].clip(u.min(), u.max())
+    truth, scores = offset + plant.respond(plant.truth, fresh), {}
+    runs = {"floor": plant.floor(y, u, fresh)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stablefit.StablefitWarning)
+        for name, nonlinear in (("auto", None), ("curves", "auto")):
+            model = fit(y, u, nonlinear=nonlinear, seed=seed)
+            runs[name] = model.simulate(fresh, u_past=[0.0])
+            scores[name] = {"spectral_radius": float(np.abs(model.poles()).max())}
+            if not nonlinear:
+                said = [each.words for each in model.findings if each.code == "nonlinear"]
+                place, kind = plant.named
+                right = any(kind in words and f"--nonlinear {place}" in words for words in said)
+                scores[name]["named"] = float(right)
+    for name, run in runs.items():
+        scores.setdefault(name, {})["run_error"] = math.sqrt(
+            np.mean((run - truth) ** 2) / truth.var()
+        )
+    return scores
+
+
+def _scores(experiment: Experiment, method: str, seed: int, **more: Any) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", stablefit.StablefitWarning)
         model = fit(
@@ -56,12 +88,16 @@ def _scores(experiment: Experiment, method: str, seed: int) -> dict[str, float]:
             setpoint=experiment.setpoint,
             controller=experiment.gains,
             seed=seed,
-        )
+            **more,
+        ).at()
     scores = {
         "spectral_radius": float(np.abs(model.poles()).max())
         if method == "auto"
         else model.spectral_radius,
         "warned": float(bool(model.warnings)),
+        "called_nonlinear": float(
+            any(each.code in ("nonlinear", "operating_point") for each in model.findings)
+        ),
         "structured": float(model.method == "structured"),
     }
     if model.input_names:

@@ -1,0 +1,179 @@
+"""`nonlinear=`: cascades that start from a linear model, and are then weighed against it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from stablefit._checks import choice
+from stablefit._progress import track
+from stablefit._typing import Array
+from stablefit.analysis.findings import Finding, name_channels
+from stablefit.analysis.summary import Known, Uncertainty
+from stablefit.dynamics.mixture import Mixture
+from stablefit.dynamics.systems import Systems
+from stablefit.errors import DataError, StablefitError
+from stablefit.estimators.request import Request
+from stablefit.models.model import Model
+from stablefit.models.nonlinear_model import NonlinearModel
+from stablefit.nonlinear import assembly, noise
+from stablefit.nonlinear.curves.base import OUTPUT, PLACES
+from stablefit.nonlinear.objective import Point
+from stablefit.nonlinear.output_fit import Judged, OutputSearch, Setting
+from stablefit.nonlinear.systems import CascadeSystems
+from stablefit.records.damage import Damage
+from stablefit.records.gaps import bridged
+from stablefit.records.record import Record
+from stablefit.structured.feedback import Coupling
+
+AUTO = "auto"
+_SEARCH_ROWS, _ROUNDS, _DRAWS = 4000, 8, 128
+_MOST_INPUTS, _MOST_PAIRS = 8, 64
+#: A share this close to 0 or 1 is not worth a second model.
+_NEGLIGIBLE = 0.1
+
+
+def asked_for(nonlinear: Any, record: Record) -> tuple[str, ...]:
+    """("auto",), the places of the curves, or nothing for a linear model."""
+    if nonlinear is None:
+        return ()
+    several = isinstance(nonlinear, list | tuple | set | frozenset)
+    names = {
+        choice("nonlinear", name, (AUTO, *PLACES))
+        for name in (nonlinear if several else [nonlinear])
+    }
+    if AUTO in names and len(names) > 1:
+        raise StablefitError(f"nonlinear is {AUTO!r} or names places for curves, but not both.")
+    inputs, outputs = len(record.input_names), len(record.output_names)
+    if names and not inputs:
+        raise DataError(
+            "A curve needs an input to be told from the noise. Give u, or no nonlinear."
+        )
+    if names and (inputs > _MOST_INPUTS or inputs * outputs > _MOST_PAIRS):
+        raise DataError(
+            f"Curves are fitted for up to {_MOST_INPUTS} inputs and {_MOST_PAIRS} pairs, not for "
+            f"{inputs} input(s) and {outputs} output(s). Fit fewer channels at a time."
+        )
+    return tuple(name for name in (AUTO, *PLACES) if name in names)
+
+
+def setting_of(
+    linear: Model, record: Record, request: Request, couplings: Sequence[Sequence[Coupling]]
+) -> Setting:
+    usual = linear.summary.past(record.segments[0].y, record.segments[0].u)
+    closed = bool(record.setpoints) or any(each.answers for row in couplings for each in row)
+    given = request.delays, bool(request.offset), request.max_radius, closed
+    return Setting(bridged(record), linear.ensemble, usual, *given)
+
+
+def with_curves(
+    linear: Model,
+    record: Record,
+    damage: Sequence[Damage],
+    request: Request,
+    asked: tuple[str, ...],
+    couplings: Sequence[Sequence[Coupling]],
+) -> tuple[Model, list[Damage]]:
+    """The model, which is `linear` if no curve earns a share, and the damage that it left out."""
+    places = PLACES if AUTO in asked else asked
+    limits = [each for each in damage if each.kind == "clipped" and OUTPUT in places]
+    setting = setting_of(linear, _restored(record, limits), request, couplings)
+    outputs = track(range(len(record.output_names)), "Fitting curves")
+    points, found = zip(*(_fit_output(setting, output, asked) for output in outputs), strict=True)
+    shares = np.array(found)
+    note = _note(record.output_names, shares, asked)
+    summary = replace(linear.summary, findings=(*linear.summary.findings, note))
+    if not shares.any():
+        return replace(linear, summary=summary), list(damage)
+    rng = np.random.default_rng(request.seed)
+    cascades = assembly.assemble(points, setting.level, setting.scale, _DRAWS, rng)
+    systems, draws = _mixed(cascades, linear, shares)
+    if shares.min() == 1:  # nothing is left of the linear model, or of what it said of itself
+        summary = replace(summary, findings=(note,), diagnostics={})
+    deviation = np.sqrt(summary.noise_covariance.diagonal())
+    ratio = 1 + shares * (cascades.deviations[:, 0] * summary.output_scale / deviation - 1)
+    summary = replace(
+        summary,
+        spectral_radius=(radius := max(systems.radius(), draws.radius())),
+        max_radius=request.max_radius or max(summary.max_radius, (1 + radius) / 2),
+        noise_covariance=summary.noise_covariance * np.outer(ratio, ratio),
+        diagnostics={**summary.diagnostics, "cascade_share": float(shares.mean())},
+    )
+    probability = 1.0 if shares.min() == 1 else linear.stability_probability
+    model = NonlinearModel(systems, summary, Known(Uncertainty(draws, probability)))
+    curved = {name for name, share in zip(record.output_names, shares, strict=True) if share == 1}
+    left = [each for each in damage if not (each in limits and each.channel in curved)]
+    return replace(model, stable_share=probability), left
+
+
+def _fit_output(setting: Setting, output: int, asked: tuple[str, ...]) -> tuple[Point, float]:
+    """The cascade and its share."""
+    search, named = OutputSearch(setting, output, _SEARCH_ROWS), AUTO not in asked
+    if search.linear is None:
+        raise DataError(
+            f"Too few rows for curves: no stretch of {setting.record.output_names[output]} is "
+            "long enough with every input known. Fit without nonlinear."
+        )
+    stages = search.stages(asked if named else PLACES, _ROUNDS, _MOST_INPUTS + 2)
+    if named:
+        stages.append(search.forced(stages[-1], asked))
+    if not stages[-1].cascade.kinds:
+        return search.completed(search.linear, refits=False), 0.0
+    curved, plain = search.chosen(stages, only_last=named)
+    share = 1.0 if named else _share(curved, plain, setting.responses.unexplained[output])
+    return search.completed(curved.point, refits=share > 0), share
+
+
+def _share(curved: Judged, plain: Judged, unexplained: float) -> float:
+    """In proportion to (held-out mean square)^(−n/2), for n independent errors.
+
+    The curves must beat the same blocks without them, and the linear model. That has not been
+    cross-validated, and is taken to lose as much on held-out rows as those blocks do.
+    """
+    linear = min(plain.mean_square, unexplained * plain.mean_square / plain.point.mean_square)
+    rows = len(curved.errors) / noise.correlation_time(curved.errors, curved.point.problem.y)
+    share = float(expit(rows / 2 * math.log(linear / curved.mean_square)))
+    return round(share) if abs(share - 0.5) > 0.5 - _NEGLIGIBLE else share
+
+
+def _mixed(cascades: CascadeSystems, linear: Model, shares: Array) -> tuple[Systems, Systems]:
+    """The model's systems and their draws."""
+    if shares.min() == 1:
+        return cascades.centre, cascades
+    table = np.array([1 - shares, shares])
+    systems = Mixture.of([linear.ensemble, cascades.centre], table, _DRAWS)
+    return systems, Mixture.of([linear.uncertainty.draws, cascades], table, _DRAWS)
+
+
+def _restored(record: Record, clipped: Iterable[Damage]) -> Record:
+    """A reading at its limit is damage to a linear model, and data to an output's curve."""
+    segments = list(record.segments)
+    for each in clipped:
+        y = segments[each.recording].y.copy()
+        y[each.rows, record.output_names.index(each.channel)] = each.value
+        segments[each.recording] = replace(segments[each.recording], y=y)
+    return replace(record, segments=tuple(segments))
+
+
+def _note(names: tuple[str, ...], shares: Array, asked: tuple[str, ...]) -> Finding:
+    plain = tuple(name for name, share in zip(names, shares, strict=True) if not share)
+    if plain and AUTO not in asked:
+        detail = (
+            "An input needs more than two levels for a curve, and a curve is fed back through at "
+            "most four poles."
+        )
+        headline = f"No curve could be fitted for {name_channels(plain)}, which stays linear."
+        return Finding("curves", "caution", headline, detail, plain)
+    if not shares.any():
+        detail = "None is both significant and better on held-out rows."
+        return Finding("curves", "note", "No curve earns its place: the model is linear.", detail)
+    listed = (f"{name_channels([n])} {share:.0%}" for n, share in zip(names, shares, strict=True))
+    detail = (
+        ""
+        if shares.min() == 1
+        else (f"By held-out rows, their share beside the linear model is: {name_channels(listed)}.")
+    )
+    return Finding("curves", "note", "The model has static curves.", detail)
