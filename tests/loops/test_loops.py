@@ -189,6 +189,15 @@ def test_the_two_forms_give_one_controller():
 
 def test_a_log_too_coarse_to_show_the_law_is_still_not_trusted():
     rng = np.random.default_rng(10)
-    y, u = np.round(np.array(closed(np.zeros(1500), load(rng, 1500))) / 0.25) * 0.25
+    y, u = np.round(np.array(closed(np.zeros(1500), load(rng, 1500))) / 0.14) * 0.14
     assert not coupling(y, u).only_answers
-    assert "only_feedback" in codes(stablefit.fit(y, u, method="direct", order=10, delay=0))
+    assert "only_feedback" in codes(stablefit.fit(y, u, **QUICK))
+
+
+def test_a_set_point_that_tracks_the_output_in_manual_is_no_instrument():
+    rng = np.random.default_rng(11)
+    u = steps(rng, 600, 50)
+    y = lfilter(B, A, u) + 0.05 * rng.standard_normal(600)
+    model = stablefit.fit(y, u, setpoint=y, **QUICK)
+    assert "weak_setpoint" in codes(model, "note") and not model.warnings
+    assert model.characteristics().gain.item() == pytest.approx(2, rel=0.01)

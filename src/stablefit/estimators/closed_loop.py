@@ -33,6 +33,8 @@ Fitted = TypeVar("Fitted", bound=tuple[Model, Any])
 
 #: The first-stage F statistic below which an instrument is called weak (Staiger and Stock).
 _WEAK = 10.0
+#: The share of an input's movement that must be its own to count.
+_LITTLE = 0.25
 #: The passes end once the next would change the record by less than this share of its noise.
 _SETTLED, _MOST_PASSES = 0.25, 3
 
@@ -47,7 +49,7 @@ def by_instruments(
     fitted = run(record, request, loops)
     projections = _projections(record, loops)
     if not projections or min(each.strength for each in projections.values()) < _WEAK:
-        return _noting(fitted, _too_weak(record))
+        return _noting(fitted, _too_weak(record, loops))
     caused = [part.u.copy() for part in record.segments]
     for source, projection in projections.items():
         for u, values in zip(caused, projection.fitted, strict=True):
@@ -83,7 +85,8 @@ def _projections(record: Record, loops: Couplings) -> dict[int, Projection]:
     """Of each input that a controller sets, on the set points and the other inputs."""
     inputs = range(len(record.input_names))
     looped = [j for j in inputs if any(row[j].law or row[j].answers for row in loops)] or [*inputs]
-    wanted = [np.column_stack([*map(held, each.T)]) for each in record.setpoints]
+    pairs = zip(record.setpoints, record.segments, strict=True)
+    wanted = [np.column_stack([*map(_untracked, r.T, part.y.T)]) for r, part in pairs]
     moving = np.any([np.ptp(np.nan_to_num(each), axis=0) > 0 for each in wanted], axis=0)
     if moving.sum() < len(looped):
         return {}
@@ -92,6 +95,13 @@ def _projections(record: Record, loops: Couplings) -> dict[int, Projection]:
         for r, part in zip(wanted, record.segments, strict=True)
     ]
     return {j: project([part.u[:, j] for part in record.segments], instruments) for j in looped}
+
+
+def _untracked(setpoint: Array, y: Array) -> Array:
+    """Held over its gaps, and over spells in manual, when it may copy the output and its noise."""
+    equal = setpoint == y
+    copies = equal & np.roll(equal, 1) & (setpoint != np.roll(setpoint, 1))
+    return held(np.where(copies, np.nan, setpoint))
 
 
 def _responses(model: Model, inputs: list[Array]) -> list[Array]:
@@ -125,10 +135,12 @@ def _noting(fitted: Fitted, *findings: Finding) -> Fitted:
     return replace(model, summary=summary), *others  # type: ignore[return-value]
 
 
-def _too_weak(record: Record) -> Finding:
+def _too_weak(record: Record, loops: Couplings) -> Finding:
+    """A caution, unless the inputs have movement of their own to make up for it."""
+    laws = [each.law for row in loops for each in row if each.law]
     return Finding(
         "weak_setpoint",
-        "caution",
+        "caution" if any(law.own_changes < _LITTLE for law in laws) else "note",
         "The set point moves too little to identify the plant.",
         f"The output was fitted on {name_channels(record.input_names)} directly, which in a loop "
         "is right only if the noise model is. Make steps in each set point that stand well above "

@@ -89,8 +89,8 @@ def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> 
     if is_held(u):
         return False
     for block in (1, _BLOCK):  # means are less coarse
-        means = (each[: len(u) // block * block].reshape(-1, block).mean(1) for each in (y, u))
-        if not (law := control_law(*means, None, 1.0)):
+        means = np.array([y, u])[:, : len(u) // block * block].reshape(2, -1, block).mean(2)
+        if not (law := control_law(means[0], means[1], None, 1.0)):
             continue
         if is_nil and law.holds_a_level:
             return True

@@ -29,12 +29,17 @@ def complete(rows: Array) -> Array:
     return rows[~np.isnan(rows.sum(1))]
 
 
+def triangle_of(table: Array) -> Array:
+    return np.asarray(np.linalg.qr(table, mode="r"))
+
+
 def autoregression(series: Array, order: int) -> tuple[Array, float]:
     """The whitening filter and the innovation variance, at a lower order if rows are few."""
+    order = min(order, len(series) // 6)
     while order:
-        rows = complete(sliding_window_view(series, order + 1)) if len(series) > order else []
+        rows = complete(sliding_window_view(series, order + 1))
         if len(rows) >= 5 * order:
-            found = Regression.of(rows - np.mean(rows))
+            found = Regression.of(rows - rows.mean())
             return np.append(1, -found.coefficients[::-1]), found.variance
         order //= 2
     return np.ones(1), float(np.nanvar(series))
@@ -53,7 +58,7 @@ class Regression:
         table = complete(table)
         # A trace of a ridge makes the triangle square and regular, whatever the columns.
         ridge = np.diag(1e-9 * np.linalg.norm(table, axis=0) + 1e-150)
-        return cls(np.linalg.qr(np.vstack([table, ridge]), mode="r"), len(table))
+        return cls(triangle_of(np.vstack([table, ridge])), len(table))
 
     @classmethod
     def whitened(cls, table: Array) -> Self:
@@ -81,4 +86,4 @@ class Regression:
 
     def on(self, columns: Iterable[int]) -> Self:
         """With only these of the regressors."""
-        return type(self)(np.linalg.qr(self.triangle[:, [*columns, -1]], mode="r"), self.rows)
+        return type(self)(triangle_of(self.triangle[:, [*columns, -1]]), self.rows)

@@ -19,7 +19,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stablefit._typing import Array
 from stablefit.loops.cycles import sine_periods
 from stablefit.loops.law import FEWEST_ROWS, Law, control_law, is_held
-from stablefit.loops.regression import Regression, complete, joined
+from stablefit.loops.regression import Regression, complete, joined, triangle_of
 from stablefit.records.record import Record
 
 _LAGS, _MOST_ROWS = 6, 20_000
@@ -153,14 +153,14 @@ def _outdoes_own_past(y: Array, u: Array) -> bool:
     alone = both.on(range(lags))
     variance = min(alone.variance, _local_variance(u))
     gain = both.rows / 2 * math.log(variance / both.variance)
-    return variance > _DETERMINISTIC * np.nanvar(u) and gain > 2 * _CLEAR
+    return variance > _DETERMINISTIC * float(np.nanvar(u)) and gain > 2 * _CLEAR
 
 
 def _local_variance(u: Array) -> float:
     """Of the innovations, with an autoregression for each short block: a chirp changes its own."""
     rows = complete(sliding_window_view(u, _LOCAL_LAGS + 1))
     blocks = rows[: len(rows) // _BLOCK * _BLOCK].reshape(-1, _BLOCK, _LOCAL_LAGS + 1)
-    squares = np.linalg.qr(blocks, mode="r")[:, -1, -1] ** 2
+    squares = triangle_of(blocks)[:, -1, -1] ** 2
     return max(float(squares.mean()) / (_BLOCK - _LOCAL_LAGS), 1e-300)
 
 
