@@ -187,9 +187,9 @@ def test_the_two_forms_give_one_controller():
     )
 
 
-def test_a_log_too_coarse_to_show_the_law_is_still_not_trusted():
+def test_a_log_too_slow_to_show_the_law_is_still_not_trusted():
     rng = np.random.default_rng(10)
-    y, u = np.round(np.array(closed(np.zeros(1500), load(rng, 1500))) / 0.14) * 0.14
+    y, u = np.array(closed(np.zeros(16_000), load(rng, 16_000)))[:, ::20]
     assert not coupling(y, u).only_answers
     assert "only_feedback" in codes(stablefit.fit(y, u, **QUICK))
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 from synthetic_models import model_of, random_model
 
-from stablefit import StablefitError, StablefitWarning, plots
+from stablefit import StablefitError, StablefitWarning, fit, plots
 from stablefit.dynamics.arx import ArxCoefficients
 
 pytestmark = pytest.mark.filterwarnings("ignore:stability_margins")
@@ -191,3 +192,15 @@ def test_the_command_tunes_a_saved_model_beside_the_present_gains(run, ask, tmp_
 def test_the_command_tunes_from_a_log(ask, log):
     found = ask("tune log.csv -y temperature -u heater --kind p --method direct")["tuning"]
     assert found["kp"] == pytest.approx(0.375 * 1.7, rel=0.1)  # |L| = 1 − 1/ms at Nyquist
+
+
+@pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
+def test_with_a_curve_the_limit_holds_over_the_range_of_gains():
+    rng = np.random.default_rng(0)
+    u = np.repeat(np.r_[0, 1, rng.uniform(0, 1, 18)], 30)
+    y = lfilter([0, 0, 0, 0.1], [1, -0.9], u + u**2) + 0.005 * rng.standard_normal(600)
+    model = fit(y, u, nonlinear="input", method="structured", options={"draws": 32})
+    tuning, local = model.tune(), model.at(0.2).tune()
+    steepest = 2.9 * transfer([0.1], [0.9], 3)
+    assert 1.45 < peak(steepest * tuning.to_control()) < 1.68 < peak(steepest * local.to_control())
+    assert [finding.code for finding in tuning.findings] == ["gain_range"]

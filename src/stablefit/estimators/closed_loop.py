@@ -164,8 +164,8 @@ def _account(
             "setpoint",
             "note",
             f"The set point causes {share:.0%} of the variance of {spoken(name)}.",
-            "The plant rests on that part alone, so the controller's answer to disturbances does "
-            "not bias it.",
+            "The linear model rests on that part alone, so the controller's answer to "
+            "disturbances does not bias it.",
             (name,),
         )
     if not settled:

@@ -17,7 +17,7 @@ from stablefit.records.record import Record
 _SET_POINT_NAME = re.compile(
     r"(?<![a-z])(sp|sv|set[ _-]?(point|pt|value)|ref(erence)?|target|soll(wert)?)(?![a-z])"
 )
-#: A set point's law leaves less than this share of the input's changes to the input itself.
+#: A controller's law leaves less than this share of the input's movement to the input itself.
 _LAWFUL = 0.2
 #: A gain is nil, or equal to another, to within this share.
 _NO_EFFECT = 0.3
@@ -76,13 +76,15 @@ def closed_loop(case: Case) -> Iterator[Finding]:
 
 
 def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> bool:
-    """Whether the fitted gain is that of a controller's inverse: 0 for PI, and −1 / kp for P.
+    """Whether the fitted gain is that of a controller's inverse.
 
+    For P it is −1 / kp. For PI it is 0, or of the sign with which no integral could hold the loop.
     A very coarse or slow log blurs the law too much to show pure feedback without this.
     """
     record, summary = case.record, case.summary
     is_nil = abs(gain) * summary.input_scale[source] < _NO_EFFECT * summary.output_scale[output]
-    if record.setpoints or not (is_nil or case.couplings[output][source].answers):
+    coupling = case.couplings[output][source]
+    if record.setpoints or not (is_nil or coupling.answers or coupling.together):
         return False
     y = joined(part.y[:, output] for part in record.segments)
     u = joined(part.u[:, source] for part in record.segments)
@@ -92,9 +94,11 @@ def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> 
         means = np.array([y, u])[:, : len(u) // block * block].reshape(2, -1, block).mean(2)
         if not (law := control_law(means[0], means[1], None, 1.0)):
             continue
-        if is_nil and law.holds_a_level:
+        pid = law.controller
+        opposes = gain * pid.ki < 0 and law.own_innovations < _LAWFUL
+        if law.holds_a_level and (is_nil or opposes):
             return True
-        if not law.controller.ki and abs(1 + gain * law.controller.kp) < _NO_EFFECT:
+        if coupling.answers and not pid.ki and abs(1 + gain * pid.kp) < _NO_EFFECT:
             return True
     return False
 

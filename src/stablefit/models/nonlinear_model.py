@@ -16,8 +16,10 @@ from stablefit.analysis.findings import Finding, name_some, spoken
 from stablefit.analysis.summary import Known
 from stablefit.analysis.validation import Validation
 from stablefit.errors import StablefitError, StablefitWarning
+from stablefit.models.gain_range import tuner_over_the_range
 from stablefit.models.model import Model
 from stablefit.nonlinear.systems import CascadeSystems, curved_parts, linearised
+from stablefit.tuning.tuner import Tuner
 
 
 def _linearly(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -48,8 +50,6 @@ class NonlinearModel(Model):
     continuous = _linearly(Model.continuous)
     reduce = _linearly(Model.reduce)
     coefficients = _linearly(Model.coefficients)
-    tune = _linearly(Model.tune)
-    assess = _linearly(Model.assess)
     to_control = _linearly(Model.to_control)
     to_scipy = _linearly(Model.to_scipy)
 
@@ -135,6 +135,10 @@ class NonlinearModel(Model):
         )
         uncertainty = Known(replace(self.uncertainty, draws=draws))
         return Model(systems, summary, uncertainty, stable_share=self.stable_share)
+
+    def _tuner(self, output: str | int | None, source: str | int | None) -> Tuner:
+        pair = self._pair(output, source)
+        return tuner_over_the_range(self.uncertainty.draws, self.summary, *pair)
 
     def _steady(self, u: Array) -> Array:
         """The outputs under constant inputs. One that integrates is taken at its mean."""

@@ -16,14 +16,14 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.loops.pid import FILTER_RATIO, PID
-from stablefit.tuning.nyquist import Crossings
+from stablefit.tuning.nyquist import Crossings, Margins
 from stablefit.tuning.plant import Sweep
 from stablefit.tuning.transients import Transients, usual_lags
 
 KINDS = ("p", "pi", "pd", "pid")
 #: Enough for a choice that the final gains do not rest on.
 FEW_DRAWS = 32
-_MOST_PASSES = 3
+_MOST_PASSES, _MOST_LAGS = 3, 60_000
 #: Keeps the draw that decides on the right side of the limit, whatever the rounding.
 _INSIDE = 1 - 1e-9
 #: The proportional gains that are tried first, as shares of the highest that is stable.
@@ -71,7 +71,12 @@ def _derivative_time(sweep: Sweep, goal: Goal, dt: float) -> float:
             return abs(controller.kp)
         if abs(controller.ki) < highest:  # it cannot win, and a slow loop is long to simulate
             return abs(controller.ki) / 2
-        load = Transients.of(some, controller, usual_lags(some, controller)).load
+        crossover = np.median(Margins.of(some.loop(controller), some.cycles).crossover)
+        if 2 * np.pi * crossover * controller.filter > dt:  # it is filtered before it can act
+            return 0.0
+        if (lags := usual_lags(some, controller)) > _MOST_LAGS:
+            return abs(controller.ki) / 2
+        load = Transients.of(some, controller, lags).load
         # The error's integral is known to be 1 / ki, so only the swings back need be seen.
         back = np.maximum(-load * controller.ki, 0).sum(1) * dt
         found = abs(controller.ki) / (1 + 2 * float(np.median(np.nan_to_num(back, nan=1e9))))

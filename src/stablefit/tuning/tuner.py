@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stablefit._checks import choice, fraction
+from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError
@@ -35,6 +36,8 @@ class Tuner:
     summary: Summary
     output: int
     source: int
+    #: What there is to say of how the points were chosen.
+    remarks: Sequence[Finding] = ()
 
     def tune(self, kind: str, ms: float, probability: float) -> Tuning:
         kind = choice("controller", kind.lower() if isinstance(kind, str) else kind, KINDS)
@@ -97,6 +100,7 @@ class Tuner:
             lags=int(min(1.5 * np.median(settling) + 10, transients.load.shape[1])),
         )
         findings = [finding for finding in self.summary.findings if finding.grade == "caution"]
+        findings += self.remarks
         findings += advice.of_margins(tuning, goal.probability)
         findings += advice.of_noise(tuning, self.summary.input_scale[self.source])
         draws = self.points[len(self.points) // 2].at_most(_DRAWS)
