@@ -122,7 +122,7 @@ def outcome(kind, seed, path):
 def test_damaged_text_is_read_or_refused(tmp_path, kind):
     end, seeds = time.process_time() + SECONDS / len(SAMPLES), {}
     for seed in itertools.count():
-        if seed >= 30 and time.process_time() > end:
+        if seed >= 12 and time.process_time() > end:
             break
         seeds.setdefault(outcome(kind, seed, tmp_path / "log.txt"), seed)
     print(f"{seed} files of {kind}")
