@@ -63,6 +63,8 @@ class Mode:
 
 def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]:
     """Those of the plant, or with no input those of the signals."""
+    if own := [each for each in summary.resonances if not each.is_tone]:
+        return [Mode(each.pole, each.draws(), each.shape[:, None], each.share) for each in own]
     if (fractions := draws.fractions()) is None:
         candidates = _of_predictors(systems, draws, summary)
     else:
@@ -76,6 +78,7 @@ def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]
         if -mode.pole.real < _FASTEST
         and slowest < abs(mode.pole)
         and mode.pole.imag < 0.999 * math.pi
+        and all(abs(mode.pole - tone.pole) > 0.02 * tone.turn for tone in summary.resonances)
     ]
     return _merged([mode for mode in shown if mode.is_agreed and mode.residue.any()])
 

@@ -7,6 +7,7 @@ from typing import Generic, Protocol, TypeVar
 from stablefit._checks import choice, whole_number
 from stablefit._typing import Array
 from stablefit.analysis.findings import FALLBACK, Finding, name_some
+from stablefit.analysis.resonances import Resonance
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import StablefitError
 
@@ -32,6 +33,7 @@ class Summary:
     delays : for each input, where they are not simply those of the coefficients
     controllers : of each loop that was running: its output, input, kp, ki, kd and filter
     automatic : whether "auto" chose the method
+    resonances : the modes and tones of the record's modal analysis, if it has any
     sparse : whether the predictor has a scale for each pair of outputs
     spreads : what the intervals must cover, where the plant is not linear
     """
@@ -61,6 +63,7 @@ class Summary:
     delays: tuple[int, ...] = ()
     controllers: tuple[tuple[float, ...], ...] = ()
     spreads: tuple[Spread, ...] = ()
+    resonances: tuple[Resonance, ...] = ()
 
     def past(self, y: Array, u: Array) -> Past:
         levels = self.output_level, self.input_level

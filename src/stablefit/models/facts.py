@@ -23,6 +23,8 @@ class ModelFacts(SignalModel):
     link_source: Callable[[], Array | None] = _NO_LINKS
     #: The probability of stability, where the fit has counted it before any band was drawn.
     stable_share: float | None = None
+    #: For a modal model, which has no links: the one that has, fitted on request and not stored.
+    network_source: "Callable[[], ModelFacts] | None" = None
 
     @cached_property
     def uncertainty(self) -> Uncertainty:

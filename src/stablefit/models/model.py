@@ -268,14 +268,15 @@ class Model(ModelFacts):
         ``coherence`` over (frequency, target, source). With `bands`, such as
         ``{"alpha": (8, 13)}``, the last three are means over each band.
         """
-        predictors, draws = self.ensemble.autoregression, self.uncertainty.draws.autoregression
+        own = self.network_source() if self.network_source else self
+        predictors, draws = own.ensemble.autoregression, own.uncertainty.draws.autoregression
         if predictors is None or draws is None:
             raise StablefitError(
                 f"A {self.method} model has no links between outputs. Fit at least two outputs "
                 "with method='direct'."
             )
-        links = self.link_source()
-        return connectivity(predictors, draws, self.summary, links, level, frequencies, bands)
+        summary, links = replace(own.summary, time_unit=self.summary.time_unit), own.link_source()
+        return connectivity(predictors, draws, summary, links, level, frequencies, bands)
 
     def tune(
         self,

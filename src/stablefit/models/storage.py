@@ -16,6 +16,7 @@ from stablefit._atomic import atomic_path
 from stablefit._text import printable
 from stablefit._version import __version__
 from stablefit.analysis.findings import Finding
+from stablefit.analysis.resonances import Resonance
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.realisation import Reduced, radius_of
 from stablefit.errors import DataError
@@ -47,6 +48,7 @@ def save(path: Location, summary: Summary, stored: Stored | Reduced) -> None:
     plain = {name: value for name, value in vars(summary).items() if name not in schema.SUMMARY}
     plain |= {"diagnostics": dict(summary.diagnostics), "units": dict(summary.units)}
     plain["findings"] = list(map(vars, summary.findings))
+    plain["resonances"] = list(map(vars, summary.resonances))
     attrs["summary"] = json.dumps(plain, default=np.generic.item)
     names = {"output": summary.output_names, "input": summary.input_names}
     # For other programs to show; `read` takes the exact names from the summary.
@@ -140,6 +142,7 @@ def restore(dataset: xr.Dataset) -> tuple[Summary, Stored | Reduced]:
         plain["findings"] = tuple(migration.findings_of(*texts, radius, probability))
     else:
         plain["findings"] = tuple(Finding(**finding) for finding in plain["findings"])
+    plain["resonances"] = tuple(Resonance(**each) for each in plain.get("resonances", ()))
     summary = Summary(**plain, **values)
     if isinstance(stored, Reduced):
         _require_stable(radius_of(stored.A))

@@ -1,0 +1,103 @@
+"""A record's modal analysis: by `plant` if it has inputs, and by `ambient` if not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablefit._typing import Array, Complex
+from stablefit.analysis.resonances import Resonance
+from stablefit.bayes.regression import Scaling
+from stablefit.modal import ambient, plant
+from stablefit.modal.ambient import Component
+from stablefit.modal.bands import Band, smoothed, whole_band
+from stablefit.modal.forced import Bins
+from stablefit.modal.plant import Plant
+from stablefit.records.record import Record
+
+DRAWS = 64
+#: A mode with less damping than this is light, and a record with none is left to the other methods.
+LIGHT = 0.1
+MOST_CHANNELS = 32
+#: A peak in a smoothed spectrum is this many times as high as the lowest point on either side.
+_PEAK = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The `resonances`, and what it takes to make a model of them. Outputs come first."""
+
+    resonances: tuple[Resonance, ...]
+    whole: Band
+    level: Array
+    spread: Array
+    plant: Plant | None = None
+    components: tuple[Component, ...] = ()
+
+    @property
+    def light_modes(self) -> list[Resonance]:
+        return [each for each in self.resonances if each.damping < LIGHT and not each.is_tone]
+
+
+def survey(record: Record, rng: np.random.Generator) -> Survey | None:
+    """None for a record with no light mode or tone, or one that is too short, broken or wide."""
+    scaling, inputs = Scaling.of(record, offset=True), len(record.input_names)
+    level, spread = np.roll(scaling.level, -inputs), np.roll(scaling.spread, -inputs)
+    whole = whole_band(record, level, spread) if len(level) <= MOST_CHANNELS else None
+    if whole is None or not _has_peak(whole):
+        return None
+    scale = spread[: whole.outputs]
+    if not inputs:
+        parts = tuple(ambient.components(whole))
+        found = Survey(
+            tuple(_of_component(each, scale) for each in parts), whole, level, spread, None, parts
+        )
+        tones = tuple(each for each in found.resonances if each.is_tone)
+        return (
+            found if found.light_modes else Survey(tones, whole, level, spread) if tones else None
+        )
+    bins = Bins.of(whole)
+    fit = plant.fit_plant(bins, plant.starting_poles(whole, bins))
+    if fit is None or np.linalg.norm(fit.errors()) > 0.85 * np.linalg.norm(bins.outputs):
+        return None
+    drawn = plant.draw(fit, DRAWS, rng)
+    found = Survey(_of_plant(drawn, scale), whole, level, spread, drawn)
+    return found if sum(each.share for each in found.light_modes) > 0.05 else None
+
+
+def _has_peak(whole: Band) -> bool:
+    """A quick look, which spares most records the analysis."""
+    power = np.abs(whole.transforms[0][1:]) ** 2
+    outputs, inputs = power[:, : whole.outputs], power[:, whole.outputs :].sum(1, keepdims=True)
+    gain = smoothed(outputs, 0.04, 6) / (smoothed(inputs, 0.04, 6) if inputs.any() else 1.0)
+    sides = np.maximum(np.minimum.accumulate(gain), np.minimum.accumulate(gain[::-1])[::-1])
+    # A peak in the noise, far below the signal, is none.
+    matters = smoothed(outputs, 0.04, 6) > 0.3 * outputs.mean(0)
+    return bool((matters & (gain > _PEAK * sides)).any())
+
+
+def _of_component(found: Component, scale: Array) -> Resonance:
+    pole = found.pole
+    deviations = min(pole.deviation / pole.decay, 1.5), pole.deviation * bool(pole.exponent.imag)
+    return _resonance(pole.exponent, *deviations, pole.shape * scale, found.share, found.is_tone)
+
+
+def _of_plant(drawn: Plant, scale: Array) -> tuple[Resonance, ...]:
+    found = []
+    for poles, residue, share in zip(
+        drawn.exponents.T, drawn.residues(), drawn.shares(), strict=True
+    ):
+        deviations = float(np.log(-poles[1:].real).std()), float(poles[1:].imag.std())
+        is_known = deviations[0] < (0.5 if poles[0].imag else 0.15)
+        if share and is_known and (not poles[0].imag or -poles[0].real < poles[0].imag / 2):
+            shape = np.linalg.svd(residue)[0][:, 0] * scale
+            found.append(_resonance(poles[0], *deviations, shape, share, False))
+    return tuple(found)
+
+
+def _resonance(
+    pole: complex, of_decay: float, of_turn: float, shape: Complex, share: float, is_tone: bool
+) -> Resonance:
+    shape = shape / shape[np.abs(shape).argmax()]
+    numbers = map(float, (-pole.real, pole.imag, of_decay, of_turn))
+    parts = tuple(shape.real.tolist()), tuple(shape.imag.tolist())
+    return Resonance(*numbers, *parts, float(share), bool(is_tone))  # type: ignore[call-arg, arg-type]
