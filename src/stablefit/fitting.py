@@ -134,9 +134,9 @@ def fit(
         model = relay.widened(model, relay_cycles(cleaned) if loops else [], request.seed)
         structures, bends = structure.fits if structure else (), []
         if asked:
-            model, damage = with_curves(model, cleaned, damage, request, asked, loops)
+            model, damage = with_curves(model, cleaned, damage, request, asked)
         elif structures and record.input_names:
-            bends = list(linearity.bends(setting_of(model, cleaned, request, loops)))
+            bends = list(linearity.bends(setting_of(model, cleaned, request)))
         linear = model.at()
         fitted = linear.ensemble, model.summary, lambda: linear.uncertainty, model.stable_share
         findings = diagnose(Case(cleaned, *fitted, damage, loops, structures, bends))

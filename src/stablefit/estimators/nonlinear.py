@@ -27,13 +27,14 @@ from stablefit.nonlinear.systems import CascadeSystems
 from stablefit.records.damage import Damage
 from stablefit.records.gaps import bridged
 from stablefit.records.record import Record
-from stablefit.structured.feedback import Coupling
 
 AUTO = "auto"
 _SEARCH_ROWS, _ROUNDS, _DRAWS = 4000, 8, 128
 _MOST_INPUTS, _MOST_PAIRS = 8, 64
 #: A share this close to 0 or 1 is not worth a second model.
 _NEGLIGIBLE = 0.1
+#: A curve that adds less, as a share of the output's spread, is not worth extrapolating.
+_SLIGHT = 0.01
 
 
 def asked_for(nonlinear: Any, record: Record) -> tuple[str, ...]:
@@ -60,12 +61,9 @@ def asked_for(nonlinear: Any, record: Record) -> tuple[str, ...]:
     return tuple(name for name in (AUTO, *PLACES) if name in names)
 
 
-def setting_of(
-    linear: Model, record: Record, request: Request, couplings: Sequence[Sequence[Coupling]]
-) -> Setting:
+def setting_of(linear: Model, record: Record, request: Request) -> Setting:
     usual = linear.summary.past(record.segments[0].y, record.segments[0].u)
-    closed = bool(record.setpoints) or any(each.answers for row in couplings for each in row)
-    given = request.delays, bool(request.offset), request.max_radius, closed
+    given = request.delays, bool(request.offset), request.max_radius
     return Setting(bridged(record), linear.ensemble, usual, *given)
 
 
@@ -75,12 +73,11 @@ def with_curves(
     damage: Sequence[Damage],
     request: Request,
     asked: tuple[str, ...],
-    couplings: Sequence[Sequence[Coupling]],
 ) -> tuple[Model, list[Damage]]:
     """The model, which is `linear` if no curve earns a share, and the damage that it left out."""
     places = PLACES if AUTO in asked else asked
     limits = [each for each in damage if each.kind == "clipped" and OUTPUT in places]
-    setting = setting_of(linear, _restored(record, limits), request, couplings)
+    setting = setting_of(linear, _restored(record, limits), request)
     outputs = track(range(len(record.output_names)), "Fitting curves")
     points, found = zip(*(_fit_output(setting, output, asked) for output in outputs), strict=True)
     shares = np.array(found)
@@ -119,7 +116,7 @@ def _fit_output(setting: Setting, output: int, asked: tuple[str, ...]) -> tuple[
         )
     stages = search.stages(asked if named else PLACES, _ROUNDS, _MOST_INPUTS + 2)
     if named:
-        stages.append(search.forced(stages[-1], asked))
+        stages.append(search.forced(stages[-1]))
     if not stages[-1].cascade.kinds:
         return search.completed(search.linear, refits=False), 0.0
     curved, plain = search.chosen(stages, only_last=named)
@@ -134,6 +131,8 @@ def _share(curved: Judged, plain: Judged, unexplained: float) -> float:
     cross-validated, and is taken to lose as much on held-out rows as those blocks do.
     """
     linear = min(plain.mean_square, unexplained * plain.mean_square / plain.point.mean_square)
+    if linear - curved.mean_square < _SLIGHT**2:
+        return 0.0
     rows = len(curved.errors) / noise.correlation_time(curved.errors, curved.point.problem.y)
     share = float(expit(rows / 2 * math.log(linear / curved.mean_square)))
     return round(share) if abs(share - 0.5) > 0.5 - _NEGLIGIBLE else share

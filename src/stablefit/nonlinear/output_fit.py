@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from stablefit._typing import Array
 from stablefit.bayes._cached import cached
+from stablefit.dynamics.sections import delayed
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.nonlinear import noise, search, start
 from stablefit.nonlinear.filters import Filter
@@ -20,9 +22,10 @@ from stablefit.records.record import Record
 _PREDICTION_ERROR, _SEARCHING, _OUTPUT_ERROR = 2e-3, 0.3, 1e3
 #: Unless the caller limits the poles, an integrator loses this share over the whole record.
 _LEAK = 1e-4
-#: The output-error fit replaces the prediction-error one if it gains this much log likelihood on
-#: held-out rows. Feedback biases it, and there it must also cut their mean square to this share.
-_BETTER, _UNDER_FEEDBACK = 1.5, 0.25
+#: No disturbance lets an output-error fit cut the held-out mean square to this share by chance.
+_FAR = 0.4
+#: The innovations are tested against so many past samples of each input, at this significance.
+_LAGS, _SIGNIFICANCE = 12, 1e-3
 #: Errors under this share of the spread do not decide between forms.
 _NEGLIGIBLE = 0.005
 _RUN_ROWS = 30_000
@@ -39,7 +42,6 @@ class Setting:
     delays: tuple[int | None, ...]
     offset: bool = True
     max_radius: float | None = None
-    closed_loop: bool = False
 
     @cached
     def level(self) -> Array:
@@ -123,20 +125,25 @@ class OutputSearch:
 
     def stages(self, places: Sequence[str], rounds: int, most_curves: int) -> list[Point]:
         assert self.linear is not None
-        return search.Search(self.signals, places).stages(self.linear, rounds, most_curves)
+        self._search = search.Search(self.signals, places)
+        return self._search.stages(self.linear, rounds, most_curves)
 
-    def forced(self, point: Point, places: Sequence[str]) -> Point:
-        """With a curve in each of the `places` that can have one, however little it earns."""
-        return search.Search(self.signals, places).forced(point)
+    def forced(self, point: Point) -> Point:
+        """With a curve in each of the searched places that can have one, however little it earns."""
+        return self._search.forced(point)
 
     def chosen(self, stages: list[Point], only_last: bool) -> tuple[Judged, Judged]:
         """The cascade to deliver, and the fit with no curve that it has to beat.
 
         The evidence has ranked the `stages`, but under a model that no measured plant obeys. So
-        an earlier one is taken if it is clearly better on held-out rows.
+        an earlier one, or the trial with the closest free run, is taken if it is clearly better
+        on held-out rows.
         """
         curved = [point for point in stages if point.cascade.kinds]
         curved = curved[-1:] if only_last else [*curved[:-2][:1], *curved[-2:]]
+        closest = min(self._search.trials, key=lambda point: point.mean_square, default=curved[-1])
+        if not only_last and closest.cascade.kinds not in [(), *(p.cascade.kinds for p in curved)]:
+            curved.insert(0, closest)
         plain = [point for point in stages if not point.cascade.kinds][-1]
         *earlier, best = (Judged.of(_refitted(point, _OUTPUT_ERROR)) for point in curved)
         origin = curved[-1]
@@ -144,8 +151,9 @@ class OutputSearch:
             if other.lead(best) > 1:
                 best, origin = other, point
         efficient = Judged.of(_refitted(origin, _PREDICTION_ERROR))
-        most = _UNDER_FEEDBACK if self.setting.closed_loop else 1.0
-        if best.lead(efficient) < _BETTER or best.mean_square > most * efficient.mean_square:
+        # Under a sound model that one is efficient, and feedback does not bias it.
+        sound = _is_sound(efficient.point) and best.mean_square > _FAR * efficient.mean_square
+        if sound or best.lead(efficient) < 0:
             best = efficient
         return best, Judged.of(_refitted(plain, best.point.problem.floor))
 
@@ -156,8 +164,27 @@ class OutputSearch:
         cascade = point.cascade.resampled(self.block) if self.block > 1 else point.cascade
         whole = Point(replace(self._whole, floor=point.problem.floor), cascade, point.starts[:0])
         whole = search.placed(whole, cascade)
-        return fitted(start.settled(whole), 6) if refits else whole
+        return _refitted(start.settled(whole), point.problem.floor) if refits else whole
 
 
 def _refitted(point: Point, floor: float) -> Point:
-    return fitted(point.under(replace(point.problem, floor=floor, least_variance=1e-9)), 8)
+    problem = replace(point.problem, floor=floor, least_variance=1e-9, anchored=False)
+    if floor == _OUTPUT_ERROR and point.cascade.integrator is not None:
+        # An integrator never forgets its start, so a false one would hide the model's errors.
+        point = point.under(replace(problem, floor=0.0), keeps_prior=False)
+        for _ in range(2):
+            point = start.settled(point.tempered)
+        problem = replace(problem, anchored=True)
+    return fitted(point.under(problem), 8)
+
+
+def _is_sound(point: Point) -> bool:
+    """Whether the past inputs say nothing of the innovations."""
+    rows = [
+        np.hstack([delayed(part.u, lag).T for lag in range(1, _LAGS + 1)])[part.known]
+        for part in point.problem.stretches
+    ]
+    past, errors = np.vstack(rows), point.residuals - point.residuals.mean()
+    past -= past.mean(0)
+    explained = errors @ past @ np.linalg.lstsq(past, errors)[0] / (errors.var() + 1e-300)
+    return bool(chdtrc(past.shape[1], explained) > _SIGNIFICANCE)

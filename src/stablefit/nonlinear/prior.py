@@ -93,6 +93,7 @@ def broad_prior(cascade: Cascade, problem: Problem, slopes: list[Array]) -> Prio
     own = places[size:].reshape(len(slopes), -1)
     reach[own[:, :-1]] *= not problem.at_rest
     reach[own[:, -1]] *= problem.offset and len(own) > 1
+    reach[[0, *own.ravel()]] *= not problem.anchored
     groups += [own[:, :-1].ravel(), own[:, -1]]
     groups = [kept for group in groups if len(kept := group[reach[group] > 0])]
     precision = np.zeros(len(reach))

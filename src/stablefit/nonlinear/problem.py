@@ -39,6 +39,7 @@ class Problem:
     whitening, share : the errors' prefilter, and the share of their variance that passes it
     correlation : how many rows count as one
     least_variance : of the errors; nothing is sought in smaller ones
+    anchored : whether the starts and the level stay as they are
     """
 
     stretches: tuple[Stretch, ...]
@@ -51,6 +52,7 @@ class Problem:
     share: float = 1.0
     correlation: float = 1.0
     least_variance: float = 1e-9
+    anchored: bool = False
 
     @cached
     def y(self) -> Array:

@@ -54,6 +54,7 @@ class Search:
     signals: Signals
     places: Sequence[str]
     tried: set[object] = field(default_factory=set)
+    trials: list[Point] = field(default_factory=list)
 
     def stages(self, linear: Point, rounds: int, most_curves: int) -> list[Point]:
         """The last cascade with each set of curves on the best way that was found, in order."""
@@ -112,7 +113,7 @@ class Search:
             if 2 * promise < max(gained, margin):
                 continue
             self.tried.add(guess.cascade.form)
-            trial = fitted(guess, _STEPS)
+            self.trials.append(trial := fitted(guess, _STEPS))
             if lead(trial, best or point) > (0 if best else margin):
                 best, gained = trial, promise
         return best
