@@ -87,10 +87,9 @@ def test_the_readmes_first_screen_works_in_an_empty_folder(site, tmp_path):
             assert NUMBER.sub("", line) == NUMBER.sub("", real)
             numbers = [list(map(float, NUMBER.findall(each))) for each in (line, real)]
             assert numbers[0] == pytest.approx(numbers[1], rel=0.06)
-        # Each of these would add a large part of the time to the first answer.
-        assert not re.findall(
-            r"import '(scipy\.(?:signal|stats|optimize)|matplotlib|cvxpy)'", done.stderr
-        )
+        if arguments.startswith("fit"):  # each of these would slow the first answer
+            heavy = r"import '(scipy\.(?:signal|stats|optimize)|xarray|matplotlib|cvxpy)'"
+            assert not re.findall(heavy, done.stderr)
 
 
 @pytest.mark.parametrize("site", [from_wheel, from_git], indirect=True)

@@ -134,12 +134,20 @@ def frequency_dataset(
     return builder.build(frequency=frequencies)
 
 
+def characteristics_arrays(found: Characteristics, dt: float | None) -> dict[str, Array]:
+    """Each variable of `characteristics_dataset`, (ny, nu)."""
+    arrays = {
+        name + end: each * (dt or 1.0) ** _TIME_POWERS.get(name, 0)
+        for name, values in found.values.items()
+        for end, each in zip(("", "_lower", "_upper"), values, strict=True)
+    }
+    return arrays | {"integrates": found.integrates.copy()}
+
+
 def characteristics_dataset(found: Characteristics, summary: Summary, level: float) -> xr.Dataset:
     builder = Builder(summary, None)
-    for name, values in found.values.items():
-        per_sample = (summary.dt or 1.0) ** _TIME_POWERS.get(name, 0)
-        builder.add_interval(name, _PLANT, values * per_sample)
-    builder.add("integrates", _PLANT, found.integrates.copy())
+    for name, values in characteristics_arrays(found, summary.dt).items():
+        builder.add(name, _PLANT, values)
     return builder.build().assign_attrs(level=level)
 
 

@@ -12,7 +12,10 @@ import numpy as np
 
 from stablefit._durations import TimeUnit
 from stablefit._text import unit_ratio
+from stablefit._typing import Array
+from stablefit.analysis import datasets
 from stablefit.analysis.findings import spoken
+from stablefit.analysis.modes import Mode
 from stablefit.models import curve_answer
 from stablefit.models.continuous import ContinuousModel
 from stablefit.models.mode_table import RINGING, mode_table, text_of
@@ -42,7 +45,11 @@ class Pair:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """Each part is made on first use, and is None where the model has none or is too wide."""
+    """Each part is made on first use, and is None where the model has none or is too wide.
+
+    The text of a plant that does not ring is made without a dataset, since importing xarray would
+    add a tenth to the time of a short command.
+    """
 
     model: Model
     #: The frequencies between which modes are listed.
@@ -54,21 +61,18 @@ class Answer:
 
     @cached_property
     def characteristics(self) -> xr.Dataset | None:
-        wanted = self.pair_count and self._has_at_most(MOST_FOR_CHARACTERISTICS)
-        return self.model.at().characteristics(LEVEL) if wanted else None
+        return self.model.at().characteristics(LEVEL) if self._numbers else None
 
     @cached_property
     def continuous(self) -> ContinuousModel | None:
-        wanted = self.characteristics is not None and self.pair_count <= MOST_FORMULAS
+        wanted = self._numbers and self.pair_count <= MOST_FORMULAS
         return self.model.at().continuous() if wanted else None
 
     @cached_property
     def modes(self) -> xr.Dataset | None:
-        return (
-            self.model.at().modes(LEVEL, band=self.band)
-            if self._has_at_most(MOST_FOR_MODES)
-            else None
-        )
+        if self._modes is None:
+            return None
+        return datasets.modes_dataset(self._modes, self.model.output_names, self.model.dt, LEVEL)
 
     @cached_property
     def curves(self) -> xr.Dataset | None:
@@ -82,7 +86,7 @@ class Answer:
         return curve_answer.gain_table(self.curves) if self.curves else []
 
     def pairs(self, most: int | None = None, formulas: bool = True) -> list[Pair]:
-        if self.characteristics is None:
+        if not self._numbers:
             return []
         places = product(range(len(self.model.output_names)), range(len(self.model.input_names)))
         function = self.continuous if formulas else None
@@ -90,11 +94,11 @@ class Answer:
 
     def mode_table(self) -> list[list[str]]:
         """A header and a row for each mode; nothing for a plant that does not resonate."""
+        dampings = [mode.measures(LEVEL)[1, 0] for mode in self._modes or ()]
+        if not dampings or (self.pair_count and min(dampings) >= RINGING):
+            return []
         modes = self.modes
-        if modes is None or not modes.sizes["mode"]:
-            return []
-        if self.pair_count and not (modes["damping"] < RINGING).any():
-            return []
+        assert modes is not None
         unit = "samples" if self.model.dt is None else self.model.summary.time_unit or ""
         return mode_table(modes, unit, self.model.summary.output_scale)
 
@@ -103,14 +107,14 @@ class Answer:
         model, modes = self.model, self.mode_table()
         if model.spectral_radius >= 1:
             return ["An unstable model never settles, so it has no gain, time constant or modes."]
-        if self.characteristics is None and self.modes is None:
+        if not self._numbers and self._modes is None:
             call = "characteristics" if self.pair_count else "modes"
             return [
                 f"The {call} of {len(model.output_names)} outputs take long to work out, and are "
                 f"left to model.{call}() in Python.",
                 "stablefit connectivity lists which output drives which.",
             ]
-        if self.characteristics is None and not modes:
+        if not self._numbers and not modes:
             return ["The record shows no mode on which the posterior agrees."]
         remarks = [f"Brackets hold {LEVEL:.0%} intervals."]
         if isinstance(model, NonlinearModel):
@@ -121,6 +125,17 @@ class Answer:
             remarks.append(f"Frequencies are in cycles per {self._unit(0).singular}.")
         return remarks
 
+    @cached_property
+    def _numbers(self) -> dict[str, Array]:
+        if not (self.pair_count and self._has_at_most(MOST_FOR_CHARACTERISTICS)):
+            return {}
+        found = self.model.at()._characteristics(LEVEL)
+        return datasets.characteristics_arrays(found, self.model.dt)
+
+    @cached_property
+    def _modes(self) -> list[Mode] | None:
+        return self.model.at()._modes(self.band) if self._has_at_most(MOST_FOR_MODES) else None
+
     def _has_at_most(self, outputs: int) -> bool:
         return self.model.spectral_radius < 1 and len(self.model.output_names) <= outputs
 
@@ -128,8 +143,7 @@ class Answer:
         return TimeUnit.suiting(time, self.model.dt, self.model.summary.time_unit)
 
     def _pair(self, row: int, column: int, function: ContinuousModel | None) -> Pair:
-        assert self.characteristics is not None
-        found = self.characteristics.isel(output=row, input=column)
+        found = {name: values[row, column] for name, values in self._numbers.items()}
         output, source = self.model.output_names[row], self.model.input_names[column]
         unit = gain_unit(self.model, output, source)
         numbers = {"gain": text_of(found, "gain", unit)}

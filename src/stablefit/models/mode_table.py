@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from stablefit._durations import TimeUnit
 from stablefit._typing import Array
@@ -44,7 +44,7 @@ def mode_table(modes: xr.Dataset, time: str, scales: Array) -> list[list[str]]:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-def text_of(found: xr.Dataset, name: str, unit: str = "", size: float = 1.0) -> str:
+def text_of(found: Mapping[Any, Any], name: str, unit: str = "", size: float = 1.0) -> str:
     """One number of a dataset, with its interval, in a `unit` of this `size`."""
     value, lower, upper = (found[name + end].item() / size for end in ("", "_lower", "_upper"))
     return "too long to tell" if math.isinf(value) else with_interval(value, lower, upper, unit)

@@ -16,7 +16,7 @@ from stablefit._typing import Array, Complex
 from stablefit.analysis import datasets, reduction, spreads
 from stablefit.analysis.characteristics import Characteristics, characterise
 from stablefit.analysis.curves import curves_dataset
-from stablefit.analysis.modes import find_modes, listed
+from stablefit.analysis.modes import Mode, find_modes, listed
 from stablefit.analysis.networks import connectivity
 from stablefit.analysis.validation import Validation, left_out, validate
 from stablefit.dynamics.realisation import Realisation, radius_of
@@ -103,9 +103,7 @@ class Model(ModelFacts):
         Times are in units of `dt`.
         """
         level = fraction("level", level)
-        found = self._usual_numbers if level == _USUAL_LEVEL else self._numbers(level)
-        found = spreads.widened(found, self.summary.spreads)
-        return datasets.characteristics_dataset(found, self.summary, level)
+        return datasets.characteristics_dataset(self._characteristics(level), self.summary, level)
 
     def modes(self, level: float = 0.9, *, band: tuple[float, float] | None = None) -> xr.Dataset:
         """The plant's modes on which the posterior agrees; with no input, the signals' own.
@@ -116,11 +114,7 @@ class Model(ModelFacts):
         oscillate has frequency 0 and damping 1. A `band` keeps those between two frequencies.
         """
         level = fraction("level", level)
-        with one_thread():
-            found = find_modes(self._stable(), self.uncertainty.draws, self.summary)
-        return datasets.modes_dataset(
-            listed(found, band, self.dt), self.output_names, self.dt, level
-        )
+        return datasets.modes_dataset(self._modes(band), self.output_names, self.dt, level)
 
     def continuous(self, poles: int | None = None, zeros: int | None = None) -> ContinuousModel:
         """A transfer function in s with a dead time, for each pair, that prints as a formula.
@@ -332,6 +326,15 @@ class Model(ModelFacts):
     @cached_property
     def _usual_numbers(self) -> Characteristics:
         return self._numbers(_USUAL_LEVEL)
+
+    def _characteristics(self, level: float) -> Characteristics:
+        found = self._usual_numbers if level == _USUAL_LEVEL else self._numbers(level)
+        return spreads.widened(found, self.summary.spreads)
+
+    def _modes(self, band: tuple[float, float] | None) -> list[Mode]:
+        with one_thread():
+            found = find_modes(self._stable(), self.uncertainty.draws, self.summary)
+        return listed(found, band, self.dt)
 
     def _numbers(self, level: float) -> Characteristics:
         if not self.input_names:
