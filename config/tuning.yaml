@@ -3,16 +3,16 @@
 study: tuning
 runs: 0
 reports: [tuning]
-seeds_per_job: 3
+seeds_per_job: 2
 
 scenarios:
-  lag_dominant: { runs: 3, suite: { name: tuning, kind: lag_dominant } }
-  balanced: { runs: 3, suite: { name: tuning, kind: balanced } }
-  long_dead_time: { runs: 3, suite: { name: tuning, kind: long_dead_time } }
-  two_lags: { runs: 3, suite: { name: tuning, kind: two_lags } }
-  four_lags: { runs: 3, suite: { name: tuning, kind: four_lags } }
-  inverse_response: { runs: 3, suite: { name: tuning, kind: inverse_response } }
-  integrating: { runs: 3, suite: { name: tuning, kind: integrating } }
-  integrating_dead_time: { runs: 3, suite: { name: tuning, kind: integrating_dead_time } }
-  underdamped: { runs: 3, suite: { name: tuning, kind: underdamped } }
-  resonant: { runs: 3, suite: { name: tuning, kind: resonant } }
+  lag_dominant: { runs: 2, suite: { name: tuning, kind: lag_dominant } }
+  balanced: { runs: 2, suite: { name: tuning, kind: balanced } }
+  long_dead_time: { runs: 2, suite: { name: tuning, kind: long_dead_time } }
+  two_lags: { runs: 2, suite: { name: tuning, kind: two_lags } }
+  four_lags: { runs: 2, suite: { name: tuning, kind: four_lags } }
+  inverse_response: { runs: 2, suite: { name: tuning, kind: inverse_response } }
+  integrating: { runs: 2, suite: { name: tuning, kind: integrating } }
+  integrating_dead_time: { runs: 2, suite: { name: tuning, kind: integrating_dead_time } }
+  underdamped: { runs: 2, suite: { name: tuning, kind: underdamped } }
+  resonant: { runs: 2, suite: { name: tuning, kind: resonant } }
