@@ -25,5 +25,5 @@ TABLES = {
     "measured": ("published", "free_runs", "aims"),
     "plants": ("kinds", "numbers", "warnings", "imperfect"),
     "networks": ("accuracy", "calibration", "halves"),
-    "tuning": ("designs", "cases", "aims"),
+    "tuning": ("designs", "cases", "margins"),
 }

@@ -8,7 +8,7 @@ from stablefit_study.tables.tuning import LABELS, SLACK, loops
 
 _MARKS = {"posterior": ("o", "auto"), "mean_model": ("^", "arx"), "simc": ("s", "reflection")}
 #: A point beyond these is drawn at them.
-_TOP, _SLOWEST, _FASTEST = 4.0, 0.05, 10.0
+_TOP, _SLOWEST, _FASTEST = 3.0, 0.15, 4.0
 
 
 def margin_and_speed(results: Results) -> Figure:

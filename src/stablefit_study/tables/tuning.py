@@ -75,7 +75,7 @@ def cases(results: Results) -> Table:
     return Table("The design over the posterior, by experiment and by kind of plant.", rows, _NONE)
 
 
-def aims(results: Results) -> Table:
+def margins(results: Results) -> Table:
     own, rows = loops(results).query("design == 'posterior'"), []
     for noise, part in own.groupby("noise", sort=False):
         text = f"{noise} noise: share of runs with the peak within 5% of the limit"
