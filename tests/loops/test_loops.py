@@ -134,9 +134,17 @@ def test_a_relay_gives_one_frequency_and_a_wide_gain(tmp_path):
     assert band.magnitude_upper < 1.05 * band.magnitude_lower
 
 
-def test_a_square_wave_that_lets_the_output_settle_is_no_relay():
-    u = np.tile(np.repeat([0.0, 1.0], 100), 5)
-    assert not relay_cycles(make_record(lfilter(B, A, u), u))
+@pytest.mark.parametrize(("spell", "start"), [(100, 0), (25, 500), (6, 0)])
+def test_a_square_wave_that_shows_the_gain_is_no_relay(spell, start):
+    """The output settles, or bends, or is seen to come from rest."""
+    u = np.resize(np.repeat([0.0, 1.0], spell), 1000)
+    assert not relay_cycles(make_record(lfilter(B, A, u)[start:], u[start:]))
+
+
+def test_weak_feedback_in_a_short_record_is_not_taken_for_a_designed_input():
+    r, e = np.random.default_rng(12).standard_normal((2, 100))
+    y = lfilter([0, 0.5], [1, -0.3], r) + lfilter([0.5, -0.35], [1, -0.3], e)
+    assert coupling(y, r - 0.8 * y).answers
 
 
 def test_a_set_point_that_is_misused_or_tells_little_is_named():

@@ -10,8 +10,10 @@ from stablefit.records.record import Record
 
 #: In a steady cycle no spell is this many times as long as its like, nor one at an end as a period.
 _UNSTEADY = 1.5
-#: An output is still on its way if it keeps this share of its pace until the input switches.
-_MOVING = 0.4
+#: An output shows no sign of settling if it keeps this share of its mean pace until the switch.
+_MOVING = 0.75
+#: In a steady cycle the output's range, and its level at a switch, vary by this share of a swing.
+_ALIKE = 0.3
 _FEWEST_SWITCHES = 5
 #: A signal is a sum of so many sines at most, if they leave this share of its variance.
 _MOST_SINES, _LEFT = 3, 0.01
@@ -63,7 +65,11 @@ def _steady_switches(u: Array) -> Array:
 
 
 def _cycle(y: Array, u: Array, switches: Array) -> tuple[float, complex] | None:
-    """None if the output settles between the switches, for then the gain shows."""
+    """None where the gain shows: the output begins to settle, or comes from another level."""
+    swing = np.ptp(y[switches[-3] : switches[-1]])
+    levels = max(y[switches[::2]].std(), y[switches[1::2]].std())
+    if max(np.ptp(y) - swing, 2 * levels) > _ALIKE * swing:
+        return None
     spells, signs = np.diff(switches), (-1) ** np.arange(len(switches) - 1)
     last = np.maximum(spells // 4, 1)
     pace = abs(np.mean(signs * (y[switches[1:]] - y[switches[1:] - last]) / last))

@@ -31,6 +31,8 @@ _CLEAR = 5.0
 _BESIDE = 0.1
 #: An input with less than this share of its variance in its innovations is deterministic.
 _DETERMINISTIC = 1e-9
+#: The long past foretells an input if it leaves this share of what the usual lags do.
+_FORETOLD = 0.6
 #: The share of the input's innovation variance that may be its own under pure feedback: by any
 #: linear law, and by a PI law, which no plant with a gain can mimic and a slow log blurs.
 _OWN_SHARE, _OWN_SHARE_OF_PI = 0.02, 0.25
@@ -75,7 +77,7 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
     together, answers, own = _granger(rows, held)
     # Where the output is a few sines, the rest is its noise, which an input shares only in a loop.
     answers = answers or (own < _OWN_SHARE_OF_PI and bool(sine_periods(y)))
-    answers = answers and _outdoes_own_past(y, u)
+    answers = answers and not _is_designed(y, u)
     law = control_law(y, u, setpoint if moves else None, dt) if moves or not held else None
     if moves:
         law = law if law and law.explained > 0.5 else None
@@ -137,23 +139,24 @@ def _granger(rows: Array, held: bool) -> tuple[bool, bool, float]:
     return bool(instant > _CLEAR), bool(answers), math.exp(2 * (at_once[-1] - alone[-1]) / count)
 
 
-def _outdoes_own_past(y: Array, u: Array) -> bool:
-    """Whether the output still tells of the input, beside much more of the input's own past.
+def _is_designed(y: Array, u: Array) -> bool:
+    """Whether the input is one that much more of its own past foretells, with no help from y.
 
-    A chirp or a multisine is foretold by any filtered copy of itself, but no better than by itself.
+    Granger's test is fooled by a chirp or a multisine, which any filtered copy helps to predict.
     """
     y, u = (each[:_MOST_ROWS] - np.nanmean(each) for each in (y, u))
     lags = min(_LONG_LAGS, len(u) // 8)
     if lags <= _LAGS:
-        return True
+        return False
     own, other = (sliding_window_view(each, lags + 1) for each in (u, y))
     both = Regression.of(np.column_stack([own[:, :-1], other[:, -_LAGS - 1 :], own[:, -1]]))
     if both.rows < 4 * lags:
+        return False
+    variance = min(both.on(range(lags)).variance, _local_variance(u))
+    if variance < _DETERMINISTIC * np.nanvar(u):
         return True
-    alone = both.on(range(lags))
-    variance = min(alone.variance, _local_variance(u))
-    gain = both.rows / 2 * math.log(variance / both.variance)
-    return variance > _DETERMINISTIC * float(np.nanvar(u)) and gain > 2 * _CLEAR
+    foretold = variance < _FORETOLD * both.on(range(lags - _LAGS, lags)).variance
+    return foretold and both.rows / 2 * math.log(variance / both.variance) < 2 * _CLEAR
 
 
 def _local_variance(u: Array) -> float:
