@@ -40,3 +40,4 @@ targets:
   plants: config/plants.yaml
   networks: config/networks.yaml
   tuning: config/tuning.yaml
+  nonlinear: config/nonlinear.yaml

@@ -6,24 +6,24 @@ reports: [plants]
 seeds_per_job: 30
 
 scenarios:
-  plain: { runs: 30, suite: { name: plants, kind: plain } }
+  plain: { runs: 30, suite: { name: plants, kind: plain, curves: true } }
   lag_with_delay: { runs: 30, suite: { name: plants, kind: lag_with_delay } }
   sampled_fast: { runs: 30, suite: { name: plants, kind: sampled_fast } }
   dead_time: { runs: 30, suite: { name: plants, kind: dead_time } }
-  step_test: { runs: 30, suite: { name: plants, kind: step_test } }
+  step_test: { runs: 30, suite: { name: plants, kind: step_test, curves: true } }
   step_after_one_row: { runs: 30, suite: { name: plants, kind: step_after_one_row } }
   step_before_the_record: { runs: 30, suite: { name: plants, kind: step_before_the_record } }
   recordings: { runs: 30, suite: { name: plants, kind: recordings } }
   resonance: { runs: 30, suite: { name: plants, kind: resonance } }
   direct_term: { runs: 30, suite: { name: plants, kind: direct_term } }
   inverse_response: { runs: 30, suite: { name: plants, kind: inverse_response } }
-  four_lags: { runs: 30, suite: { name: plants, kind: four_lags } }
-  integrator: { runs: 30, suite: { name: plants, kind: integrator } }
+  four_lags: { runs: 30, suite: { name: plants, kind: four_lags, curves: true } }
+  integrator: { runs: 30, suite: { name: plants, kind: integrator, curves: true } }
   two_inputs: { runs: 30, suite: { name: plants, kind: two_inputs } }
   coloured_noise: { runs: 30, suite: { name: plants, kind: coloured_noise } }
-  random_walk: { runs: 30, suite: { name: plants, kind: random_walk } }
+  random_walk: { runs: 30, suite: { name: plants, kind: random_walk, curves: true } }
   ramp: { runs: 30, suite: { name: plants, kind: ramp } }
-  closed_loop: { runs: 30, suite: { name: plants, kind: closed_loop } }
+  closed_loop: { runs: 30, suite: { name: plants, kind: closed_loop, curves: true } }
   missing: { runs: 30, suite: { name: plants, kind: missing } }
   slow_sensor: { runs: 30, suite: { name: plants, kind: slow_sensor } }
   coarse_sensor: { runs: 30, suite: { name: plants, kind: coarse_sensor } }
@@ -50,3 +50,8 @@ scenarios:
   historian: { runs: 20, suite: { name: plants, kind: historian } }
   relay_cycles: { runs: 20, suite: { name: plants, kind: relay_cycles } }
   sines_as_setpoint: { runs: 20, suite: { name: plants, kind: sines_as_setpoint } }
+  valve: { runs: 20, suite: { name: plants, kind: valve } }
+  dead_band: { runs: 20, suite: { name: plants, kind: dead_band } }
+  limit: { runs: 20, suite: { name: plants, kind: limit } }
+  curved_sensor: { runs: 20, suite: { name: plants, kind: curved_sensor } }
+  friction: { runs: 20, suite: { name: plants, kind: friction } }

@@ -15,3 +15,4 @@ targets:
   plants: config/miniatures/plants.yaml
   networks: config/miniatures/networks.yaml
   tuning: config/miniatures/tuning.yaml
+  nonlinear: config/miniatures/nonlinear.yaml

@@ -23,7 +23,8 @@ TABLES = {
     "sensitivity": ("robustness", "selection"),
     "eeg": ("windows",),
     "measured": ("published", "free_runs", "aims"),
-    "plants": ("kinds", "numbers", "warnings", "imperfect"),
+    "plants": ("kinds", "numbers", "warnings", "imperfect", "curves"),
     "networks": ("accuracy", "calibration", "halves"),
     "tuning": ("designs", "cases", "margins"),
+    "nonlinear": ("benchmarks", "aims"),
 }

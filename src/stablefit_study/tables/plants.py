@@ -137,3 +137,21 @@ def imperfect(results: Results) -> Table:
         "true gain, median relative errors, and the shares warned and silently wrong."
     )
     return Table(caption, rows, _NONE)
+
+
+def curves(results: Results) -> Table:
+    rows: list[Row] = []
+    for kind, part in parts_with(results, "run_error", "curves").items():
+        ours, floor, linear = (part.median("run_error", m) for m in ("curves", "floor", "auto"))
+        text = f"{kind}: median error of a fresh run ({ours:.2%}; linear {linear:.1%}) over the floor's"
+        rows.append(aim(text, ours / floor, _OVER_THE_FLOOR))
+        text = f"{kind}: share of runs in which the default names the right curve"
+        rows.append(aim(text, _mean(_values([part], "named")), at_least=0.8))
+    if linear_kinds := parts_with(results, "error", "floor").values():
+        called = _mean(_values(linear_kinds, "called_nonlinear"))
+        rows.append(aim("linear kinds: share of runs that are called nonlinear", called, 0.05))
+    for kind, part in parts_with(results, "error", "curves").items():
+        ours, linear = (_mean(_values([part], "error", m)) for m in ("curves", "auto"))
+        text = f'{kind}: mean error with nonlinear="auto" over the default\'s'
+        rows.append(aim(text, ours / linear, 1.1))
+    return Table("The aims for static curves. The floor knows the curve's form.", rows, _NONE)
