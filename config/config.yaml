@@ -41,3 +41,4 @@ targets:
   networks: config/networks.yaml
   tuning: config/tuning.yaml
   nonlinear: config/nonlinear.yaml
+  modes: config/modes.yaml

@@ -16,3 +16,4 @@ targets:
   networks: config/miniatures/networks.yaml
   tuning: config/miniatures/tuning.yaml
   nonlinear: config/miniatures/nonlinear.yaml
+  modes: config/miniatures/modes.yaml

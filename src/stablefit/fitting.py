@@ -9,6 +9,7 @@ from typing import Any
 from stablefit._checks import choice
 from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
+from stablefit.analysis.input_power import input_power
 from stablefit.bayes.regression import Offset
 from stablefit.estimators import relay
 from stablefit.estimators.closed_loop import by_instruments, running_controllers
@@ -148,6 +149,7 @@ def fit(
         model.summary,
         findings=findings,
         spreads=tuple(spread for bend in bends for spread in bend.spreads),
+        input_power=input_power(cleaned) if cleaned.input_names == model.input_names else (),
         units=dict(record.units),
         time_unit=record.time_unit,
         delays=tuple(given),

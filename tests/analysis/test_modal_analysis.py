@@ -80,3 +80,13 @@ def test_the_steel_frame_has_its_eleven_modes(measured):
     y = np.load(measured("steel_frame.npy"))[:, :5]
     found = stablefit.fit(y, dt=1 / 256, outliers="keep").modes()
     assert found.frequency.values == pytest.approx(published, rel=0.005)
+
+
+def test_a_hammer_test_leads_with_its_modes_and_says_nothing_of_steps(run):
+    force = np.eye(1024)[2]
+    y = responses([0.05, 0.12, 0.2], 0.01, np.tile(force[:, None], 3)) @ [0.5, 1, 0.3]
+    y += 0.01 * np.random.default_rng(0).standard_normal(1024)
+    np.savetxt("hit.csv", np.c_[force, y], delimiter=",", header="force,a", comments="")
+    text = run("fit hit.csv -u force --outliers keep").stdout
+    assert text.startswith("Modes") and text.splitlines()[2].startswith("2 ")
+    assert " step " not in text and "= 0" not in text

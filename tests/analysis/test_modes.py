@@ -3,6 +3,8 @@ import pytest
 from scipy import signal
 
 import stablefit
+from stablefit.analysis.input_power import input_power, passed
+from stablefit.reading.arrays import make_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 
@@ -59,3 +61,19 @@ def test_the_noise_adds_no_mode_to_the_plant():
     y = signal.lfilter([0, 1], [1, -0.8], u) + 0.05 * signal.lfilter([1], [1, -1, 0.9], e)
     found = stablefit.fit(y, u, method="structured").modes()
     np.testing.assert_allclose(found.time_constant, [-1 / np.log(0.8)], rtol=0.05)
+
+
+def test_a_pole_passes_the_variance_that_its_filter_leaves():
+    u = np.random.default_rng(0).standard_normal(20_000)
+    u = signal.lfilter([1], [1, -0.9], u)
+    power = np.array(input_power(make_record(u, u[::-1], None, None)))[0]
+    assert power.sum() == pytest.approx(u.var(), rel=0.03)
+    filtered = signal.lfilter([1], [1, -np.exp(pole := -0.1 + 0.5j)], u)
+    assert power @ passed(pole) == pytest.approx(2 * filtered.var(), rel=0.05)
+
+
+def test_a_lag_whose_input_is_logged_with_noise_does_not_ring():
+    white, misread, noise = np.random.default_rng(3).standard_normal((3, 800))
+    u = signal.lfilter(*signal.butter(4, 0.15), white)
+    y = signal.lfilter([0, 0.2], [1, -0.8], u) + 0.005 * noise
+    assert not stablefit.fit(y, u + 0.03 * misread, method="direct").modes().frequency.any()

@@ -7,6 +7,7 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.analysis import reduction
+from stablefit.analysis.input_power import EDGES, passed
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
@@ -20,6 +21,10 @@ _FASTEST = 2.0
 #: At its own frequency, a predictor's mode makes up this share of some output's response, or
 #: else is this many posterior standard deviations high.
 _PROMINENT, _CLEAR = 0.4, 4.0
+#: A complex pair with more damping overshoots by under 5%, and a chain of lags looks the same.
+_MOST_DAMPING = 0.7
+#: Without a modal analysis, a weaker resonance must exceed all that the model leaves unexplained.
+_LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +85,36 @@ def find_modes(systems: Systems, draws: Systems, summary: Summary) -> list[Mode]
         and mode.pole.imag < 0.999 * math.pi
         and all(abs(mode.pole - tone.pole) > 0.02 * tone.turn for tone in summary.resonances)
     ]
-    return _merged([mode for mode in shown if mode.is_agreed and mode.residue.any()])
+    agreed = _merged([mode for mode in shown if mode.is_agreed and mode.residue.any()])
+    return [mode for mode in agreed if not mode.pole.imag or _rings(mode, draws, summary)]
+
+
+def _rings(mode: Mode, draws: Systems, summary: Summary) -> bool:
+    """Whether a complex pair is a resonance, and not a model's way to draw a lag or its own error.
+
+    The record must ring with it, and it must make up a response at its own frequency. The draws
+    are those of every candidate, so they must all agree on that response.
+    """
+    if (damping := -mode.pole.real / abs(mode.pole)) > _MOST_DAMPING:
+        return False
+    cycles, few = np.array([mode.pole.imag / (2 * math.pi)]), draws.at_most(20)
+    responses = few.frequency_responses(cycles)[0 if draws.inputs else 1][:, 0] * _drive(
+        draws, summary
+    )
+    peak = np.abs(mode.residue) / -math.expm1(mode.pole.real)
+    if not draws.inputs:  # a phase means nothing there, and neither does a single innovation
+        own, whole = np.linalg.norm(peak, axis=1), np.linalg.norm(responses, axis=2).mean(0)
+        return bool(mode.share >= _LEAST_SHARE and (own > _PROMINENT * whole).any())
+    whole = np.abs(responses.mean(0))
+    shows = (peak > _PROMINENT * whole) & (peak > _CLEAR * responses.std(0))
+    # A broad pair that is far larger than the response only serves to cancel another pole.
+    shows &= (whole > 0.6 * peak) | (damping < 0.1)
+    noise = few.at_most(1).noise_impulses(min(summary.rows_used, 1000))[0]
+    unexplained = (
+        np.vecdot(noise @ summary.noise_covariance, noise).sum(0) / summary.output_scale**2
+    )
+    ringing = _variances(mode, summary)[:, EDGES[1:] > abs(mode.pole) / 2].sum(1)
+    return bool((shows.any(1) & (ringing > np.minimum(unexplained, _LEAST_SHARE))).any())
 
 
 def listed(
@@ -106,15 +140,19 @@ def nearest(pole: complex, poles: Complex) -> Complex:
 
 
 def _with_shares(modes: list[Mode], summary: Summary) -> list[Mode]:
-    """By the variance that each would have alone, under white inputs or innovations."""
-    variances = [
-        np.sum(np.abs(mode.residue.T / summary.output_scale) ** 2)
-        * (1 + bool(mode.pole.imag))
-        / max(-math.expm1(2 * mode.pole.real), 1 / summary.rows_used)
-        for mode in modes
-    ]
+    """By the variance that each would have alone."""
+    variances = [float(_variances(mode, summary).sum()) for mode in modes]
     total = sum(variances) or 1.0
-    return [replace(m, share=float(own / total)) for m, own in zip(modes, variances, strict=True)]
+    return [replace(m, share=own / total) for m, own in zip(modes, variances, strict=True)]
+
+
+def _variances(mode: Mode, summary: Summary) -> Array:
+    """(ny, bands) of the standardised outputs: under the record's inputs, or else white ones."""
+    power = np.diff(EDGES) / math.pi * np.ones((mode.residue.shape[1], 1))
+    if summary.input_power:
+        power = np.array(summary.input_power) / summary.input_scale[:, None] ** 2
+    pole = complex(min(mode.pole.real, -0.5 / summary.rows_used), mode.pole.imag)
+    return np.abs(mode.residue / summary.output_scale[:, None]) ** 2 @ power * passed(pole)
 
 
 def _mode(root: complex, poles: Complex, residue: Complex) -> Mode:

@@ -7,6 +7,9 @@ from scipy.special import ndtri
 
 from stablefit._typing import Complex
 
+#: The light modes' least share of the variance in a record that they stand for.
+DOMINANT = 0.3
+_LIGHT = 0.1
 _QUANTILES = ndtri(np.arange(1, 400) / 400)
 
 
@@ -31,8 +34,8 @@ class Resonance:
         return complex(-self.decay, self.turn)
 
     @property
-    def damping(self) -> float:
-        return self.decay / abs(self.pole)
+    def is_light_mode(self) -> bool:
+        return self.decay < _LIGHT * abs(self.pole) and not self.is_tone
 
     @property
     def shape(self) -> Complex:

@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 from stablefit._checks import choice, whole_number
 from stablefit._typing import Array
 from stablefit.analysis.findings import FALLBACK, Finding, name_some
-from stablefit.analysis.resonances import Resonance
+from stablefit.analysis.resonances import DOMINANT, Resonance
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import StablefitError
 
@@ -33,6 +33,7 @@ class Summary:
     delays : for each input, where they are not simply those of the coefficients
     controllers : of each loop that was running: its output, input, kp, ki, kd and filter
     automatic : whether "auto" chose the method
+    input_power : each input's variance in the bands of `input_power.EDGES`
     resonances : the modes and tones of the record's modal analysis, if it has any
     sparse : whether the predictor has a scale for each pair of outputs
     spreads : what the intervals must cover, where the plant is not linear
@@ -64,10 +65,23 @@ class Summary:
     controllers: tuple[tuple[float, ...], ...] = ()
     spreads: tuple[Spread, ...] = ()
     resonances: tuple[Resonance, ...] = ()
+    input_power: tuple[tuple[float, ...], ...] = ()
 
     def past(self, y: Array, u: Array) -> Past:
         levels = self.output_level, self.input_level
         return Past(y, u, *levels, self.output_scale, self.input_scale, self.noise_covariance)
+
+    @property
+    def rings(self) -> bool:
+        """Whether the record's modal analysis found it to be mostly lightly damped modes."""
+        tones = sum(each.share for each in self.resonances if each.is_tone)
+        modes = sum(each.share for each in self.resonances if each.is_light_mode)
+        return modes > max(DOMINANT * (1 - tones), 0)
+
+    @property
+    def is_structure(self) -> bool:
+        """Whether it rings in several modes, so that nobody asks what a lasting input would do."""
+        return self.rings and sum(each.is_light_mode for each in self.resonances) > 1
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -18,6 +18,9 @@ _ELSEWHERE = "--json and --report have them all"
 
 
 def print_answer(answer: Answer, found: Sequence[Finding]) -> None:
+    if answer.resonances:
+        print_modes(answer.mode_table(), gap=False)
+        click.echo(nl=bool(answer.pairs(1, formulas=False)))
     if answer.pair_count <= _MOST_BLOCKS:
         print_pairs(answer.pairs())
     elif pairs := answer.pairs(_MOST_ROWS, formulas=False):
@@ -37,7 +40,8 @@ def print_answer(answer: Answer, found: Sequence[Finding]) -> None:
     if gains := answer.gain_table():
         title = _some("Gains over the range", len(gains) - 1)
         console.print_table(title, gains[: _MOST_ROWS + 1], str.ljust)
-    print_modes(answer.mode_table(), gap=bool(answer.pair_count))
+    if not answer.resonances:
+        print_modes(answer.mode_table(), gap=bool(answer.pair_count))
     console.print_text(" ".join(answer.remarks()))
     console.print_heading(verdict.doubt_in(found))
 

@@ -23,6 +23,7 @@ from stablefit.records.record import Record, Segment
 from stablefit.stability import direct
 from stablefit.stability.base import DEFAULT_RADIUS, Solution, Stabiliser
 from stablefit.stability.certify import certify
+from stablefit.stability.collapse import error_growth
 
 _MOST_POLES_TO_WIDEN = 200
 Seed = int | np.random.SeedSequence
@@ -153,6 +154,7 @@ def _checked(
 def _findings(found: Estimate, solution: Solution, notes: tuple[str, ...]) -> Iterator[Finding]:
     exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
     yield from stability.noise_free(tuple(compress(found.output_names, exact)))
+    yield from stability.collapsed(found.output_names, error_growth(found, solution))
     yield from from_texts(solution.warnings, found.fallbacks + solution.fallbacks + notes)
 
 

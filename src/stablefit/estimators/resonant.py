@@ -10,6 +10,7 @@ import numpy as np
 
 from stablefit._threads import one_thread
 from stablefit.analysis.findings import Finding, name_some
+from stablefit.analysis.resonances import DOMINANT
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.estimators.request import NO_KERNEL, Request
 from stablefit.modal.survey import Survey, survey
@@ -21,8 +22,6 @@ Run = Callable[[Record, Request, Any], tuple[Model, Any]]
 #: From so many samples of all outputs together, or so many modes, the other searches take far
 #: longer than the modal analysis, or cannot hold every mode.
 _LARGE, _MANY = 20_000, 5
-#: The light modes' least share of the variance in a record that they stand for.
-_DOMINANT = 0.3
 
 
 def with_modal_analysis(
@@ -54,7 +53,7 @@ def _is_unconstrained(record: Record, request: Request) -> bool:
 def _suffices(found: Survey) -> bool:
     modes, whole = found.light_modes, found.whole
     tones = sum(each.share for each in found.resonances if each.is_tone)
-    if not modes or sum(each.share for each in modes) < _DOMINANT * (1 - tones):
+    if not modes or sum(each.share for each in modes) < DOMINANT * (1 - tones):
         return False
     if len(modes) >= _MANY or (len(modes) > 1 and whole.rows * whole.outputs >= _LARGE):
         return True

@@ -16,8 +16,8 @@ FINDINGS: tuple[Callable[[Case], Iterable[Finding]], ...] = (
     feedback.closed_loop,
     feedback.relay,
     feedback.periodic_setpoint,
-    excitation.poor_input,
-    statics.open_gains,
+    lambda case: () if case.summary.is_structure else excitation.poor_input(case),
+    lambda case: () if case.summary.rings else statics.open_gains(case),
     linearity.curved_gain,
 )
 

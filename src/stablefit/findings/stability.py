@@ -1,12 +1,16 @@
 """What every method says about stability, and about a record with no noise."""
 
 from collections.abc import Iterator
+from itertools import compress
 
-from stablefit.analysis.findings import AGAINST_STABILITY, UNSTABLE, Finding
+from stablefit._typing import Array
+from stablefit.analysis.findings import AGAINST_STABILITY, UNSTABLE, Finding, name_channels
 from stablefit.findings.case import Case
+from stablefit.stability.collapse import COLLAPSED
 
 #: Below this posterior probability of stability, the data are said to contradict it.
 CONTRADICTED = 0.01
+COLLAPSE = "collapsed"
 
 
 def of_case(case: Case) -> Iterator[Finding]:
@@ -30,6 +34,20 @@ def of_fit(radius: float, probability: float | None) -> Iterator[Finding]:
             ("The model is stable as asked, but the" if radius < 1 else "The")
             + " system may hold an integrator, a drift or an unstable mode, so do not trust long "
             "simulations.",
+        )
+
+
+def collapsed(outputs: tuple[str, ...], growth: Array) -> Iterator[Finding]:
+    """`growth` is that of each output's squared one-step errors, from being made stable."""
+    if ruined := tuple(compress(outputs, growth > COLLAPSED)):
+        yield Finding(
+            COLLAPSE,
+            "caution",
+            f"Stabilising has ruined the fit of {name_channels(ruined)}: the one-step error is "
+            f"{growth.max() ** 0.5:.2g} times that of the unconstrained estimate.",
+            "Either the system is not stable, or the predictor is too long for this record. Try "
+            "another method, a lower order, or a max_radius nearer to 1.",
+            ruined,
         )
 
 

@@ -16,6 +16,8 @@ _PROMINENT = 0.25
 #: The squared envelope of a mode under random load varies by as much as its mean. That of a tone
 #: has less than this relative variance.
 _STEADY = 0.08
+#: States beyond the significant ones, which take up what would otherwise bias the modes.
+_SPARE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ def components(whole: Band) -> list[Component]:
             # The weaker state of a weak mode may be just below the noise.
             shallow = Hankel(band, 2 * lags // 3)
             rivals = shallow.poles(max(shallow.order, hankel.order) + 4)
-            own = hankel.poles(hankel.order + 1, with_deviations=True)
+            own = hankel.poles(hankel.order + _SPARE, with_deviations=True)
             agreed = [
                 pole for pole in own if _is_sharp(pole) and _is_among(pole, rivals, whole.rows)
             ]

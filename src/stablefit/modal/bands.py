@@ -16,7 +16,7 @@ _LONGEST_GAP = 3
 _MOST_RUNS = 64
 #: Each band is sampled this many times more slowly than the last, and answers for the cycles per
 #: sample from `_TOP / _STEP` to `_TOP`. Above those, the cut leaves poles of its own.
-_STEP, _TOP = 4, 0.4
+_STEP, _TOP = 4, 0.36
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,6 @@ from stablefit.modal.plant import Plant
 from stablefit.records.record import Record
 
 DRAWS = 64
-#: A mode with less damping than this is light, and a record with none is left to the other methods.
-LIGHT = 0.1
 MOST_CHANNELS = 32
 #: A peak in a smoothed spectrum is this many times as high as the lowest point on either side.
 _PEAK = 3.0
@@ -35,7 +33,7 @@ class Survey:
 
     @property
     def light_modes(self) -> list[Resonance]:
-        return [each for each in self.resonances if each.damping < LIGHT and not each.is_tone]
+        return [each for each in self.resonances if each.is_light_mode]
 
 
 def survey(record: Record, rng: np.random.Generator) -> Survey | None:

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 LEVEL = 0.9
 #: Beyond these the work would outlast the fit many times over, and is left for Python to ask for.
 MOST_FORMULAS, MOST_FOR_CHARACTERISTICS, MOST_FOR_MODES = 24, 16, 8
+#: A mode with less damping rings. With more such modes, a step response is no summary, and then a
+#: formula is none either.
+_LIGHT, _MOST_MODES_IN_A_STEP, _MOST_MODES_IN_A_FORMULA = 0.1, 1, 2
 #: A formula that is further than this from the model's step response says so.
 _ROUGH = 0.05
 _HOUR, _SPELLED = 3600, {"s": "seconds", "h": "hours"}
@@ -66,6 +69,7 @@ class Answer:
     @cached_property
     def continuous(self) -> ContinuousModel | None:
         wanted = self._numbers and self.pair_count <= MOST_FORMULAS
+        wanted = wanted and self.resonances <= _MOST_MODES_IN_A_FORMULA
         return self.model.at().continuous() if wanted else None
 
     @cached_property
@@ -73,6 +77,13 @@ class Answer:
         if self._modes is None:
             return None
         return datasets.modes_dataset(self._modes, self.model.output_names, self.model.dt, LEVEL)
+
+    @cached_property
+    def resonances(self) -> int:
+        """The count of lightly damped modes, if they are most of the answer and so come first."""
+        shares = [m.share for m in self._modes or () if -m.pole.real < _LIGHT * abs(m.pole)]
+        is_most = sum(shares) > 0.5 or self.model.summary.rings
+        return len(shares) if is_most and not isinstance(self.model, NonlinearModel) else 0
 
     @cached_property
     def curves(self) -> xr.Dataset | None:
@@ -86,7 +97,13 @@ class Answer:
         return curve_answer.gain_table(self.curves) if self.curves else []
 
     def pairs(self, most: int | None = None, formulas: bool = True) -> list[Pair]:
-        if not self._numbers:
+        """For a resonant plant, only where a step response says anything."""
+        if self.resonances > _MOST_MODES_IN_A_STEP or not self._numbers:
+            return []
+        if (
+            self.resonances
+            and not (self._numbers["gain_lower"] * self._numbers["gain_upper"] > 0).any()
+        ):
             return []
         places = product(range(len(self.model.output_names)), range(len(self.model.input_names)))
         function = self.continuous if formulas else None
@@ -100,21 +117,24 @@ class Answer:
         modes = self.modes
         assert modes is not None
         unit = "samples" if self.model.dt is None else self.model.summary.time_unit or ""
-        return mode_table(modes, unit, self.model.summary.output_scale)
+        peaks = None
+        if self.resonances and self.pair_count == 1:
+            peaks = self.model.frequency_response(modes["frequency"])["magnitude"].values.ravel()
+        return mode_table(modes, unit, self.model.summary.output_scale, peaks)
 
     def remarks(self) -> list[str]:
         """How to read the numbers, or why there are none."""
         model, modes = self.model, self.mode_table()
         if model.spectral_radius >= 1:
             return ["An unstable model never settles, so it has no gain, time constant or modes."]
-        if not self._numbers and self._modes is None:
+        if self._modes is None and not self._numbers:
             call = "characteristics" if self.pair_count else "modes"
             return [
                 f"The {call} of {len(model.output_names)} outputs take long to work out, and are "
                 f"left to model.{call}() in Python.",
                 "stablefit connectivity lists which output drives which.",
             ]
-        if not self._numbers and not modes:
+        if not modes and not self._numbers:
             return ["The record shows no mode on which the posterior agrees."]
         remarks = [f"Brackets hold {LEVEL:.0%} intervals."]
         if isinstance(model, NonlinearModel):
@@ -134,7 +154,8 @@ class Answer:
 
     @cached_property
     def _modes(self) -> list[Mode] | None:
-        return self.model.at()._modes(self.band) if self._has_at_most(MOST_FOR_MODES) else None
+        wanted = self._has_at_most(MOST_FOR_MODES) or self.model.summary.rings
+        return self.model.at()._modes(self.band) if wanted else None
 
     def _has_at_most(self, outputs: int) -> bool:
         return self.model.spectral_radius < 1 and len(self.model.output_names) <= outputs

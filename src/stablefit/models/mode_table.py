@@ -20,10 +20,15 @@ RINGING = 0.7
 _PROMINENT = 0.5
 
 
-def mode_table(modes: xr.Dataset, time: str, scales: Array) -> list[list[str]]:
-    """A header and a row for each mode, the strongest first. `time` is the unit of time."""
-    ranked = modes.isel(mode=(-modes["share"].values).argsort(kind="stable"))
-    each = [ranked.isel(mode=index) for index in range(ranked.sizes["mode"])]
+def mode_table(
+    modes: xr.Dataset, time: str, scales: Array, peaks: Array | None = None
+) -> list[list[str]]:
+    """A header and a row for each mode, the strongest first.
+
+    `time` is the unit of time, and `peaks` are the plant's gains at the modes' frequencies.
+    """
+    ranks = (-modes["share"].values).argsort(kind="stable")
+    each = [modes.isel(mode=index) for index in ranks]
     columns = {"mode": [str(mode["mode"].item()) for mode in each]}
     if modes["frequency"].any():
         hertz = "Hz" if time == "s" else ""
@@ -38,6 +43,8 @@ def mode_table(modes: xr.Dataset, time: str, scales: Array) -> list[list[str]]:
             for unit in [TimeUnit.suiting(mode["time_constant"].item(), 0.0, time)]
         ]
     columns["share"] = [_percent(mode["share"].item()) for mode in each]
+    if peaks is not None:
+        columns["gain there"] = [f"{peak:.3g}" for peak in peaks[ranks]]
     if modes.sizes["output"] > 1:
         names = modes["output"].values.tolist()
         columns["seen most in"] = [_prominent(abs(m["shape"].values) / scales, names) for m in each]

@@ -20,7 +20,7 @@ from stablefit.models.answer import Answer
 from stablefit.models.frequency_answer import FrequencyAnswer
 from stablefit.models.frequency_model import FrequencyModel
 from stablefit.models.model import Model
-from stablefit.plots import figures, links, scores, static_curves, svg
+from stablefit.plots import figures, links, resonance, scores, static_curves, svg
 from stablefit.plots.table_figure import bode
 from stablefit.plots.traces import record
 
@@ -74,7 +74,7 @@ def write_page(
     render(
         "page.html",
         path,
-        list(_sections(model, validation, held_out)),
+        [*_leading(answer, validation), *_sections(model, validation, held_out, answer.resonances)],
         title=title,
         pairs=answer.pairs() + answer.curve_blocks(),
         gains=answer.gain_table(),
@@ -82,6 +82,7 @@ def write_page(
         remarks=answer.remarks(),
         doubt=verdict.doubt_in(found),
         findings=verdict.condensed(found, _MOST_OF_A_KIND),
+        leading=answer.resonances,
         facts=verdict.facts(model),
         diagnostics=model.diagnostics,
         notes=[notes] if isinstance(notes, str) else notes,
@@ -134,8 +135,14 @@ def render(
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
+def _leading(answer: Answer, validation: Validation | None) -> Iterator[Section]:
+    if answer.resonances:
+        record = validation.record if validation else None
+        yield Section("Resonances", resonance.TEXT, partial(resonance.resonances, answer, record))
+
+
 def _sections(
-    model: Model, validation: Validation | None, held_out: bool | None
+    model: Model, validation: Validation | None, held_out: bool | None, resonances: int
 ) -> Iterator[Section]:
     if validation is not None:
         run = (
@@ -148,7 +155,7 @@ def _sections(
     if model.at() is not model:
         yield Section("Curves", static_curves.TEXT, partial(static_curves.curves, model))
         model = model.at()
-    if model.input_names:
+    if model.input_names and resonances <= 1:
         yield Section(
             "Step response",
             "What each output does after an input rises by one unit and stays there.",

@@ -12,6 +12,7 @@ FIGURES = {
     "measured": ("beside_published",),
     "plants": ("against_floor",),
     "networks": ("link_ranking",),
+    "modes": ("true_and_false",),
     "tuning": ("margin_and_speed",),
 }
 
@@ -25,6 +26,7 @@ TABLES = {
     "measured": ("published", "free_runs", "aims"),
     "plants": ("kinds", "numbers", "warnings", "imperfect", "curves"),
     "networks": ("accuracy", "calibration", "halves"),
+    "modes": ("structures", "intervals", "quiet_plants", "responses", "mode_aims"),
     "tuning": ("designs", "cases", "margins"),
     "nonlinear": ("benchmarks", "aims"),
 }

@@ -37,6 +37,7 @@ _METHODS = {
     "n4sid": ("N4SID, true order", "#cc79a7"),
     "n4sid_bic": ("N4SID, BIC", "#009e73"),
     "jax_sysid": ("jax-sysid", "#d55e00"),
+    "pyoma2": ("pyOMA2, SSI-cov", "#d55e00"),
     "floor": ("Floor", INK),
     "truth": ("True predictor", "#ffffff"),
     "release": ("Earlier release", GREY),
