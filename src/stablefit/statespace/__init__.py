@@ -1,0 +1,1 @@
+"""Output-error state-space models, whose outputs share their poles."""
