@@ -16,7 +16,7 @@ from stablefit._typing import Array
 from stablefit_study.runs.run_data import Trial, mean_fit
 from stablefit_study.tables.formats import Row, Table, aim
 
-_DAMAGE = ("spike", "sentinel", "frozen", "clipped", "repeated")
+_DAMAGE = ("spike", "wrapped", "sentinel", "frozen", "clipped", "repeated")
 _MISSING, _FEWER = 6, 5
 
 

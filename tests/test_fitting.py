@@ -187,7 +187,7 @@ def test_ball_and_beam_is_stable_and_still_predicts(measured, method):
     u, y = np.loadtxt(measured("ballbeam.dat")).T
     model = fit(y[:500], u[:500], method=method)
     assert model_radius(model) < 1
-    assert method == "structured" or "contradict stability" in "".join(model.warnings)
+    assert "contradict stability" in "".join(model.warnings)
     if method in ("auto", "mcmc_mean"):
         assert score(y[500:], model.predict(y, u)[500:]) > 95
 

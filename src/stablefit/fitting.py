@@ -9,9 +9,10 @@ from typing import Any
 from stablefit._checks import choice
 from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
+from stablefit.analysis.information import information
 from stablefit.analysis.input_power import input_power
 from stablefit.bayes.regression import Offset
-from stablefit.estimators import relay
+from stablefit.estimators import relay, widening
 from stablefit.estimators.closed_loop import by_instruments, running_controllers
 from stablefit.estimators.methods import METHODS, as_asked, method_of
 from stablefit.estimators.nonlinear import asked_for, setting_of, with_curves
@@ -25,6 +26,7 @@ from stablefit.loops.cycles import relay_cycles
 from stablefit.models.model import Model
 from stablefit.reading.arrays import make_record
 from stablefit.records.damage import without_damage
+from stablefit.records.late_start import from_zero, rows_missed
 from stablefit.structured.feedback import couplings
 
 
@@ -57,13 +59,15 @@ def fit(
         The outputs. A list holds separate recordings, and NaN marks a missing sample.
     u : like `y`, optional
         The inputs.
-    method : {"auto", "structured", "direct", "mcmc_mean", "mcmc_map", "ml_pf", "lmi", "eb"}
-        "structured" is a low-order plant with dead times, and those after it are kernel predictors
-        y(t) = Σ f[k] y(t−1−k) + Σ g[k] u(t−delay−k) + offset + e(t). "auto" weighs "structured"
-        against "direct". Every method but "eb" returns a stable model.
+    method : str
+        "auto", "structured", "state_space", "direct", "mcmc_mean", "mcmc_map", "ml_pf", "lmi", "eb"
+        "structured" is a Box-Jenkins model with dead times, "state_space" one whose outputs share
+        their poles, and the rest are kernel predictors y(t) = Σ f[k] y(t−1−k) + Σ g[k] u(t−delay−k)
+        + offset + e(t). "auto" weighs those two and "direct". All but "eb" give a stable model.
     order : int, optional
-        The predictor's length, or for "structured" the poles from each input. By default it is
-        chosen from the record. Giving it, a `kernel` or `sparse` keeps "auto" to a predictor.
+        The predictor's length, for "structured" the poles from each input, and for "state_space"
+        the states. By default it is chosen from the record.
+        Giving it, a `kernel` or `sparse` keeps "auto" to a predictor.
     kernel : {"resonant", "dc", "tc", "ss"}, optional
         The prior on the predictor's impulse responses; by default the first.
     delay : int, "auto", or one of those for each input, optional
@@ -131,8 +135,16 @@ def fit(
         run = partial(by_instruments, entry.run) if record.setpoints else entry.run
         if method == "auto" and not record.setpoints:
             run = partial(with_modal_analysis, run)
-        model, structure = run(cleaned, request, loops)
+        late = rows_missed(cleaned) if entry.searches and request.offset else 0
+        model, structure = run(from_zero(cleaned, late) if late else cleaned, request, loops)
         model = relay.widened(model, relay_cycles(cleaned) if loops else [], request.seed)
+        told = (
+            information(cleaned, model.ensemble, model.summary)
+            if loops and record.input_names
+            else None
+        )
+        if told and entry.searches:
+            model = widening.widened(model, told, request.seed)
         structures, bends = structure.fits if structure else (), []
         if asked:
             model, damage = with_curves(model, cleaned, damage, request, asked)
@@ -140,7 +152,7 @@ def fit(
             bends = list(linearity.bends(setting_of(model, cleaned, request)))
         linear = model.at()
         fitted = linear.ensemble, model.summary, lambda: linear.uncertainty, model.stable_share
-        findings = diagnose(Case(cleaned, *fitted, damage, loops, structures, bends))
+        findings = diagnose(Case(cleaned, *fitted, damage, loops, structures, bends, told, late))
     given = [
         found if own is None else own
         for own, found in zip(request.delays, model.delays, strict=True)

@@ -8,20 +8,34 @@ from scipy import signal
 
 import stablefit
 from stablefit import plots
-from stablefit.estimators import weighing
+from stablefit.estimators import automatic, proposals
 
 B, A, LEVEL, NOISE = [0, 0, 0, 1, 0.5], [1, -1.2, 0.7], 20, 0.1
 GAIN = sum(B) / sum(A)
 U, E = np.random.default_rng(0).standard_normal((2, 800)) + np.array([[5], [0]])
 CLEAN = LEVEL + 5 * GAIN + signal.lfilter(B, A, U - 5)
 Y = CLEAN + NOISE * E
-SHARES = {"direct": 0.0, "averaged": 0.5, "structured": 1.0}
+#: Of the Box-Jenkins model, the predictor and the best state-space model.
+SHARES = {
+    "direct": [0, 1, 0],
+    "averaged": [0.4, 0.3, 0.3],
+    "structured": [1, 0, 0],
+    "state_space": [0, 0, 1],
+}
+
+
+def impose(patch, shares):
+    def imposed(_, candidates):
+        return np.pad(shares, (0, len(candidates) - len(shares)))[:, None] / 1.0
+
+    patch.setattr(proposals.Contest, "is_explained", np.array([False]))
+    patch.setattr(automatic, "_shares", imposed)
 
 
 @pytest.fixture(scope="module", params=SHARES)
 def model(request):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(weighing, "shares", lambda *_, **__: np.array([SHARES[request.param]]))
+        impose(patch, SHARES[request.param])
         fitted = stablefit.fit(Y[:600], U[:600], dt=0.1)
     assert fitted.method == request.param
     return fitted
@@ -139,7 +153,7 @@ def test_a_validation_takes_the_input_before_the_first_row():
 
 
 def test_an_average_that_integrates_is_reduced_and_exported_as_its_structure(monkeypatch):
-    monkeypatch.setattr(weighing, "shares", lambda *_, **__: np.array([0.75]))
+    impose(monkeypatch, [0.75, 0.25])
     u = np.repeat(U[:100] - 5, 4)
     y = signal.lfilter([0, 0.1], [1, -1], u) + 0.05 * E[:400]
     with warnings.catch_warnings():

@@ -104,3 +104,46 @@ def test_only_a_calm_input_is_bridged():
     holed[100] = np.nan
     filled = bridged(make_record(rng.standard_normal(300), holed)).segments[0].u
     assert filled[100, 0] == u[100, 0] and np.isnan(filled[100, 1])
+
+
+def test_rest_standstill_and_held_readings_are_no_damage():
+    rng = np.random.default_rng(0)
+    square = 1.0 * ((np.arange(1500) - 75) % 500 < 300)
+    coarse = np.round(2 * (54 + lag(square, 18, 230) + 0.05 * rng.standard_normal(1500))) / 2
+    ramp = np.linspace(-0.5, 5, 1500).clip(0)
+    speed = lag((ramp - 0.8).clip(0), 0.83, 40) * (1 + 0.03 * rng.standard_normal(1500))
+    y, u = plain(1, 1500)
+    pulses = np.maximum.accumulate(np.arange(1500) * (rng.random(1500) < 0.15))
+    assert damage(coarse, square) == damage(speed, ramp) == damage(y[pulses], u) == {}
+
+
+def test_a_sensor_that_clips_at_zero_is_still_named():
+    y, u = plain(3)
+    assert "clipped" in damage(np.maximum(y + 0.3, 0), u)
+
+
+def test_a_hammers_hit_and_a_full_duty_are_no_damage():
+    rng = np.random.default_rng(0)
+    force = np.pad([30.0, 100, 30], (50, 947)) + 0.05 * rng.standard_normal(1000)
+    ringing = lfilter([1, -2, 1], [1, -1.7, 0.98], force) + 0.1 * rng.standard_normal(1000)
+    duty = 65535.0 * np.repeat(rng.integers(0, 2, 50), 20)
+    assert damage(ringing, force) == {}
+    assert damage(lag(duty, 1e-4, 10) + 0.1 * rng.standard_normal(1000), duty) == {}
+    y, u = plain(2)
+    assert damage(y, np.where(np.arange(800) == 300, 65535, u)) == {"sentinel": [300]}
+
+
+def test_a_long_idle_start_does_not_make_the_rest_spikes():
+    u, e = np.random.default_rng(0).standard_normal((2, 14_000)) * (np.arange(14_000) > 10_000)
+    assert damage(lfilter([0, 1], [1, -0.9], u) + 0.1 * e, u) == {}
+
+
+@pytest.mark.parametrize(("low", "period"), [(0, 360), (-np.pi, 2 * np.pi), (0, 4096)])
+def test_a_wrapping_angle_is_unwrapped_and_named(low, period):
+    rng = np.random.default_rng(0)
+    u = levels(rng)
+    angle = period * (np.cumsum(lag(u, 0.04, 5)) + 1e-3 * rng.standard_normal(800))
+    model = fit(angle % period + low, u)
+    assert f"{period:g}" in cautions(model)["wrapped"].headline
+    assert read_off(model, "slope") == pytest.approx(0.04 * period, rel=0.01)
+    assert damage(lag(np.sign(u), 1, 0.7) + 0.01 * rng.standard_normal(800), u) == {}

@@ -137,15 +137,17 @@ def test_a_noise_model_does_not_hide_a_direct_term():
         assert read_off(model) == pytest.approx(2, rel=0.02)
 
 
-def test_a_slow_input_leaves_the_fast_details_to_the_predictor():
-    """Its step responses are sharp, though the structure misses the faster modes."""
-    methods = []
+def test_the_bands_cover_the_fast_details_that_a_slow_input_hides():
+    """Its step responses are sharp, though a low-order structure misses the faster modes."""
+    covered, plant = [], ([0, 1, 0.3], np.poly([0.5, -0.7, 0.6j, -0.6j]).real)
+    truth = lfilter(*plant, np.eye(1, 8)[0])
     for seed in range(6):
         white, noise = np.random.default_rng(seed).standard_normal((2, 1000))
         u = lfilter([1], np.poly([0.8, 0.8]), white)
-        y = lfilter([0, 1, 0.3], np.poly([0.5, -0.7, 0.6j, -0.6j]).real, u)
-        methods.append(fit(y + 0.1 * y.std() * noise, u).method)
-    assert methods.count("structured") <= 3
+        y = lfilter(*plant, u)
+        band = fit(y + 0.1 * y.std() * noise, u).impulse_response(8, level=0.9).squeeze()
+        covered.append(((band.plant_lower <= truth) & (truth <= band.plant_upper))[1:])
+    assert np.mean(covered) >= 0.75
 
 
 @pytest.mark.parametrize("seed", range(3))

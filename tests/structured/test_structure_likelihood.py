@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
-from stablefit.dynamics import disturbance, sections
+from stablefit.dynamics import kalman, sections
+from stablefit.dynamics.realisation import observer_form
 from stablefit.optimisation.laplace import balanced_normals
 from stablefit.structured import guesses
 from stablefit.structured.projection import Evaluation
@@ -59,7 +60,11 @@ def test_the_disturbance_is_predicted_by_its_conditional_mean(seed, horizon):
     rng = np.random.default_rng(seed)
     (zeros, poles), x = random_noise(rng), rng.standard_normal(25)
     full, past = noise_covariance(zeros, poles, 25), slice(25 - horizon)
-    found = disturbance.expected(x[None], zeros, poles, np.empty((0, 25)), horizon)[0, -1]
+    noise = observer_form(poles, [], zeros)
+    model = kalman.Disturbance(
+        noise.A, noise.K, noise.C, np.eye(1), np.empty((0, 1, 0)), np.zeros(1)
+    )
+    found = kalman.expected(model, x[:, None, None], horizon, False)[-1].item()
     expected = full[-1, past] @ np.linalg.solve(full[past, past], x[past])
     assert found == pytest.approx(expected, rel=1e-5, abs=1e-6)
 

@@ -8,10 +8,10 @@ any such start or level is weighed by its evidence, so a plant that was at rest 
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, schur
 from scipy.special import softmax
 
 from stablefit._typing import Array, Mask
@@ -51,12 +51,19 @@ class Disturbance:
     level: Array
     level_varies: bool = False
 
+    @cached_property
+    def triangular(self) -> tuple[Array, Array, Array]:
+        return _triangular(self.A, self.K, self.C)
 
-def expected(model: Disturbance, signals: Array, horizon: int | None, hindsight: bool) -> Array:
+
+def expected(
+    model: Disturbance, signals: Array, horizon: int | None, hindsight: bool, wanted: int = 0
+) -> Array:
     """Each row of `signals` (samples, ny, runs) from the rows at least `horizon` before it.
 
     NaN marks a missing sample, in all runs alike. With no `horizon` the noise is not followed at
-    all. In `hindsight` the start is estimated from every row, as by a smoother.
+    all. In `hindsight` the start is estimated from every row, as by a smoother. Rows before
+    `wanted` are of no use to the caller.
     """
     samples, _, runs = signals.shape
     missing = np.isnan(signals[..., 0])
@@ -75,7 +82,7 @@ def expected(model: Disturbance, signals: Array, horizon: int | None, hindsight:
 
     last = samples - int(missing.all(1)[::-1].argmin())
     last = last if levels.size else min(last, len(starts))
-    stops = [last] if hindsight or horizon is None else _checkpoints(last)
+    stops = [last] if hindsight or horizon is None else _checkpoints(max(wanted, 1), last)
     gram = np.zeros((unknowns + runs, unknowns + runs))
     for first, stop, until in zip([0, *stops], stops, [*stops[1:], samples + 1], strict=False):
         rows = _beside(surprises, white, slice(first, stop)).reshape(-1, len(gram))
@@ -87,8 +94,8 @@ def expected(model: Disturbance, signals: Array, horizon: int | None, hindsight:
     return result
 
 
-def _checkpoints(last: int) -> list[int]:
-    stops = [1]
+def _checkpoints(first: int, last: int) -> list[int]:
+    stops = [min(first, last)]
     while stops[-1] < last:
         stops.append(min(max(int(stops[-1] * _GROWTH), stops[-1] + 1), last))
     return stops
@@ -133,7 +140,7 @@ def _filtered(
     correlation = model.covariance / np.outer(deviation, deviation)
     # Outputs with the very same innovations would make it singular.
     root = deviation[:, None] * np.linalg.cholesky(correlation + 1e-12 * np.eye(outputs))
-    A, K, C, order = model.A, model.K, model.C, len(model.A)
+    (A, K, C), order = model.triangular, len(model.A)
     if not order and outputs == 1:
         return ahead, signals * ~missing[..., None] / root
     look = C @ np.linalg.matrix_power(A, horizon - 1) if horizon else 0 * C
@@ -183,6 +190,14 @@ def _filtered(
     return ahead, white
 
 
+def _triangular(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    """In Schur form. Squaring a companion matrix carries clustered poles out of the circle."""
+    if len(A) < 3:
+        return A, B, C
+    triangle, basis = schur(A, check_finite=False)
+    return triangle, basis.T @ B, C @ basis
+
+
 def _compressed(root: Array, always: bool = False) -> Array:
     """A lower triangle L with L Lᵀ = root rootᵀ, where that has fewer columns or `always`."""
     if not always and root.shape[1] <= len(root):
@@ -196,6 +211,7 @@ def stationary_starts(A: Array, drive: Array, C: Array, samples: int) -> Array:
     Each column of `drive` is an input or an innovation per standard deviation. A measured input
     may hold its level for any time, so the state may also be where a constant one would leave it.
     """
+    A, drive, C = _triangular(A, drive, C)
     shaken, held, power = drive, drive, A
     for _ in range(math.ceil(math.log2(max(samples, 1000)))):
         shaken = _compressed(np.hstack([shaken, power @ shaken]))

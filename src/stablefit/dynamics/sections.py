@@ -6,7 +6,7 @@ constant of a million samples as for one.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -58,6 +58,19 @@ def roots(sections: Sequence[Section]) -> Complex:
     """Before any scaling by a radius."""
     found = [np.roots(terms(section, 1.0)[0]) for section in sections]
     return np.concatenate([[], *found]).astype(complex)
+
+
+def margins(placed: Sequence[tuple[int, Section]], size: int) -> Iterator[tuple[float, Array]]:
+    """Each pole's 1 − |z|, and its gradient in `size` parameters, of sections so placed."""
+    for first, section in placed:
+        polynomial, *changes = terms(section, 1.0)
+        for root in np.roots(polynomial):
+            if root.imag >= 0 and root:
+                turn = np.polyval(np.polyder(polynomial), root) + 1e-300
+                moves = [np.polyval(change, root) / turn * root.conjugate() for change in changes]
+                slope = np.zeros(size)
+                slope[first : first + len(section)] = np.real(moves) / abs(root)
+                yield 1 - abs(root), slope
 
 
 def from_roots(values: Sequence[complex] | Complex) -> tuple[Section, ...]:

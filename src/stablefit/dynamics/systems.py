@@ -220,14 +220,16 @@ class Systems(WeightedSample):
         """Each member's output under u (samples, nu), with no noise."""
         whole, restart = past.followed_by(u)
         rows = len(whole.u) - len(u)
-        return self._corrected(self.driven(whole, rows > 0), whole, 1, restart=restart)[:, rows:]
+        return self._corrected(self.driven(whole, rows > 0), whole, 1, False, restart, rows)[
+            :, rows:
+        ]
 
     def simulate(self, u: Array, past: Past) -> Array:
         """The mean free run, (samples, ny)."""
         whole, restart = past.followed_by(u)
         rows = len(whole.u) - len(u)
         driven = self.mean_driven(whole, rows > 0)[None]
-        return self._corrected(driven, whole, 1, restart=restart)[0, rows:]
+        return self._corrected(driven, whole, 1, False, restart, rows)[0, rows:]
 
     def predict(self, past: Past, horizon: int | None, hindsight: bool = False) -> Array:
         """The mean prediction of each row of `past.y`, from the outputs `horizon` rows before.
@@ -275,6 +277,7 @@ class Systems(WeightedSample):
         horizon: int | None,
         hindsight: bool = False,
         restart: int = 0,
+        wanted: int = 0,
     ) -> Array:
         """Add to each run (runs, samples, ny) the disturbance that the earlier outputs show."""
         if np.isnan(past.y).all():
@@ -284,7 +287,7 @@ class Systems(WeightedSample):
                 early = np.pad(model.starts, ((0, restart), (0, 0), (0, 0)))
                 model = replace(model, starts=np.dstack([early, np.roll(early, restart, 0)]))
             rest = (past.y - driven)[..., outputs].transpose(1, 2, 0)
-            found = kalman.expected(model, rest, horizon, hindsight)
+            found = kalman.expected(model, rest, horizon, hindsight, wanted)
             driven[..., outputs] += found.transpose(2, 0, 1)
         return driven
 

@@ -49,11 +49,8 @@ def assemble(
     return replace(whole, likeliest=replace(whole.take(slice(1), np.ones(1)), likeliest=None))
 
 
-def confined(transfers: TransferSystems, limit: float) -> tuple[TransferSystems, float]:
-    """The last check, on the very coefficients: rounding can part a double pole across the limit.
-
-    Returns the transfer functions and their spectral radius.
-    """
+def confined(transfers: TransferSystems, limit: float) -> TransferSystems:
+    """The last check, on the coefficients: rounding can part a double pole across the limit."""
     changed = {}
     for name in ("sections", "noise_poles"):
         factors = getattr(transfers, name).copy()
@@ -64,8 +61,8 @@ def confined(transfers: TransferSystems, limit: float) -> tuple[TransferSystems,
         changed[name] = factors
     transfers = replace(transfers, **changed)
     if transfers.likeliest:
-        transfers = replace(transfers, likeliest=confined(transfers.likeliest, limit)[0])
-    return transfers, float(np.abs(transfers.poles()).max())
+        transfers = replace(transfers, likeliest=confined(transfers.likeliest, limit))
+    return transfers
 
 
 class _Units:
@@ -84,10 +81,13 @@ class _Units:
         if point.problem.offset:
             means = _levels(point) if structure.separate else np.zeros(len(rows))
             for block, residual, mean in zip(point.blocks, point.residuals, means, strict=True):
-                known = block.stretch.known
-                residual = residual if known is None else residual[known[structure.lead :]]
+                residual = residual[block.stretch.counted[structure.lead :]]
                 ramp = self._slope * block.plain[-2].mean()
-                self._constant += (residual.mean() + mean + ramp) * block.plain.shape[1] / sum(rows)
+                self._constant += (
+                    (residual.sum() / max(len(residual), 1) + mean + ramp)
+                    * block.plain.shape[1]
+                    / sum(rows)
+                )
         self._decay = None if self._problem.earliest else _decay(point)
 
     def member(self, structure: Structure, linear: Array) -> Member:
@@ -121,8 +121,8 @@ class _Units:
             index for index, (flag,) in enumerate(member["integrating"]) if flag and gains[index]
         ]:
             # Its steady state at the operating point is far away, so it rests where it holds still.
-            if self._slope and structure.paths[slow[0]].integrates:
-                level += self._slope / (1 - problem.integrator)
+            slowest = roots_of(member["sections"][slow[0]]).real.max()
+            level += self._slope / (1 - slowest)
             rest[slow[0]] -= level / gains[slow[0]] * problem.offset
             level *= not problem.offset
         elif self._slope:

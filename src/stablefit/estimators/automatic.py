@@ -1,180 +1,145 @@
-"""`auto`: fit what the record may need, and weigh the kernel predictor against the structure."""
+"""`auto`: let each estimator put forward its candidates, weigh them, and average what is left."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.analysis.findings import Finding, name_channels
+from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Uncertainty
-from stablefit.bayes.estimate import Estimate
+from stablefit.bayes.regression import Scaling
 from stablefit.dynamics.mixture import Mixture
-from stablefit.errors import DataError
-from stablefit.estimators import collinear, kernel, preparation, structured, weighing
+from stablefit.estimators import weighing
+from stablefit.estimators.candidates import Candidate, stability_probability
+from stablefit.estimators.held_out import Folds
+from stablefit.estimators.proposals import ESTIMATORS, Contest, draws_of
 from stablefit.estimators.request import Request
 from stablefit.estimators.structured import Structured
-from stablefit.findings.stability import CONTRADICTED
 from stablefit.models.model import Model
 from stablefit.records.record import Record
-from stablefit.stability.base import Stabiliser
-from stablefit.stability.registry import KERNEL_METHOD, STABILISERS
 from stablefit.structured.feedback import Coupling
 
 AVERAGED = "averaged"
-_DIRECT = STABILISERS[KERNEL_METHOD]
-_MOST_INPUTS, _MOST_PAIRS = 8, 64
-_CLEARLY = 4.0
 
 
 def fit_automatically(
     record: Record, request: Request, couplings: list[list[Coupling]]
 ) -> tuple[Model, Structured | None]:
-    """The model, and the structured fit if one was made."""
-    draws = getattr(_DIRECT.configure("auto", request.options), "draws")  # noqa: B009
-    found = search_structure(record, request, couplings)
-    why = _only_predictor(record, request, found)
-    try:
-        estimate, delays = best_estimate(
-            *preparation.for_predictor(record, request, found), couplings, found, _DIRECT
-        )
-    except DataError:
-        if found is None or why:
-            raise
-        alone = structured.sharpened(structured.build_model(found, request, draws, 1.0))
-        return _chosen(alone, "The kernel predictor has too few complete rows."), found
-    model = kernel.build_models(
-        estimate,
-        _DIRECT,
-        max_radius=request.radius,
-        seed=request.seed,
-        options=request.options,
-        shifts=kernel.shifts_of(delays),
-    )[KERNEL_METHOD]
-    if (wider := collinear.widened(model, record, request.seed)) is not model:
-        model, why = wider, why or "Inputs that move together would mislead a structure."
-    if found is None or why:
-        return _chosen(model, why), found
-    doubted = model.stability_probability < CONTRADICTED
-    probability = 0.0 if doubted and found.nears_the_circle else 1.0
-    other = structured.build_model(found, request, draws, probability)
-    leads = weighing.leads(found, estimate)
-    shares = weighing.shares(found, leads, other.ensemble, model.ensemble, model.summary, doubted)
-    reason = _reason(found, leads, shares)
-    if not shares.any():
-        return _chosen(model, reason), found
-    if shares.min() == 1:
-        return _chosen(structured.sharpened(other), reason), found
-    return _chosen(_averaged(model, other, shares), reason), found
-
-
-def search_structure(
-    record: Record, request: Request, couplings: list[list[Coupling]]
-) -> Structured | None:
-    """None where the record is too wide or too short, or holds nothing for a structure."""
-    outputs, inputs = len(record.output_names), len(record.input_names)
-    narrowed = request.order or request.kernel or request.sparse
-    if inputs > _MOST_INPUTS or outputs * max(inputs, 8 * (not inputs)) > _MOST_PAIRS:
-        return None
-    if narrowed and None not in request.delays:
-        return None
-    if not inputs and outputs > 1 and not _dies_away(record):
-        return None
-    try:
-        return structured.fit_structured(record, replace(request, order=None), couplings)
-    except DataError:
-        return None
-
-
-def best_estimate(
-    record: Record,
-    request: Request,
-    couplings: list[list[Coupling]],
-    found: Structured | None,
-    stabiliser: Stabiliser,
-) -> tuple[Estimate, tuple[int, ...]]:
-    """The kernel estimate and its delays: the plainest, unless others have clearly more support."""
-    fits, failure = [], None
-    for delays in preparation.candidate_delays(record, request, couplings, found):
-        try:
-            fits.append((kernel.estimate_at(record, request, delays, stabiliser), delays))
-        except DataError as error:
-            failure = error
-    if failure and not fits:
-        raise failure
-    rows = min(fit.regression.free_rows for fit, _ in fits)
-    evidence = [fit.log_likelihood * rows / fit.regression.free_rows for fit, _ in fits]
-    return fits[int(np.argmax(evidence - _CLEARLY * (np.arange(len(fits)) > 0)))]
-
-
-def _dies_away(record: Record) -> bool:
-    """Whether the outputs begin far from where they end, as after a knock or a switch-off."""
-    y = record.segments[0].y
-    quarter = max(len(y) // 4, 2)
-    start, end = np.nan_to_num(y[:quarter] - y[-1]), np.nan_to_num(y[-quarter:] - y[-1])
-    return bool(np.median(start.var(0) / (end.var(0) + 1e-300)) > 25)
-
-
-def _only_predictor(record: Record, request: Request, found: Structured | None) -> str:
-    """Why no structure may compete, or nothing."""
-    if request.order or request.kernel or request.sparse:
-        return "An order, a kernel or a sparse prior was asked for, and those belong to it."
-    if found is not None:
-        return ""
-    if not record.input_names and len(record.output_names) > 1:
-        return "It alone describes how outputs drive one another."
-    return (
-        "The record is too short or has too many channels for the structured search, so no long "
-        "dead time was looked for. Give one as delay."
+    """The model, and the Box-Jenkins fit if one was made."""
+    draws, contest = draws_of("auto", request), Contest(record, request, couplings)
+    candidates: list[Candidate] = []
+    for propose in ESTIMATORS:
+        candidates += propose(contest)
+    if not candidates:
+        assert contest.failure
+        raise contest.failure
+    shares = _shares(contest, candidates)
+    kept = [(each, row) for each, row in zip(candidates, shares, strict=True) if row.any()]
+    # A mixture takes only its share of the draws from each.
+    models = [
+        each.model(min(draws, 2 * max(int(row.max() * draws / 2) + 1, 16))) for each, row in kept
+    ]
+    model = (
+        models[0]
+        if len(kept) == 1
+        else _averaged(models, np.array([row for _, row in kept]), draws)
     )
+    if len(candidates) > 1 or model.stable_share is None:
+        # The predictor always has a say, since it alone can cross the circle.
+        voters = [each for each, _ in kept if each.fits_noise and each is not contest.predictor]
+        voters += filter(None, [contest.predictor])
+        model = with_stability(model, stability_probability(voters or [kept[0][0]], record))
+    choice = _choice(record, kept, contest.reason)
+    summary = replace(model.summary, findings=(*model.summary.findings, choice), automatic=True)
+    return replace(model, summary=summary), contest.structure
 
 
-def _reason(found: Structured, leads: Array, shares: Array) -> str:
-    names = found.record.output_names
-    if len(names) == 1:
-        lead = f"{'leads' if leads[0] > 0 else 'trails'} by {abs(leads[0]):.0f}"
-        text = f"The best low-order structure has {structured.describe(found, 0)}. It {lead} in "
-        if 0 < shares[0] < 1:
-            return f"{text}log evidence, and has a share of {shares[0]:.0%}."
-        if shares[0] == (leads[0] > 0):
-            return f"{text}log evidence."
-        but = "it explains the record with far fewer numbers" if shares[0] else "may not generalise"
-        return f"{text}log evidence, but {but}."
-    listed = (
-        f"{name_channels([name])} {share:.0%}" for name, share in zip(names, shares, strict=True)
+def with_stability(model: Model, probability: float) -> Model:
+    source = partial(_with_probability, model.uncertainty_source, probability)
+    return replace(model, uncertainty_source=source, stable_share=probability)
+
+
+def _with_probability(source: Callable[[], Uncertainty], probability: float) -> Uncertainty:
+    return replace(source(), stability_probability=probability)
+
+
+def best_held_out(contest: Contest, candidates: Sequence[Candidate]) -> Candidate:
+    """For a named method, which gives one model."""
+    return candidates[int(_weighed(contest, candidates).sum(1).argmax())]
+
+
+def _shares(contest: Contest, candidates: Sequence[Candidate]) -> Array:
+    first = np.eye(len(candidates), 1) * np.ones(len(contest.record.output_names))
+    if len(candidates) == 1 or contest.is_explained.all():
+        return first
+    return np.where(contest.is_explained, first, _weighed(contest, candidates))
+
+
+def _weighed(contest: Contest, candidates: Sequence[Candidate]) -> Array:
+    record, errors = contest.head, None
+    reaches = np.zeros((len(candidates), len(record.output_names), 0))
+    if inputs := len(record.input_names):
+        scaling = Scaling.of(record, True)
+        folds = Folds.of(record, scaling, contest.is_at_rest)
+        errors = np.array([folds.errors(each) for each in candidates])
+        lags = max(len(part.y) for part in record.segments)
+        reaches = np.array([each.likeliest.plant_impulses(lags)[0].sum(0) for each in candidates])
+        reaches *= scaling.spread[:inputs] / scaling.spread[inputs:, None]
+    prior = weighing.log_prior(
+        [each.method for each in candidates],
+        reaches,
+        np.array([each.fits_noise for each in candidates]),
     )
-    return (
-        f"By evidence and free runs, the low-order structure's share is: {name_channels(listed)}."
-    )
+    evidence = np.array([each.log_evidence for each in candidates]) * contest.measured
+    return weighing.shares(evidence, errors, prior)
 
 
-def _chosen(model: Model, reason: str) -> Model:
-    what = {KERNEL_METHOD: "the kernel predictor", structured.METHOD: "a low-order structure"}
-    choice = what.get(model.method, "an average of a low-order structure and the kernel predictor")
-    finding = Finding("choice", "note", f"auto chose {choice}.", reason)
-    findings = (*model.summary.findings, finding)
-    return replace(model, summary=replace(model.summary, findings=findings, automatic=True))
-
-
-def _averaged(predictor: Model, structure: Model, shares: Array) -> Model:
-    parts, both = (predictor.ensemble, structure.ensemble), np.array([1 - shares, shares])
-    blend = Mixture.of(parts, both, len(structure.ensemble))
-    first, second = predictor.summary, structure.summary
-    findings = {(f.code, f.channels, f.headline): f for f in first.findings + second.findings}
+def _averaged(models: Sequence[Model], shares: Array, draws: int) -> Model:
+    """The summary is that of the predictor, if there is one: it alone has a kernel and links."""
+    summaries = [model.summary for model in models]
+    lead = max(models, key=lambda model: model.ensemble.autoregression is not None)
+    methods = [summary.method for summary in summaries]
+    findings = {(f.code, f.channels, f.headline): f for each in summaries for f in each.findings}
+    by_method = {name: shares[np.equal(methods, name)].sum(0).mean() for name in methods}
+    deviations = np.array([np.sqrt(each.noise_covariance.diagonal()) for each in summaries])
+    rescale = (shares * deviations).sum(0) / np.sqrt(lead.noise_covariance.diagonal())
     summary = replace(
-        first,
-        method=AVERAGED,
-        max_radius=max(first.max_radius, second.max_radius),
-        spectral_radius=float(max(first.spectral_radius, second.spectral_radius)),
-        rows_used=second.rows_used,
-        rows_dropped=second.rows_dropped,
+        lead.summary,
+        method=AVERAGED if len(by_method) > 1 else lead.method,
+        max_radius=max(each.max_radius for each in summaries),
+        spectral_radius=max(each.spectral_radius for each in summaries),
+        noise_covariance=lead.noise_covariance * np.outer(rescale, rescale),
+        rows_used=summaries[0].rows_used,
+        rows_dropped=summaries[0].rows_dropped,
         findings=tuple(findings.values()),
-        diagnostics={**second.diagnostics, "structured_share": float(shares.mean())},
+        diagnostics={
+            **summaries[0].diagnostics,
+            "structured_share": 0.0,
+            **{f"{name}_share": float(share) for name, share in by_method.items()},
+        },
     )
-    source = partial(_averaged_uncertainty, blend, predictor)
-    return replace(predictor, ensemble=blend, summary=summary, uncertainty_source=source)
+    mixture = Mixture.of([model.ensemble for model in models], shares, draws)
+    source = partial(_averaged_uncertainty, models, shares, draws)
+    return replace(lead, ensemble=mixture, summary=summary, uncertainty_source=source)
 
 
-def _averaged_uncertainty(blend: Mixture, predictor: Model) -> Uncertainty:
-    parts = predictor.uncertainty.draws, *blend.parts[1:]
-    return replace(predictor.uncertainty, draws=Mixture.of(parts, blend.shares, len(blend)))
+def _averaged_uncertainty(models: Sequence[Model], shares: Array, draws: int) -> Uncertainty:
+    parts = [model.uncertainty.draws for model in models]
+    return replace(models[0].uncertainty, draws=Mixture.of(parts, shares, draws))
+
+
+def _choice(record: Record, kept: Sequence[tuple[Candidate, Array]], reason: str) -> Finding:
+    names = record.output_names
+    if len(kept) == 1:
+        what = kept[0][0].describe(0 if len(names) == 1 else None)
+        return Finding("choice", "note", f"auto chose {what}.", reason)
+    ranked = sorted(kept, key=lambda pair: -pair[1].mean())
+    parts = [
+        f"{row.mean():.0%} {each.describe(0 if len(names) == 1 else None)}" for each, row in ranked
+    ]
+    headline = f"auto chose an average of {len(kept)} models, since none alone explains the record."
+    return Finding(
+        "choice", "note", headline, f"By evidence and held-out runs: {'; '.join(parts)}."
+    )

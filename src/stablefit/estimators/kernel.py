@@ -1,13 +1,14 @@
 """The kernel methods: through empirical Bayes and a stabiliser to a checked model."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding, from_texts
@@ -16,37 +17,85 @@ from stablefit.bayes.estimate import Estimate, estimate
 from stablefit.bayes.maximisation import NOISE_FLOOR
 from stablefit.bayes.order import LONGEST, SHORTEST
 from stablefit.dynamics.predictors import PredictorSystems
+from stablefit.errors import DataError
 from stablefit.estimators.request import DEFAULT_KERNEL, Request
 from stablefit.findings import stability
 from stablefit.models.model import Model
 from stablefit.records.record import Record, Segment
+from stablefit.records.rest import from_rest
 from stablefit.stability import direct
 from stablefit.stability.base import DEFAULT_RADIUS, Solution, Stabiliser
 from stablefit.stability.certify import certify
 from stablefit.stability.collapse import error_growth
+from stablefit.stability.registry import stabiliser_of
 
 _MOST_POLES_TO_WIDEN = 200
 Seed = int | np.random.SeedSequence
 
 
-def estimate_at(
-    record: Record, request: Request, delays: tuple[int, ...], stabiliser: Stabiliser
-) -> Estimate:
-    """Empirical Bayes with a delay for each input, and from rest if the record says so."""
-    order, shortest = request.order, min(delays, default=1)
-    if record.u_before is not None:
+@dataclass(frozen=True, eq=False)
+class Regressed:
+    """An estimate, and the record as its regression saw it, whose row 0 is the caller's `first`."""
+
+    estimate: Estimate
+    record: Record
+    first: int
+    shifts: tuple[int, ...]
+
+
+def best_regression(
+    record: Record,
+    request: Request,
+    choices: Sequence[tuple[int, ...]],
+    stabiliser: Stabiliser,
+    at_rest: bool = False,
+) -> Regressed:
+    """At the first choice of delays, unless another has clearly more evidence."""
+    fits, failure = [], None
+    for delays in choices:
+        try:
+            fits.append(_regressed(record, request, delays, stabiliser, at_rest))
+        except DataError as error:
+            failure = error
+    if failure and not fits:
+        raise failure
+    estimates = [fit.estimate for fit in fits]
+    rows = min(each.regression.free_rows for each in estimates)
+    evidence = [each.log_likelihood * rows / each.regression.free_rows for each in estimates]
+    return fits[int(np.argmax(evidence - priors.LATER_DELAY * (np.arange(len(fits)) > 0)))]
+
+
+def _regressed(
+    record: Record, request: Request, delays: tuple[int, ...], stabiliser: Stabiliser, at_rest: bool
+) -> Regressed:
+    """Empirical Bayes with a delay for each input, and from rest if the record begins there."""
+    order, shifts, added = request.order, shifts_of(delays), 0
+    if at_rest or record.u_before is not None:
         order = order or max(min(SHORTEST, min(len(part.y) for part in record.segments) // 5), 1)
-        record = _from_rest(record, record.u_before, order + max(max(delays) - 1, 0))
-    return estimate(
-        _shifted(record, shifts_of(delays)),
+        record = from_rest(record, added := order + max(max(delays) - 1, 0))
+    record = _shifted(record, shifts)
+    found = estimate(
+        record,
         order=order,
         kernel=request.kernel or DEFAULT_KERNEL,
-        delay=shortest,
+        delay=min(delays, default=1),
         offset=request.offset,
         sparse=request.sparse,
         # Half the limit, because these methods are slow near it.
         longest=int(min(LONGEST, stabiliser.max_states / 2 / len(record.output_names))),
     )
+    return Regressed(found, record, max(shifts, default=0) - added, shifts)
+
+
+def model_of(found: Regressed, method: str, request: Request) -> Model:
+    return build_models(
+        found.estimate,
+        stabiliser_of(method),
+        max_radius=request.radius,
+        seed=request.seed,
+        options=request.options,
+        shifts=found.shifts,
+    )[method]
 
 
 def shifts_of(delays: tuple[int, ...]) -> tuple[int, ...]:
@@ -103,15 +152,6 @@ def _shifted(record: Record, shifts: tuple[int, ...]) -> Record:
         for index, shift in enumerate(shifts):
             u[shift:, index] = part.u[: max(len(u) - shift, 0), index]
         segments.append(Segment(part.y[max(shifts) :], u[max(shifts) :]))
-    return replace(record, segments=tuple(segments))
-
-
-def _from_rest(record: Record, level: Array, rows: int) -> Record:
-    """With `rows` of history in front of each recording: the inputs at `level`, and no change."""
-    segments = [
-        Segment(np.pad(part.y, ((rows, 0), (0, 0)), "edge"), np.vstack([[level] * rows, part.u]))
-        for part in record.segments
-    ]
     return replace(record, segments=tuple(segments))
 
 

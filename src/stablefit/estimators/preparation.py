@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.analysis import experiment
 from stablefit.bayes.order import SHORTEST
 from stablefit.bayes.regression import Scaling, regress
 from stablefit.estimators.request import Request
@@ -27,13 +26,11 @@ _NEAR = 5
 
 
 def candidate_delays(
-    record: Record, request: Request, couplings: list[list[Coupling]], found: Structured | None
+    request: Request, couplings: list[list[Coupling]], found: Structured | None
 ) -> list[tuple[int, ...]]:
     """The plainest first, then with direct terms, then a little short of the found dead times."""
     plain, prompt, late = [], [], []
     onsets = np.array(found.onsets if found else [1.0] * len(request.delays))
-    for direction, _ in experiment.blind_directions(record):  # which is the late one is unknown
-        onsets[direction != 0] = onsets[direction != 0].min()
     for index, given in enumerate(request.delays):
         onset, column = onsets[index], [row[index] for row in couplings]
         together = onset < 1 or any(each.together for each in column)
@@ -42,6 +39,19 @@ def candidate_delays(
         prompt.append(0 if direct else plain[-1])
         late.append(math.floor(0.95 * onset) - 2 if given is None and onset > _NEAR else prompt[-1])
     return list(dict.fromkeys(map(tuple, (plain, prompt, late))))
+
+
+def output_error_delays(
+    request: Request, couplings: list[list[Coupling]], found: Structured | None
+) -> list[tuple[int, ...]]:
+    """With a direct term wherever it cannot be a controller, then just short of the dead times."""
+    safe = [
+        int(any(row[index].answers for row in couplings)) if given is None else given
+        for index, given in enumerate(request.delays)
+    ]
+    late = candidate_delays(request, couplings, found)[-1]
+    shifted = [delay if delay > 1 else least for delay, least in zip(late, safe, strict=True)]
+    return list(dict.fromkeys([tuple(safe), tuple(shifted)]))
 
 
 def for_predictor(

@@ -1,36 +1,33 @@
 """The structured method: each output's low-order fit, and the model that they make together."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._progress import track
-from stablefit._typing import Array
-from stablefit.analysis.findings import FALLBACK, Finding, spoken
-from stablefit.analysis.summary import Known, Summary, Uncertainty
+from stablefit._typing import Array, Mask
+from stablefit.analysis.findings import Finding, spoken
 from stablefit.bayes.regression import Scaling
 from stablefit.dynamics.sections import degree, roots
+from stablefit.dynamics.transfers import TransferSystems
 from stablefit.errors import DataError
+from stablefit.estimators import low_order
 from stablefit.estimators.assembly import assemble, confined
-from stablefit.estimators.request import NO_KERNEL, Request
-from stablefit.findings import stability
+from stablefit.estimators.request import Request
 from stablefit.models.model import Model
+from stablefit.optimisation.marquardt import descend
 from stablefit.records.gaps import bridged
 from stablefit.records.record import Record
-from stablefit.stability.base import DEFAULT_RADIUS
 from stablefit.structured import problems
 from stablefit.structured.feedback import Coupling
 from stablefit.structured.output_fit import OutputFit, felt, fit_output
-from stablefit.structured.projection import NOISE_FLOOR
+from stablefit.structured.projection import evaluate
 from stablefit.structured.structure import Problem
 
 METHOD = "structured"
-#: Unless the caller limits the poles, an integrator loses this share over the whole record.
-_LEAK = 1e-4
-#: A posterior is sharp if its responses scatter by less than this share.
-_SHARP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +53,32 @@ class Structured:
             : len(self.record.input_names)
         ]
 
+    def without(self, held_out: Sequence[Mask]) -> "Structured":
+        """The best structures fitted again, with these rows of each recording unseen."""
+        fits = []
+        for fit in self.fits:
+            problem = fit.best.problem
+            stretches = tuple(
+                replace(part, fitted=~np.pad(rows, (0, len(part.y) - len(rows))))
+                for part in problem.stretches
+                if part.recording < len(held_out)
+                and len(rows := held_out[part.recording][part.first :][: len(part.y)])
+            )
+            point = evaluate(replace(problem, stretches=stretches), fit.best.structure)
+            fits.append(OutputFit([(1.0, descend(point, 3, 0.2))], math.nan) if point else fit)
+        return replace(self, fits=fits)
+
+    def systems(self, count: int = 1, rng: np.random.Generator | None = None) -> TransferSystems:
+        """The likeliest model alone, or `count` draws of which it is the first."""
+        inputs = self.scaling.level[: len(self.record.input_names)]
+        return assemble(self.fits, self.frame, inputs, count, rng or np.random.default_rng(0))
+
     @property
-    def nears_the_circle(self) -> bool:
-        """Whether a pole is so slow that the record could as well come from an unstable one."""
-        for point in (fit.best for fit in self.fits):
-            own = [each for path in point.structure.paths for each in path.sections if each]
-            poles = roots([*own, *point.structure.poles])
-            if np.abs(poles).max(initial=0) > 1 - 2 / point.problem.longest:
-                return True
-        return False
+    def drift(self) -> Array:
+        """(ny,): each output's ramp per row, which a delivered model leaves out of its runs."""
+        points = [fit.best for fit in self.fits]
+        apart = ~self.systems().integrates.any(1) & [point.structure.ramp for point in points]
+        return self.frame.output_scale * apart * [point.coefficients[-1:].sum() for point in points]
 
 
 def fit_structured(record: Record, request: Request, couplings: list[list[Coupling]]) -> Structured:
@@ -74,9 +88,7 @@ def fit_structured(record: Record, request: Request, couplings: list[list[Coupli
     longest = min(max(len(part.y) for part in record.segments), problems.MOST_ROWS)
     if max(filter(None, request.delays), default=0) > longest - 8:
         raise DataError(f"Too few rows: the delay leaves fewer than 8 of {longest}. Lower it.")
-    # A time constant may be as long as the record, and every root stays strictly inside.
-    radius = min(request.max_radius or max(DEFAULT_RADIUS, 1 - 1 / longest), 1 - 1e-9) * (1 - 1e-9)
-    integrator = min(request.max_radius or 1.0, 1 - max(_LEAK / longest, 1e-9)) * (1 - 1e-12)
+    radius, integrator = problems.limits(request.max_radius, longest)
     fits = []
     for output in track(range(len(record.output_names)), "Searching for structure"):
         answered = [
@@ -89,7 +101,7 @@ def fit_structured(record: Record, request: Request, couplings: list[list[Coupli
                 for given, loop in zip(request.delays, answered, strict=True)
             ),
             radius,
-            max(integrator, radius),
+            integrator,
             offset=bool(request.offset),
             separate={True: None, "separate": True}.get(request.offset, False),
             drift=None if request.offset in (True, "separate") else False,
@@ -102,65 +114,34 @@ def fit_structured(record: Record, request: Request, couplings: list[list[Coupli
     return Structured(record, scaling, frame, fits)
 
 
-def build_model(found: Structured, request: Request, draws: int, probability: float) -> Model:
-    record, points = found.record, [fit.best for fit in found.fits]
-    level, spread, inputs = found.scaling.level, found.scaling.spread, len(record.input_names)
-    rng = np.random.default_rng(request.seed)
-    transfers = assemble(found.fits, found.frame, level[:inputs], draws, rng)
-    transfers, radius = confined(transfers, request.max_radius or 1.0)
-    measured = min(point.problem.rows for point in points)
-    samples = min(sum(len(part.y) for part in record.segments), problems.MOST_ROWS)
-    exact = [point.variance < 10 * NOISE_FLOOR for point in points]
-    deviation = transfers.scales[:, 0]
-    summary = Summary(
-        method=METHOD,
-        kernel=NO_KERNEL,
-        output_names=record.output_names,
-        input_names=record.input_names,
-        dt=record.dt,
-        flat_output=record.flat_output,
-        max_radius=request.max_radius
-        or max(DEFAULT_RADIUS, (1 + radius) / 2 * (radius > DEFAULT_RADIUS)),
-        spectral_radius=radius,
-        noise_covariance=_correlation(found) * np.outer(deviation, deviation),
-        output_level=level[inputs:],
-        input_level=level[:inputs],
-        output_scale=spread[inputs:],
-        input_scale=spread[:inputs],
-        hyperparameters=np.empty((len(points), 0)),
-        rows_used=min(point.rows for point in points),
-        rows_dropped=samples - measured,
-        findings=(
-            *stability.noise_free(tuple(compress(record.output_names, exact))),
-            *_findings(found),
-        ),
-        diagnostics={
-            "draws": float(draws),
-            "structures": float(max(len(fit.rivals) for fit in found.fits)),
-        },
-    )
-    return Model(
-        transfers, summary, Known(Uncertainty(transfers, probability)), stable_share=probability
+def build_model(found: Structured, request: Request, draws: int) -> Model:
+    sample = found.systems(draws, np.random.default_rng(request.seed))
+    sample, deviation = confined(sample, request.max_radius or 1.0), sample.scales[:, 0]
+    return low_order.model_of(
+        METHOD,
+        found.record,
+        request,
+        _sharpened(sample, found.scaling.spread[: sample.inputs]),
+        sample,
+        _correlation(found) * np.outer(deviation, deviation),
+        min(fit.best.rows for fit in found.fits),
+        _findings(found),
+        {"structures": float(max(len(fit.rivals) for fit in found.fits))},
     )
 
 
-def sharpened(model: Model) -> Model:
-    """With the likeliest member in place of the mean, where the two are all but the same.
+def _sharpened(transfers: TransferSystems, scale: Array) -> TransferSystems:
+    """The likeliest member in place of the mean, where the two are all but the same.
 
     The model is then one small system, which runs and exports exactly. The bands keep the draws.
     """
-    transfers = model.ensemble
     centre, lags = transfers.centre, transfers.memory + 1000
     if transfers.inputs:
-        scale = model.summary.input_scale
         own, draws = (each.plant_impulses(lags) * scale for each in (centre, transfers.at_most(16)))
     else:
         own, draws = (each.noise_impulses(lags) for each in (centre, transfers.at_most(16)))
-    sharp = ((draws - own) ** 2).sum((1, 3)).mean(0) <= _SHARP**2 * (own[0] ** 2).sum((0, 2))
-    if not (sharp | centre.integrates.any(1)).all():
-        return model
-    radius = float(np.abs(centre.poles()).max())
-    return replace(model, ensemble=centre, summary=replace(model.summary, spectral_radius=radius))
+    sharp = ((draws - own) ** 2).sum((1, 3)).mean(0) <= priors.SHARP**2 * (own[0] ** 2).sum((0, 2))
+    return centre if (sharp | centre.integrates.any(1)).all() else transfers
 
 
 def innovations(found: Structured, output: int) -> Array:
@@ -189,14 +170,15 @@ def describe(found: Structured, output: int) -> str:
             f"{count} pole{'s' * (count != 1)} "
             + (f"from {spoken(name)}" if name else "in a free decay")
         )
-    return f"{' and '.join(parts)}, with {'white' if structure.is_white else 'coloured'} noise"
+    return f"{' and '.join(parts)}, and {'white' if structure.is_white else 'coloured'} noise"
 
 
 def _findings(found: Structured) -> Iterator[Finding]:
     record = found.record
-    for name, point in zip(record.output_names, (fit.best for fit in found.fits), strict=True):
+    for name, fit, drift in zip(record.output_names, found.fits, found.drift, strict=True):
+        point = fit.best
         structure = point.structure
-        if structure.ramp and not any(path.integrates for path in structure.paths):
+        if drift:
             yield Finding(
                 "drift",
                 "note",
@@ -225,7 +207,3 @@ def _findings(found: Structured) -> Iterator[Finding]:
                 "A run takes its level from its past, or else their mean.",
                 (name,),
             )
-    if sum(len(part.y) for part in record.segments) > problems.MOST_ROWS:
-        yield Finding(
-            FALLBACK, "note", f"The structured fit used the first {problems.MOST_ROWS} rows."
-        )

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from stablefit.analysis.information import Information
 from stablefit.analysis.summary import Spread, Summary, Uncertainty
 from stablefit.dynamics.systems import Systems
 from stablefit.records.damage import Damage
@@ -33,6 +34,7 @@ class Case:
     record : Record
         Without its `damage`.
     stability_probability : float, or None for a method that does not impose stability
+    information : of the experiment, if it has inputs and is to be examined
     couplings : by output, then input; empty if the experiment is not to be examined
     structures : each output's Box-Jenkins fit, if any was made
     """
@@ -46,6 +48,9 @@ class Case:
     couplings: Sequence[Sequence[Coupling]] = ()
     structures: Sequence[OutputFit] = ()
     bends: Sequence[Bend] = ()
+    information: Information | None = None
+    #: The samples by which the log was taken to begin after its step.
+    late: int = 0
 
     @cached_property
     def draws(self) -> Systems:

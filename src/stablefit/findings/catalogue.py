@@ -10,6 +10,7 @@ FINDINGS: tuple[Callable[[Case], Iterable[Finding]], ...] = (
     stability.of_case,
     lambda case: case.summary.findings,  # what the method says of its own course
     faults.changed_record,
+    faults.late_start,
     faults.damaged_samples,
     excitation.inputs_together,
     feedback.setpoint_as_input,

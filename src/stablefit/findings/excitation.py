@@ -1,24 +1,17 @@
-"""What an experiment cannot tell, whatever is fitted to it."""
+"""What an experiment cannot tell, whatever is fitted to it: the causes of poor information."""
 
 from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 
-from stablefit._typing import Array
-from stablefit.analysis.experiment import TOGETHER, Gap, gaps, joint_inputs
 from stablefit.analysis.findings import Finding, name_channels, spoken
 from stablefit.findings.case import Case
-from stablefit.findings.statics import Statics
-from stablefit.records.record import Record
 
 
 def inputs_together(case: Case) -> Iterator[Finding]:
-    record = case.record
-    if not case.is_examined or (u := joint_inputs(record)) is None:
-        return
-    inflation = np.linalg.inv(u.T @ u / len(u) + 1e-12 * np.eye(u.shape[1])).diagonal()
-    if names := tuple(compress(record.input_names, 1 - 1 / inflation > TOGETHER)):
+    found = case.information
+    if found and (names := tuple(compress(case.record.input_names, found.is_confounded))):
         yield Finding(
             "inputs_together",
             "caution",
@@ -30,26 +23,28 @@ def inputs_together(case: Case) -> Iterator[Finding]:
 
 
 def poor_input(case: Case) -> Iterator[Finding]:
-    for gap in gaps(case.record) if case.is_examined else ():
-        yield from _poor_input(gap, case.record, Statics.of(case.systems, case.draws).settling)
-
-
-def _poor_input(gap: Gap, record: Record, settling: Array) -> Iterator[Finding]:
-    """`settling` (ny, nu) is how long each pair takes, in samples."""
-    if gap.held and settling[:, gap.source].max() < gap.period / 2:
+    record, found = case.record, case.information
+    if found is None:
         return
-    name = record.input_names[gap.source]
-    period = (
-        f"{gap.period * record.dt:.3g} {record.time_unit or 'units of time'}"
-        if record.dt
-        else f"{gap.period:.3g} samples"
-    )
-    yield Finding(
-        "poor_input",
-        "caution",
-        f"{spoken(name)} holds nothing slower than a period of {period}, so only that frequency "
-        "and any faster ones in it are known.",
-        "The gain and the time constants are extrapolated. Add a step that is held until the "
-        "output settles, or random levels.",
-        (name,),
-    )
+    poor = found.is_poor & ~found.is_confounded & ~case.systems.integrates.any(0)
+    for name, period in compress(zip(record.input_names, found.period, strict=True), poor):
+        if np.isinf(period):
+            yield Finding(
+                "unsettled",
+                "caution",
+                f"The response to {spoken(name)} has not settled by the end of the record.",
+                "Its gain and time constant are extrapolated. Hold the step until the output is "
+                "level.",
+                (*record.output_names, name),
+            )
+            continue
+        unit = (record.time_unit or "units of time") if record.dt else "samples"
+        yield Finding(
+            "poor_input",
+            "caution",
+            f"{spoken(name)} holds too little that is slower than a period of "
+            f"{period * (record.dt or 1):.3g} {unit}, so only faster responses are known.",
+            "The gain and the time constants are extrapolated. Add a step that is held until the "
+            "output settles, or random levels.",
+            (name,),
+        )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stablefit.analysis.findings import Finding, name_channels, name_some, spoken
+from stablefit.analysis.findings import Finding, Grade, name_channels, name_some, spoken
 from stablefit.findings.case import Case
 from stablefit.records.damage import Damage
 
@@ -14,6 +14,11 @@ _WORDS = {
     "sentinel": ("holds {value:g}, which looks like a code for no value,", "Replace it by NaN."),
     "frozen": ("is frozen at one value", "Check the sensor and the logger."),
     "repeated": ("only repeats its last reading", "Log it empty between its readings."),
+    "wrapped": (
+        "wraps round, with a period of {value:g},",
+        "It was unwrapped, and the model is that of the continuous angle or count. Unwrap any past "
+        "that you give to a run in the same way, as numpy.unwrap does.",
+    ),
     "clipped": (
         "is clipped at {value:g}",
         "The model is that of the range in between. Repeat the experiment with smaller moves, or "
@@ -27,6 +32,18 @@ _APART = 3
 
 def changed_record(case: Case) -> Iterator[Finding]:
     return (Finding("record", "caution", note) for note in case.record.notes)
+
+
+def late_start(case: Case) -> Iterator[Finding]:
+    if case.late:
+        yield Finding(
+            "late_start",
+            "note",
+            f"The log seems to begin {case.late} sample{'s' * (case.late > 1)} after the step.",
+            f"The rise of {name_channels(case.record.output_names)} leads back to 0 there, so that "
+            "was taken as the level at rest. If it was another, put a row with it in front.",
+            case.record.output_names,
+        )
 
 
 def damaged_samples(case: Case) -> Iterator[Finding]:
@@ -57,5 +74,6 @@ def _finding(group: list[Damage], recordings: int) -> Finding:
     count = sum(len(each.rows) for each in group)
     lost = "That sample was" if count == 1 else f"Those {count} samples were"
     keep = "To keep what is real, pass outliers='keep' (--outliers keep)."
-    words = f"{lost} left out of the fit. {advice} {keep}"
-    return Finding(kind, "caution", headline, words, channels, spans, recording)
+    words = f"{lost} left out of the fit. " * (kind != "wrapped") + f"{advice} {keep}"
+    grade: Grade = "caution" if any(each.matters for each in group) else "note"
+    return Finding(kind, grade, headline, words, channels, spans, recording)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.optimisation.marquardt import Point
 
 
 def covariance_root(hessian: Array) -> Array:
@@ -26,3 +27,17 @@ def balanced_normals(count: int, size: int, rng: np.random.Generator) -> Array:
         half = math.sqrt(len(half)) * left @ right
     pairs = np.stack([half, -half], axis=1).reshape(2 * len(half), size)
     return np.concatenate([np.zeros((1, size)), pairs])[:count]
+
+
+def nearby_points(point: Point, count: int, rng: np.random.Generator) -> list[Point]:
+    """Draws about an optimum, under a weak prior that is as wide as the objective's `reach`.
+
+    A draw comes nearer where the fit there is far worse than the Gaussian has it.
+    """
+    root = covariance_root(point.derivatives()[1] + np.diag(point.reach**-2.0))
+    found = []
+    for step in balanced_normals(count + 1, len(point.at), rng)[1:] @ root.T:
+        tried = (point.moved(np.clip(point.at + s * step, *point.box)) for s in (1, 0.5, 0.25, 0.1))
+        close = (each for each in tried if each and each.value - point.value < len(step) + 4)
+        found.append(next(close, point))
+    return found

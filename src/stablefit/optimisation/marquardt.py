@@ -10,8 +10,9 @@ from stablefit._typing import Array
 
 #: No step is longer than this many times `Objective.reach`.
 _LONGEST_STEP = 2.0
-#: How far the real gain may exceed what a step promises, before a candidate is given up.
-_HOPE = 3.0
+#: How far the real gain may exceed what a step promises, before a candidate is given up: at its
+#: first guess, where this is Rao's score test, and later.
+_FIRST_HOPE, _HOPE = 10.0, 3.0
 
 
 class Objective(Protocol):
@@ -50,7 +51,8 @@ def descend(
     if not len(point.at):
         return point
     lower, upper = point.box
-    scale, damping = point.reach, 0.1
+    # A model on trial has parameters that the data hardly fix, along which a bold step is wasted.
+    scale, (damping, easing) = point.reach, (0.1, 10) if math.isinf(goal) else (2.0, 4)
     for taken in range(steps):
         gradient, hessian = point.derivatives()
         free = scale * np.where(gradient > 0, point.at > lower, point.at < upper)
@@ -58,7 +60,7 @@ def descend(
         for attempt in range(6):
             step = lapack.dposv(hessian + damping * np.eye(len(free)), -gradient)[1]
             promised = -float(gradient @ step) / 2
-            hopeless = taken > 0 and point.value - _HOPE * promised > goal
+            hopeless = point.value - (_HOPE if taken else _FIRST_HOPE) * promised > goal
             if not promised > tolerance or (hopeless and not attempt):
                 return point
             longest = np.abs(step).max()
@@ -70,7 +72,7 @@ def descend(
             damping = max(4 * damping, 2 * promised / longest**2)
         else:
             return point
-        point, gained, damping = trial, point.value - trial.value, max(damping / 10, 0.01)
+        point, gained, damping = trial, point.value - trial.value, max(damping / easing, 0.01)
         if gained < tolerance and promised < 10 * tolerance:
             break
     return point

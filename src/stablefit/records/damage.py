@@ -1,4 +1,4 @@
-"""Samples that no plant made: sentinels, a frozen or clipped sensor, and spikes.
+"""Samples that no plant made: sentinels, a frozen or clipped sensor, spikes and wraps.
 
 Each test looks for the mark of a fault, never for a large value alone, so that real transients and
 heavy tails stay.
@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array, Mask
 from stablefit.records.record import Record, Segment
-from stablefit.records.spikes import find_spikes
+from stablefit.records.spikes import answers, find_spikes
+from stablefit.records.wraps import unwrapped
 
 #: What loggers write for "no value". Among inputs, only these are taken for sentinels.
 _CODES = (-99999.0, -32768.0, -32767.0, -9999.0, -999.9, -999.0, 9999.0, 32767.0, 65535.0, 99999.0)
@@ -27,13 +29,15 @@ _PIECE = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Damage:
-    """Rows of one channel in one recording, counted from 0, and the value that they share."""
+    """Rows of one channel in one recording, counted from 0, and their value or period."""
 
     kind: str
     channel: str
     recording: int
     rows: Array
     value: float = np.nan
+    #: False for spikes that are too few and too small to have changed a fit.
+    matters: bool = True
 
 
 def without_damage(record: Record) -> tuple[Record, list[Damage]]:
@@ -42,18 +46,26 @@ def without_damage(record: Record) -> tuple[Record, list[Damage]]:
     for number, part in enumerate(record.segments):
         y, u = part.y, part.u
         for index, name in enumerate(record.input_names):
-            if len(rows := np.flatnonzero(_sentinels(u[:, index], codes_only=True))):
+            rows = np.flatnonzero(_sentinels(u[:, index], codes_only=True))
+            if len(rows) and not _is_driven_by(y, u[:, index], rows):
                 found.append(Damage("sentinel", name, number, rows, u[rows[0], index]))
                 u = _blanked(u, part.u, rows, index)
         for index, name in enumerate(record.output_names):
             kinds: dict[str, list[Array]] = {}
+            known = np.flatnonzero(~np.isnan(y[:, index]))
+            if len(known) >= 3 * _SHORTEST_RUN and (whole := unwrapped(y[known, index])):
+                jumps = known[1:][np.abs(np.diff(whole[0] - y[known, index])) > whole[1] / 2]
+                found.append(Damage("wrapped", name, number, jumps, whole[1]))
+                y = _blanked(y, part.y, known, index)
+                y[known, index] = whole[0]
             for first in range(0, len(y), _PIECE):
                 piece = slice(first, first + _PIECE)
-                for kind, rows in _examine(part.y[piece, index].copy(), u[piece]):
+                for kind, rows in _examine(y[piece, index].copy(), u[piece]):
                     kinds.setdefault(kind, []).append(first + rows)
             for kind, pieces in kinds.items():
                 rows = np.concatenate(pieces)
-                found.append(Damage(kind, name, number, rows, part.y[rows[0], index]))
+                matters = kind != "spike" or _energy(y[:, index], rows) > priors.HARMLESS
+                found.append(Damage(kind, name, number, rows, part.y[rows[0], index], matters))
                 y = _blanked(y, part.y, rows, index)
                 if kind == "frozen":
                     for stuck in _stuck_inputs(u, rows):
@@ -65,6 +77,15 @@ def without_damage(record: Record) -> tuple[Record, list[Damage]]:
 def runs(mask: Mask) -> Array:
     """The first row and the stop of each run of True, as (runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _energy(y: Array, spikes: Array) -> float:
+    """Of the spikes' heights, as a share of the other samples' variation."""
+    others = np.setdiff1d(np.flatnonzero(~np.isnan(y)), spikes)
+    heights = (y[spikes] - np.interp(spikes, others, y[others])) / (np.ptp(y[others]) or 1.0)
+    return float(
+        heights @ heights / (len(others) * np.var(y[others] / (np.ptp(y[others]) or 1.0)) + 1e-300)
+    )
 
 
 def _blanked(values: Array, original: Array, rows: Array, columns: int | slice) -> Array:
@@ -112,6 +133,14 @@ def _sentinels(x: Array, codes_only: bool = False) -> Mask:
     return found
 
 
+def _is_driven_by(y: Array, u: Array, coded: Array) -> bool:
+    """Whether the outputs answer these values of an input, as they do a duty of 65535."""
+    kept = np.setdiff1d(np.flatnonzero(~np.isnan(u)), coded)
+    first = max(int(coded[0]) - 1000, 0)
+    without = np.interp(np.arange(len(u)), kept, u[kept])
+    return answers(y[first:], u[first:], without[first:])
+
+
 def _repeat_share(y: Array) -> float:
     return float(np.mean(y[1:] == y[:-1])) if len(y) > 1 else 1.0
 
@@ -131,11 +160,17 @@ def _clipped(y: Array) -> Mask:
     found = np.zeros(len(y), dtype=bool)
     for limit in (y.min(), y.max()):
         same = y == limit
-        if same.sum() < max(_SHORTEST_RUN, len(y) / 200) or same.mean() > 0.9:
+        lengths = np.diff(runs(same))[:, 0]
+        # A record that begins there begins at rest. A speed of 0 is a standstill, unless noise
+        # keeps crossing it.
+        reached = same.sum() - lengths[0] * same[0]
+        if not limit and np.sum(lengths < 3) < max(len(lengths) / 4, 3):
+            continue
+        if reached < max(_SHORTEST_RUN, len(y) / 200) or same.mean() > 0.9:
             continue
         rest = y[~same]
         values, counts = np.unique(np.abs(rest - limit), return_counts=True)
-        piled = len(values) > 20 and same.sum() > 5 * counts[:5].max()
+        piled = len(values) > 20 and reached > 5 * counts[:5].max()
         # A response with no noise creeps up to its end, and rests there: that is no limit.
         if piled and _is_noisy(rest):
             found |= same

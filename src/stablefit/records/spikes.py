@@ -1,22 +1,19 @@
 """Spikes: a few samples that are wrong, after which the signal goes on as if nothing had happened.
 
-A real shock is carried forward by the dynamics, and a glitch of the sensor is not. The two leave
-different patterns in the residuals of an autoregression, and the better fit tells which it was
-(Fox, 1972).
+A real shock is carried forward by the dynamics, and a glitch of the sensor is not (Fox, 1972). The
+innovations of an autoregression are given Student's t distribution, under which shocks, kinks and
+model error cost little. A sample is doubted only if an additive outlier is likelier still.
 """
+
+import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stablefit import priors
 from stablefit._typing import Array, Mask
 
-#: In standard deviations. Gaussian noise gets this far once in 10⁹ samples.
-_THRESHOLD = 6.0
-_WIDEST, _LAGS, _TRAINING_ROWS = 4, 8, 10_000
-#: With more spikes than this share, they are the signal's nature.
-_MOST = 0.1
-#: In χ², for each further sample of a burst: a wide one can mimic any short transient.
-_MARGIN = 50.0
+_WIDEST, _LAGS, _TRAINING_ROWS, _LOCAL_ROWS = 4, 8, 10_000, 32
 
 
 def find_spikes(y: Array, u: Array, rows: Array) -> Mask:
@@ -24,23 +21,66 @@ def find_spikes(y: Array, u: Array, rows: Array) -> Mask:
     found, lags = np.zeros(len(y), dtype=bool), min(_LAGS, len(y) // (8 + 4 * u.shape[1]))
     if lags < 1 or not np.ptp(y):
         return found
-    y = (y - np.median(y[:_TRAINING_ROWS])) / np.ptp(y)
-    pattern, residuals, deviation = _autoregression(y, _standardised(u), lags)
-    residuals = np.append(residuals, np.zeros(lags + _WIDEST)) / deviation
-    scores = np.abs(np.correlate(residuals, pattern)[: len(y)]) / np.linalg.norm(pattern)
-    suspects = np.flatnonzero(scores > _THRESHOLD)
-    # The ends lack a past or a future, and with no input a knock there looks just like a spike.
+    y = (y - np.median(y)) / np.ptp(y)
+    pattern, residuals, scale = _autoregression(y, _standardised(u), lags)
+    # At the start and after a gap the lags are out of step, and predict no better than a hold.
+    joins = np.diff(rows, prepend=-len(rows)) > np.median(np.diff(rows))
+    astray = np.convolve(joins, np.ones(lags + 1))[: len(y)] > 0
+    step = _local_size(np.diff(y, prepend=y[0]))
+    scale = np.where(astray, np.hypot(scale, step), scale)
+    # With no input, a knock at either end looks just like a spike.
     judged = range(len(y)) if u.size else range(lags, len(y) - 1)
-    # Twice, since a spike can only be judged once those just before it are gone.
-    for row in np.tile(suspects[np.argsort(-scores[suspects])][: int(_MOST * len(y) * lags)], 2):
-        if abs(residuals[row : row + lags + 1] @ pattern) > _THRESHOLD * np.linalg.norm(pattern):
-            found[_remove(residuals, pattern, row, judged)] = True
-    found[:lags] &= np.abs(y[:lags]) > 0.5  # with a made-up past, only the wildest is sure
-    found[2:-2] &= ~_corners(y) | found[1:-3] | found[3:-1]
-    if found.any() and (joins := np.diff(rows, prepend=rows[0]) > np.median(np.diff(rows))).any():
-        # Across a gap the lags are out of step, so there a spike must show without them.
-        found &= (np.convolve(joins, np.ones(2 * lags + 1), "same") == 0) | (_tamed(y) != y)
-    return found & (found.mean() <= _MOST and not _follow_an_input(found, u))
+    width = lags + _WIDEST
+    residuals, scale = np.pad(residuals, width), np.pad(scale, width, constant_values=np.inf)
+    # Twice, since a spike can only be judged once those just beside it are gone.
+    for _ in range(2):
+        starts = np.flatnonzero(np.abs(residuals / scale) > 3)
+        starts = starts[(starts - width >= judged.start) & (starts - width < judged.stop)]
+        taken = np.zeros(len(residuals), dtype=bool)
+        for start, heights, shapes in _likely_bursts(residuals, scale, pattern, starts):
+            window = slice(start, start + width)
+            if not taken[window].any() and _stands_out(y, start - width, len(heights), step):
+                residuals[window] -= shapes @ heights
+                taken[window], found[start - width :][: len(heights)] = True, True
+        if not taken.any():
+            break
+    return found & (found.mean() <= priors.MOST_SPIKES and not _follow_an_input(found, u))
+
+
+def _stands_out(y: Array, first: int, count: int, step: Array) -> bool:
+    """Whether the output itself shows the burst. A glitch of an input leaves the same residuals."""
+    burst, beside = y[first : first + count], y[max(first - 1, 0) : first + count + 1]
+    ends = np.append(beside[: min(first, 1)], beside[len(burst) + min(first, 1) :])
+    apart = np.maximum(burst - ends.max(), ends.min() - burst)
+    return bool(apart.min() > priors.VISIBLE * step[first])
+
+
+def _likely_bursts(
+    residuals: Array, scale: Array, pattern: Array, starts: Array
+) -> list[tuple[int, Array, Array]]:
+    """Each burst with evidence for it, the best first: its row, its heights and their traces."""
+    width = len(pattern) - 1 + _WIDEST
+    seen, sizes = (sliding_window_view(each, width)[starts] for each in (residuals, scale))
+    traces = np.column_stack([np.pad(pattern, (k, _WIDEST - 1 - k)) for k in range(_WIDEST)])
+    bursts = []
+    for count in range(1, _WIDEST + 1):
+        shapes = traces[:, :count]
+        weighted = shapes / sizes[..., None]
+        normal = weighted.mT @ weighted + 1e-9 * np.eye(count)
+        heights = np.linalg.solve(normal, weighted.mT @ (seen / sizes)[..., None])[..., 0]
+        gain = _loss(seen / sizes) - _loss((seen - heights @ shapes.T) / sizes)
+        # A height is about as likely in any decade, which is Occam's factor for it.
+        sharpness = np.abs(heights) * np.sqrt(np.einsum("bii->bi", normal))
+        evidence = gain - (np.log1p(sharpness) - math.log(priors.SPIKE_RATE)).sum(1)
+        bursts += [
+            (evidence[k], starts[k], heights[k], shapes) for k in np.flatnonzero(evidence > 0)
+        ]
+    return [burst[1:] for burst in sorted(bursts, key=lambda burst: -burst[0])]
+
+
+def _loss(scores: Array) -> Array:
+    """−log of Student's density, summed along the last axis."""
+    return (priors.TAIL + 1) / 2 * np.log1p(scores**2 / priors.TAIL).sum(-1)
 
 
 def _standardised(u: Array) -> Array:
@@ -48,76 +88,50 @@ def _standardised(u: Array) -> Array:
     return np.nan_to_num(u / (np.fmax.reduce(np.abs(u), axis=0) + 1e-300))
 
 
-def _corners(y: Array) -> Mask:
-    """Whether each inner sample only ends one straight line or starts another, as at a kink."""
-    bends = np.abs(np.diff(y, 2))
-    return np.asarray(np.minimum(bends[:-2], bends[2:]) < 0.15 * bends[1:-1])
+def _past(x: Array, lags: int) -> Array:
+    """Rows of x(t), x(t − 1), …, with the first samples taken to have lasted."""
+    return sliding_window_view(np.append(np.full(lags, np.median(x[:3])), x), lags + 1)[:, ::-1]
 
 
 def _tamed(y: Array) -> Array:
-    """With each wild sample replaced by its neighbours' median."""
+    """With each wild sample replaced by its neighbours' median (Hampel's filter)."""
     median = np.median(sliding_window_view(np.pad(y, _WIDEST, "reflect"), 2 * _WIDEST + 1), 1)
     # A smooth signal is mostly its own median, and then its steps give the scale.
-    usual = max(_size(y - median), _size(np.diff(y)) / 2)
-    return np.where(np.abs(y - median) > _THRESHOLD * usual, median, y)
+    usual = np.maximum(_local_size(y - median), _local_size(np.diff(y, prepend=y[0])) / 2)
+    return np.where(np.abs(y - median) > 6 * usual, median, y)
 
 
-def _autoregression(y: Array, u: Array, lags: int) -> tuple[Array, Array, float]:
-    """What a unit spike leaves in the residuals, the residuals, and their usual size."""
-    head = y[:_TRAINING_ROWS]
-
-    def past(x: Array) -> Array:
-        """Rows of x(t), x(t − 1), …, with the first samples taken to have lasted."""
-        return sliding_window_view(np.append(np.full(lags, np.median(x[:3])), x), lags + 1)[:, ::-1]
-
-    own = past(_tamed(head))
-    columns = np.hstack([own[:, 1:], np.ones((len(head), 1)), *(past(x[: len(head)]) for x in u.T)])
-    usable = np.arange(len(head)) >= lags
-    for _ in range(2):
-        rows = columns[usable]
-        gram = rows.T @ rows
-        ridge = np.diag(1e-12 * gram.diagonal() + 1e-200)
-        weights = np.linalg.solve(gram + ridge, rows.T @ own[usable, 0])
-        errors = own[:, 0] - columns @ weights
-        usable &= np.abs(errors) <= _THRESHOLD * _size(errors)
-    pattern = np.append(1, -weights[:lags])
-    residuals = past(y) @ pattern - weights[lags]
-    for x, taps in zip(u.T, weights[lags + 1 :].reshape(-1, lags + 1), strict=True):
-        residuals -= past(x) @ taps
-    steps = np.abs(np.diff(head))
-    # A coarse sensor mostly repeats itself, and one step of it is no spike.
-    quantum = steps[steps > 0].min(initial=1.0) if np.mean(steps == 0) > 0.1 else 0.0
-    return pattern, residuals, max(_size(errors), quantum / 2, _size(steps) / 10, 1e-9)
+def _autoregression(y: Array, u: Array, lags: int) -> tuple[Array, Array, Array]:
+    """What a unit spike leaves in the residuals, the residuals, and the usual size of each."""
+    own = _past(_tamed(y), lags)
+    inputs = np.hstack([np.ones((len(y), 1)), *(_past(x, lags) for x in u.T)])
+    chosen = slice(lags, None, len(y) // _TRAINING_ROWS + 1)
+    columns, target = np.hstack([own[chosen, 1:], inputs[chosen]]), own[chosen, 0]
+    weights = np.ones(len(target))
+    for _ in range(3):  # Student's likelihood, by iteratively reweighted least squares
+        gram = (columns.T * weights) @ columns
+        gram += np.diag(1e-12 * gram.diagonal() + 1e-100)
+        taps = np.linalg.solve(gram, columns.T @ (weights * target))
+        errors = target - columns @ taps
+        weights = 1 / (1 + (errors / (_local_size(errors) + 1e-9)) ** 2 / priors.TAIL)
+    pattern = np.append(1, -taps[:lags])
+    residuals = _past(y, lags) @ pattern - inputs @ taps[lags:]
+    steps = np.abs(np.diff(y))
+    # A coarse or held sensor mostly repeats itself, and one step of it is no spike.
+    step = np.median(steps[steps > 0]) * (0.5 if np.mean(steps == 0) > 0.1 else 0.1)
+    # Little is known of the answer to a rare move, such as a hammer's hit: its leverage is large.
+    leverage = np.einsum("ti,ti->t", inputs @ np.linalg.inv(gram[lags:, lags:]), inputs)
+    return pattern, residuals, np.maximum(_local_size(residuals), step) * np.sqrt(1 + leverage)
 
 
-def _size(errors: Array) -> float:
-    """A standard deviation that a tenth of wild samples cannot move."""
-    return float(np.quantile(np.abs(errors), 0.85)) / 1.44
-
-
-def _remove(residuals: Array, pattern: Array, row: int, judged: range) -> slice:
-    """Take the narrowest burst around `row` out of the residuals, if that leaves them calm."""
-    first = max(row - _WIDEST - 1, 0)
-    window = residuals[first : row + _WIDEST + len(pattern)]
-    for width in range(1, _WIDEST + 1):
-        for start in range(max(row - width + 1, judged.start), min(row, judged.stop - width) + 1):
-            at = start - first
-            shapes = np.zeros((len(window), width))
-            for column in range(width):
-                shapes[at + column : at + column + len(pattern), column] = pattern
-            heights = np.linalg.lstsq(shapes, window)[0]
-            left = window - shapes @ heights
-            shock = window[at : at + width] @ window[at : at + width]
-            near = np.abs(left[max(at - 2, 0) : at + width + 3]).max()
-            calm = near < max(4.0, np.abs(heights).min() / 8)
-            # Within a real burst all residuals are large, and a spike must stand out from those.
-            local = _THRESHOLD * max(np.median(np.abs(left)) / 0.675, 1)
-            if calm and window @ window - left @ left > max(
-                0.95 * shock + _MARGIN * (width - 1), local**2
-            ):
-                window[:] = left
-                return slice(start, start + width)
-    return slice(0)
+def _local_size(errors: Array) -> Array:
+    """A standard deviation that a few wild samples cannot move: nearby, or overall if larger."""
+    sizes = np.abs(errors)
+    padded = np.pad(sizes, (_LOCAL_ROWS // 2, 2 * _LOCAL_ROWS), "reflect")
+    windows = sliding_window_view(padded, 2 * _LOCAL_ROWS)[:: _LOCAL_ROWS // 2]
+    local = np.quantile(windows, 0.68, axis=1)
+    nearby = np.maximum(local, np.append(local[0], local[:-1]))
+    return np.maximum(np.repeat(nearby, _LOCAL_ROWS // 2)[: len(sizes)], np.quantile(sizes, 0.68))
 
 
 def _follow_an_input(found: Mask, u: Array) -> bool:
@@ -130,3 +144,18 @@ def _follow_an_input(found: Mask, u: Array) -> bool:
     return bool(
         np.bincount(delays[delays > 0], minlength=1).max() > max(0.7 * len(spikes[:1000]), 1)
     )
+
+
+def answers(y: Array, u: Array, other: Array) -> bool:
+    """Whether the outputs are better explained by the input `u` than by its `other` version."""
+    rows = np.flatnonzero(~np.isnan(y).any(1))[:_TRAINING_ROWS]
+    lags = min(_LAGS, len(rows) // 12)
+    if not lags:
+        return False
+    costs = []
+    for version in _standardised(np.column_stack([u, other])).T:
+        columns = np.column_stack([np.ones(len(rows)), _past(version, lags)[rows]])
+        owns = [_past(each[rows], lags) for each in _standardised(y).T]
+        fits = [(np.hstack([own[:, 1:], columns]), own[:, 0]) for own in owns]
+        costs.append(sum(np.log(np.var(b - A @ np.linalg.lstsq(A, b)[0]) + 1e-30) for A, b in fits))
+    return bool(len(rows) * (costs[1] - costs[0]) / 2 > -math.log(priors.SPIKE_RATE))

@@ -55,6 +55,16 @@ def stabilise(
     return (solution,)
 
 
+def stable_share(estimate: Estimate, rng: np.random.Generator) -> float:
+    """The posterior probability of stability alone, from a few draws that are not kept."""
+    regression = estimate.regression
+    marginal = estimate.posterior().last(regression.order * regression.outputs)
+    wanted = 128 if regression.outputs == 1 else 16
+    return (
+        _Sieve(marginal, regression, 1.0, rng).collect(np.asarray, wanted, 2).stability_probability
+    )
+
+
 def complete(posterior: Gaussian, z: Array, rng: np.random.Generator) -> Array:
     """Whole θ from the z of f, with g drawn given f."""
     count, outputs, states = z.shape

@@ -21,9 +21,14 @@ def criterion(point: OutputError, correlation: float) -> float:
 
 
 def by_order(
-    settings: Sequence[Setting], impulse: Array | None, choices: Sequence[str], order: int | None
+    settings: Sequence[Setting],
+    impulse: Array | None,
+    choices: Sequence[str],
+    sizes: Sequence[int],
+    insist: bool = False,
 ) -> list[OutputError]:
-    """The best model of each order that was tried, or of the given `order` alone.
+    """The best model of each order among `sizes`, until two in a row have brought no gain,
+    unless the caller would `insist`.
 
     Each starts from the one before, or from a realisation of `impulse` (lags, ny, nu). The first
     two orders also choose among `settings`, and each switches the `choices` where that helps.
@@ -35,7 +40,7 @@ def by_order(
         if impulse is not None
     }
     idle, rivals = 0, [_best(setting, starts.lags(setting)) for setting in settings]
-    for size in ORDERS if order is None else [*(each for each in ORDERS if each < order), order]:
+    for size in sizes:
         tried = []
         for smaller in filter(None, rivals):
             setting, point = smaller.setting, smaller
@@ -47,15 +52,16 @@ def by_order(
                 tried.append(_switched(_settled(point), choices))
         if not tried:
             break
-        correlation = min(each.setting.correlation for each in tried + found)
+        # That of the smaller models, since a large one also fits the slowest of the noise.
+        correlation = min(each.setting.correlation for each in found or tried)
         tried.sort(key=lambda each: criterion(each, correlation))
         least = min((criterion(each, correlation) for each in found), default=math.inf)
         idle = 0 if criterion(tried[0], correlation) < least else idle + 1
         found.append(tried[0])
         rivals = [*tried] if size < 2 else [tried[0]]
-        if idle == 2 and order is None:
+        if idle == 2 and not insist:
             break
-    return found if order is None else [each for each in found if each.order == order]
+    return found
 
 
 def _advanced(impulse: Array, setting: Setting) -> Array:

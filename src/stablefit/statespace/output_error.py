@@ -14,8 +14,9 @@ from scipy.linalg import lapack
 
 from stablefit._typing import Array, Mask
 from stablefit.bayes._cached import cached
-from stablefit.dynamics.sections import HIGHEST, LOWEST, Section, delayed
+from stablefit.dynamics.sections import HIGHEST, LOWEST, Section, delayed, margins
 from stablefit.optimisation.correlation import correlation_time
+from stablefit.optimisation.margins import stable_probability
 from stablefit.statespace.blocks import Block
 from stablefit.structured.projection import NOISE_FLOOR
 
@@ -34,6 +35,7 @@ class Setting:
     u : (nu, rows) array
         Less `before` (stretches, nu), the inputs before each stretch.
     edges : the first row of each stretch, and the end of the last
+    radius, integrator : the limit on the poles, and on a real one in a block of its own
     lags, direct : each input's dead time in whole samples, and whether it has a direct term
     free_start, separate : whether each stretch has an unknown initial state, and its own level
     variance : (ny,) array
@@ -48,6 +50,7 @@ class Setting:
     before: Array
     edges: tuple[int, ...]
     radius: float
+    integrator: float
     offset: bool
     lags: tuple[int, ...]
     direct: tuple[bool, ...]
@@ -55,6 +58,9 @@ class Setting:
     correlation: float = 1.0
     free_start: bool = True
     separate: bool = False
+
+    def limit(self, section: Section) -> float:
+        return self.integrator if len(section) == 1 else self.radius
 
     @cached
     def spans(self) -> list[slice]:
@@ -92,7 +98,7 @@ class OutputError:
 
     def __init__(self, setting: Setting, sections: tuple[Section, ...], C: Array) -> None:
         self.setting, self.sections = setting, sections
-        self.blocks = [Block.of(section, setting.radius) for section in sections]
+        self.blocks = [Block.of(section, setting.limit(section)) for section in sections]
         stops = np.cumsum([len(section) for section in sections]).tolist()
         self.places = [slice(*pair) for pair in pairwise([0, *stops])]
         self.C = np.hstack(
@@ -154,6 +160,12 @@ class OutputError:
         C = at[self.order :].reshape(self.C.shape) if len(self.C) > 1 else self.C
         return evaluate(self.setting, tuple(tuple(at[own].tolist()) for own in self.places), C)
 
+    @property
+    def stable_probability(self) -> float:
+        placed = [(own.start, each) for own, each in zip(self.places, self.sections, strict=True)]
+        rows = int(max(np.diff(self.setting.edges)))
+        return stable_probability(self, margins(placed, len(self.at)), rows)
+
     def on(self, **changes: object) -> "OutputError | None":
         return evaluate(replace(self.setting, **changes), self.sections, self.C)  # type: ignore[arg-type]
 
@@ -176,6 +188,14 @@ class OutputError:
         return np.vstack(
             [B[own].ravel() @ each.reshape(len(each), -1, each.shape[-1]) for own, each in pairs]
         )
+
+    def levels(self, linear: Array) -> Array:
+        """(ny,): the mean of what the states and the inputs leave."""
+        setting = self.setting
+        left = (
+            setting.y - self.C @ self.states(linear) - self.split(linear)[1] @ setting.feedthrough
+        )
+        return (left * setting.known).sum(1) / np.maximum(setting.known.sum(1), 1) * setting.offset
 
     def derivatives(self) -> tuple[Array, Array]:
         setting, states, size = self.setting, self.states(self.linear), len(self.at)

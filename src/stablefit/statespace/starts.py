@@ -13,6 +13,8 @@ from stablefit.structured import guesses
 
 Start = tuple[tuple[Section, ...], Array]
 _SHIFTS = 40
+#: The slowest real pole gets a block of its own beyond this, so that it may become an integrator.
+_SLOW = 0.98
 
 
 def observability_basis(impulse: Array) -> Array:
@@ -49,7 +51,7 @@ def grown(point: OutputError, order: int) -> Iterator[Start]:
     best = max(found, key=lambda pole: pole.share).root
     poles, vectors = zip(*(np.linalg.eig(block.A) for block in point.blocks), strict=True)
     own = np.hstack([point.C[:, at] @ each for at, each in zip(point.places, vectors, strict=True)])
-    old = np.concatenate(poles) / setting.radius
+    old = np.concatenate([p / setting.limit(s) for p, s in zip(poles, point.sections, strict=True)])
     fastest = max(float(np.abs(roots(point.sections)).min()), 0.3)
     for new in (
         [best, best.conjugate()] if best.imag and added > 1 else [best.real],
@@ -64,6 +66,8 @@ def from_modes(poles: Complex, shapes: Complex) -> Start:
     """Blocks for these poles, and the C that gives each its shape over the outputs."""
     real = sorted(np.flatnonzero(poles.imag == 0), key=lambda place: -poles[place].real)
     groups = [[place] for place in np.flatnonzero(poles.imag > 0)]
+    if real and poles[real[0]].real > _SLOW:
+        groups.append([real.pop(0)])
     groups += [real[first : first + 2] for first in range(0, len(real), 2)]
     sections, columns = [], []
     for group in groups:

@@ -36,6 +36,8 @@ class Draws:
 
 def draw(point: Evaluation, count: int, rng: np.random.Generator) -> Draws:
     """`count` draws, of which the first is the optimum itself."""
+    if count == 1:
+        return Draws(point, point.at[None], point.coefficients[None])
     laplace = _Laplace(point)
     normal = balanced_normals(count, len(point.at) + len(point.coefficients), rng)
     z, linear = np.hsplit(normal, [len(point.at)])

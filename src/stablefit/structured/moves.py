@@ -104,7 +104,7 @@ def smaller(point: Evaluation, index: int) -> Moves:
 def _and_unburdened(point: Evaluation, structure: Structure) -> Moves:
     """Also without the noise, ramp and start that may have made up for a misplaced integrator."""
     problem = point.problem
-    start = structure.start if problem.at_rest or problem.is_one_step else Start.LEVEL
+    start = structure.start if problem.at_rest else Start.LEVEL
     plain = structure.with_white_noise(start=start)
     yield from dict.fromkeys([structure, replace(plain, ramp=bool(problem.drift))])
 
@@ -151,7 +151,7 @@ def less_noise(point: Evaluation) -> Moves:
     if structure.is_white:
         return
     poles, zeros = roots(structure.poles), roots(structure.zeros)
-    if point.rows * math.log(sum(r @ r for r in _known(point)) / point.squares) < 60:
+    if point.rows * math.log(point.output_errors @ point.output_errors / point.squares) < 60:
         yield structure.with_white_noise()
     for name, values in (("poles", poles), ("zeros", zeros)):
         for removed, rest in _without_each(values):
@@ -168,21 +168,17 @@ def less_noise(point: Evaluation) -> Moves:
 def settings(point: Evaluation) -> Moves:
     """Another start, and a ramp or separate levels switched on or off."""
     problem, structure = point.problem, point.structure
-    if not (problem.at_rest or problem.steps_at_once):
+    if not problem.at_rest:
         starts = list(Start) if problem.earliest else [Start.HELD, Start.FREE]
         yield from (replace(structure, start=each) for each in starts if each != structure.start)
     if problem.separate is None and len(problem.stretches) > 1:
         yield replace(structure, separate=not structure.separate)
     if problem.drift is None:
         yield replace(structure, ramp=not structure.ramp)
+        if structure.ramp:  # slow noise in its place
+            yield replace(structure, ramp=False, poles=from_roots([0.95]), zeros=from_roots([0.85]))
         if not structure.ramp and np.abs(roots(structure.poles)).max(initial=0) > 0.95:
             yield structure.with_white_noise(ramp=True)
-
-
-def _known(point: Evaluation) -> list[Array]:
-    lead = point.structure.lead
-    masks = (block.stretch.known for block in point.blocks)
-    return [r if m is None else r[m[lead:]] for r, m in zip(point.residuals, masks, strict=True)]
 
 
 def _drives(point: Evaluation, index: int) -> list[Array]:

@@ -10,10 +10,13 @@ from stablefit._typing import Array
 from stablefit.bayes.regression import Scaling
 from stablefit.dynamics.sections import Section
 from stablefit.records.record import Record
+from stablefit.stability.base import DEFAULT_RADIUS
 from stablefit.structured.structure import Problem, Stretch, Structure
 
 #: The parameters are fitted on at most this many rows, and the structure is searched on fewer.
 MOST_ROWS, SEARCH_ROWS = 400_000, 6000
+#: Unless the caller limits the poles, an integrator loses this share over the whole record.
+_LEAK = 1e-4
 _SEARCH_STRETCHES = 6
 _SHORTEST_STRETCH = 4
 #: Averaging over blocks may lose this share of the output's variance, beside its white noise.
@@ -39,6 +42,13 @@ class Frame:
         before = first if record.u_before is None else record.u_before
         input_scale = np.hypot(scaling.spread[:inputs], scaling.level[:inputs] - before)
         return cls(scaling.level[inputs:], scaling.spread[inputs:], before * offset, input_scale)
+
+
+def limits(max_radius: float | None, rows: int) -> tuple[float, float]:
+    """On any pole, and on an integrator's. A time constant may be as long as the record."""
+    radius = min(max_radius or max(DEFAULT_RADIUS, 1 - 1 / rows), 1 - 1e-9) * (1 - 1e-9)
+    integrator = min(max_radius or 1.0, 1 - max(_LEAK / rows, 1e-9)) * (1 - 1e-12)
+    return radius, max(integrator, radius)
 
 
 def spans(record: Record) -> Iterator[tuple[int, slice]]:

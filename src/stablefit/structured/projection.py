@@ -16,6 +16,7 @@ from stablefit._typing import Array
 from stablefit.bayes._cached import cached
 from stablefit.dynamics import sections
 from stablefit.dynamics.sections import Section, delayed, filtered
+from stablefit.optimisation.margins import stable_probability
 from stablefit.structured.structure import LONGEST_DELAY, Path, Problem, Start, Stretch, Structure
 from stablefit.structured.whitening import Whitener
 
@@ -23,7 +24,7 @@ from stablefit.structured.whitening import Whitener
 NOISE_FLOOR = 1e-14
 #: Of a column's size. It settles what the data leave wholly open, and nothing else.
 _RIDGE = 1e-9
-_STEP = 1e-4
+_STEP, _APART = 1e-4, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,22 @@ class Evaluation:
         """A long step: 1 for a section's parameter, and for a delay a share of the record."""
         return np.where(self.box[0] == sections.LOWEST, 1.0, max(self.problem.longest / 200, 1.0))
 
+    @property
+    def stable_probability(self) -> float:
+        """An integrator lies on the circle, and is as likely to be on either side of it."""
+        placed, first, structure = [], 0, self.structure
+        for group, delays in [
+            *((p.sections, not p.whole) for p in structure.paths),
+            (structure.poles, 0),
+        ]:
+            for section in filter(None, group):
+                placed.append((first, section))
+                first += len(section)
+            first += delays
+        margins = sections.margins(placed, len(self.at))
+        free = stable_probability(self, margins, self.problem.longest)
+        return free * 0.5 ** any(path.integrates for path in structure.paths)
+
     def moved(self, at: Array) -> "Evaluation | None":
         return evaluate(self.problem, self.structure.at(at))
 
@@ -118,6 +135,12 @@ class Evaluation:
     def residuals(self) -> list[Array]:
         """The output less the plant, the level and the ramp. Meaningless at a missing sample."""
         return [x @ block.plain for x, block in zip(self.solutions, self.blocks, strict=True)]
+
+    @property
+    def output_errors(self) -> Array:
+        """The residuals at the measured samples, end to end."""
+        pairs = zip(self.residuals, self.blocks, strict=True)
+        return np.concatenate([r[b.stretch.counted[self.structure.lead :]] for r, b in pairs])
 
     def forced(self, index: int) -> list[Array]:
         """What one input causes in each block, before the delay and from its first row."""
@@ -178,6 +201,8 @@ class Evaluation:
         plain = np.array([*own, *shared, stretch.y[lead:]])
         whitener = Whitener(*self.noise, None if stretch.known is None else stretch.known[lead:])
         white = whitener(plain)
+        if stretch.fitted is not None:
+            white = white * stretch.fitted[lead:]
         return _Block(stretch, paths, len(own), plain, white, whitener, _triangle(white))
 
     def slopes(self, number: int) -> Array:
@@ -200,14 +225,15 @@ class Evaluation:
             result[: len(slopes)] = block.whitener(np.array(slopes))
         if not self.structure.is_white:
             self._add_noise_slopes(result, number, len(slopes))
-        return result
+        return result if block.stretch.fitted is None else result * block.stretch.fitted[lead:]
 
     def _add_noise_slopes(self, slopes: Array, number: int, first: int) -> None:
         structure, block = self.structure, self.blocks[number]
         innovations, radius = self.innovations[number], self.problem.radius
         shared = structure.paths[0].sections * structure.shares
         places = [*range(sum(map(len, shared))), *range(first, len(slopes))]
-        if block.stretch.known is None:
+        # A few gaps move the determinant by less than a nat.
+        if block.stretch.known is None or 2 * np.sum(~block.stretch.known) ** 2 < self.rows:
             signs = [-1] * len(shared + structure.poles) + [1] * len(structure.zeros)
             rows = iter(places)
             for sign, section in zip(
@@ -286,7 +312,12 @@ def _delay(signals: Array, delay: float) -> Array:
 
 def _triangle(rows: Array) -> Array:
     """R of the matrix whose columns are `rows`, each with a slight ridge."""
-    sizes = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    gram = rows @ rows.T
+    sizes = np.sqrt(gram.diagonal())
+    # Cholesky's factor is several times cheaper, and as good where the columns are well apart.
+    triangle, failed = lapack.dpotrf(gram)
+    if not failed and (triangle.diagonal() > _APART * sizes).all():
+        return triangle
     ridge = np.diag(_RIDGE * sizes + 1e-30).T
     return lapack.dtpqrt(0, min(len(rows), 4), ridge, rows.T, overwrite_a=1)[0]
 

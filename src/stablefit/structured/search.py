@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.dynamics.sections import degree, delayed, filtered, from_roots, roots
 from stablefit.errors import DataError
@@ -35,15 +36,17 @@ def _complexity(point: Evaluation) -> float:
     per_row = math.log(max(problem.roughness, point.squares / point.rows)) / 2
     # A whole delay counts as a parameter too; `_with_whole_delays` weighs it against a free one.
     count = point.parameters + sum(path.whole for path in paths)
+    count += sum(path.integrates for path in paths) * bool(problem.poles)
     delays = sum(float(guesses.delay_cost(max(p.delay - max(p.least, 1), 0))) for p in paths)
     structure = point.structure
     # A lag far longer than the record is an integrator in all but name.
     endless = math.log(10 * problem.longest)
     unusual = sum(any(not each or each[0] > endless for each in path.sections) for path in paths)
     unusual += sum(path.least == 0 for path in paths)
-    unusual += structure.ramp + structure.shares
-    # Whoever logs a single step has waited for rest, and any other start would hide its size.
-    unusual += (structure.start is not Start.HELD) * (4 if problem.is_one_step else 1)
+    # A ramp counts twice: it takes a part of the gain of every step that is held.
+    unusual += 2 * structure.ramp + structure.shares
+    # Whoever logs an early step has waited for rest, and any other start would hide its size.
+    unusual += (structure.start is not Start.HELD) / math.sqrt(problem.distinct)
     return (
         (problem.rows - point.rows) * per_row
         + count * math.log(problem.rows) / 2
@@ -72,11 +75,17 @@ class Search:
     def __init__(self, first: Evaluation) -> None:
         self.best, self.least = first, criterion(first)
         self._rivals: dict[tuple[object, ...], Evaluation] = {}
+        #: For each move that was tried, the best criterion at the time.
+        self._tried: dict[tuple[object, ...], float] = {}
 
     def offer(self, structures: Iterable[Structure]) -> bool:
         """Fit each, and keep the best. True if that is a real gain."""
         problem, before = self.best.problem, self.least
-        for structure in structures:
+        moves = [(self.best.structure.move_to(each), each) for each in structures]
+        stale = before + priors.RETRY * problem.rows
+        fresh = [(move, each) for move, each in moves if self._tried.get(move, math.inf) > stale]
+        self._tried |= {move: before for move, _ in fresh}
+        for _, structure in fresh:
             if not (point := evaluate(problem, structure.with_lead())):
                 continue
             point = descend(point, 12, 0.2, self.least + RIVALRY - _complexity(point))
@@ -88,11 +97,25 @@ class Search:
         return self.least < before - 0.5
 
     def improve(self, movers: list[Mover], rounds: int = _MOST_ROUNDS) -> None:
-        """Go round the kinds of move, until none has helped since the last gain."""
-        idle = 0
-        for mover in movers * rounds:
-            if (idle := 0 if self.offer(mover(self.best)) else idle + 1) == len(movers):
+        """Go round the kinds of move, until none has helped since the last gain.
+
+        With several inputs and model error there is always a small gain to find, and so a search
+        that has not reached white noise also ends when a whole round brings little.
+        """
+        idle, problem = 0, self.best.problem
+        little = priors.LITTLE * problem.rows * (len(problem.earliest) - 1)
+        for _ in range(rounds):
+            before = self.least
+            for mover in movers:
+                if (idle := 0 if self.offer(mover(self.best)) else idle + 1) == len(movers):
+                    return
+            if before - self.least < little and not self.best.structure.is_white:
                 return
+
+    def joined(self, other: "Search") -> "Search":
+        """With the other's best and its rivals among its own."""
+        self._rivals = other._rivals | {other.best.structure.form: other.best} | self._rivals
+        return self
 
     def weighed(self) -> list[tuple[float, Evaluation]]:
         """The best structure and its close rivals, with their posterior probabilities."""
@@ -150,7 +173,8 @@ def search(problem: Problem) -> Search:
             again.improve(of_the_plant)
         if again.least < found.least:
             again.improve(movers)
-            return again
+            return again.joined(found)
+        found.joined(again)
     return found
 
 
@@ -180,8 +204,7 @@ def _opened(point: Evaluation) -> Search:
         if point.structure.start is Start.FREE:
             found.improve([partial(moves.larger, index=0), partial(moves.smaller, index=0)])
         return found
-    if not point.problem.is_one_step:
-        found.offer(moves.settings(found.best))
+    found.offer(moves.settings(found.best))
     found.offer(moves.more_noise(found.best))
     return found
 

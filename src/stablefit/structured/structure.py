@@ -8,11 +8,11 @@ import numpy as np
 
 from stablefit._typing import Array, Mask
 from stablefit.bayes._cached import cached
-from stablefit.dynamics.sections import HIGHEST, INTEGRATOR, LOWEST, Section, degree
+from stablefit.dynamics.sections import HIGHEST, INTEGRATOR, LOWEST, Section, degree, filtered
+from stablefit.records.rest import begins_still
 
 #: The share of the longest stretch that a delay may take.
 LONGEST_DELAY = 0.6
-_BASELINE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Stretch:
         The inputs' level before the first row: the given one, or else that of the first row.
     recording : int
         Which of the record's recordings it belongs to, and `first` is its first row there.
+    fitted : (samples,) mask, or None if no row is held out
     """
 
     y: Array
@@ -38,10 +39,16 @@ class Stretch:
     before: Array
     recording: int = 0
     first: int = 0
+    fitted: Mask | None = None
+
+    @cached
+    def counted(self) -> Mask:
+        """The measured samples, but for those that are held out."""
+        masks = [each for each in (self.known, self.fitted) if each is not None]
+        return np.all([np.ones(len(self.y), dtype=bool), *masks], axis=0)
 
     def count(self, lead: int = 0) -> int:
-        """The measured samples from row `lead` on."""
-        return max(len(self.y) - lead, 0) if self.known is None else int(self.known[lead:].sum())
+        return int(np.count_nonzero(self.counted[lead:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +89,20 @@ class Problem:
         return max(len(stretch.y) for stretch in self.stretches)
 
     @cached
-    def is_one_step(self) -> bool:
-        steps = [np.abs(np.diff(part.u)) for part in self.stretches if part.u.size]
-        return bool(steps) and all((each > 0.2 * each.max()).sum(1).max() <= 1 for each in steps)
+    def distinct(self) -> float:
+        """The least share of a response to an input that no free decay could stand in for.
 
-    @cached
-    def steps_at_once(self) -> bool:
-        """Whether its one step comes too early for the record to show any other start than rest."""
-        return self.is_one_step and all(
-            np.ptp(part.u[:, :_BASELINE], axis=1).max() > 0.5 * np.ptp(part.u, axis=1).max()
-            for part in self.stretches
-        )
+        That is the information on a gain with the start unknown, over that with the start known.
+        It is taken for a lag of a tenth of the record, and for the inputs that are held at first.
+        """
+        pole, left, whole = math.exp(-10 / self.longest), 1e-300, 1e-300
+        for part in self.stretches:
+            response = filtered([1 - pole], [1, -pole], part.u).T
+            start = np.column_stack([np.ones(len(part.y)), pole ** np.arange(len(part.y))])
+            rest = response - start @ np.linalg.lstsq(start, response)[0]
+            left += len(rest) * np.where(begins_still(part.u.T), rest.var(0), response.var(0))
+            whole += len(response) * response.var(0)
+        return float(np.min(left / whole + 1e-9, initial=1.0))
 
     @cached
     def roughness(self) -> float:
@@ -170,6 +180,19 @@ class Structure:
         ]
         noise = degree(self.poles), degree(self.zeros), self.shares
         return *paths, *noise, self.start, self.separate, self.ramp
+
+    def move_to(self, other: "Structure") -> tuple[object, ...]:
+        """What would change: the parts of the form, and each delay to the nearest sample."""
+        parts = enumerate(zip(self.form, other.form, strict=True))
+        delays = enumerate(zip(self.paths, other.paths, strict=True))
+        return (
+            *((place, old, new) for place, (old, new) in parts if old != new),
+            *(
+                (i, round(new.delay), new.least)
+                for i, (old, new) in delays
+                if old.delay != new.delay
+            ),
+        )
 
     def with_path(self, index: int, **changes: object) -> "Structure":
         paths = list(self.paths)

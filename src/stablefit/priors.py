@@ -1,0 +1,91 @@
+"""The priors and thresholds of the default method, each with its reason.
+
+Limits on size and tolerances of the arithmetic stand beside the code that they limit. What stands
+here changes an estimate or a finding. None depends on a record's units.
+"""
+
+# Damaged samples.
+
+#: Degrees of freedom of the innovations' t distribution: the usual choice for robust regression
+#: (Lange, Little and Taylor, 1989).
+TAIL = 4.0
+#: The prior odds of a spike in any one sample, per factor e in its height. A lone sample in white
+#: noise must then be about 20 deviations out, and far fewer where the dynamics expose it.
+SPIKE_RATE = 1e-3
+#: A spike lies beyond both its neighbours by this many of the signal's usual steps.
+VISIBLE = 3.0
+#: With more spikes than this share of the samples, they are the signal's nature.
+MOST_SPIKES = 0.1
+#: Spikes with less than this share of an output's variation only get a note. Kept, they would have
+#: cost a perfect fit about 3 points.
+HARMLESS = 1e-3
+#: A step test's log is taken to begin late if its rise leads back to 0 within this many samples.
+LATE_ROWS = 3.0
+
+# What an experiment can tell.
+
+#: An input is held if it moves by less than this share of its largest step, as a logged one does.
+#: Whoever holds the inputs at first has waited for the plant to rest.
+STILL = 0.05
+#: The lags from which any response may be made, in multiples of the plant's own time scale.
+LAGS = (1 / 9, 1 / 3, 1.0, 3.0)
+#: The noise, as a share of the output's spread. It is fixed so that only the design is judged.
+NOMINAL_NOISE = 0.05
+#: An input is poor if its gain is then left with this deviation, as a share of its response.
+#: One step reaches that if it is held for under two time constants.
+POOR = 0.06
+#: A gain matters if it may reach this share of the output's spread and of the response's peak.
+MATTERS = 0.3
+#: A gain is vague if its 90% interval reaches this share of it to either side.
+VAGUE = 0.5
+#: A pole is beyond doubt if, mirrored, it would have grown by this many factors e in the record.
+SEEN_GROWTH = 20.0
+#: Model error can feign a growth of this many factors e, so no pole is known more closely.
+FEIGNED_GROWTH = 0.5
+
+# Weighing the candidates. The first five were chosen on a coarse grid, over measured records and
+# simulated ones, and the result hardly changes within a factor of two of each.
+
+#: A weight falls as this power of 1 + the deficit in log evidence. Only its order of magnitude
+#: counts, since no model of a measured plant is true.
+EVIDENCE_POWER = 0.5
+#: Held-out runs count by their log likelihood, times this: the folds share most of their rows.
+TEMPER = 0.5
+#: Runs that differ by fewer nats than this hardly count, since chance alone does that.
+CHANCE = 15.0
+#: Added to the independent residuals: a run that is several times worse shows in any number.
+SEEN_ANYWAY = 10.0
+#: The predictor is itself an average over many models, and so the safest of equals.
+METHOD_ODDS = {"direct": 1.5}
+#: Fewer blocks would fit on too little, and more would run over too little.
+FOLDS = 4
+#: A block is held out only if this share of each input's variance is left to fit on.
+INFORMATIVE = 0.25
+#: The least scale of a heavy-tailed prior on an output-error model's gains, in the output's spread
+#: for each input's. With no noise model, it can take a slow disturbance for a slow pole.
+GAIN = 2.0
+#: Feedback biases an output error, by at most about the share of variance that it leaves. Above
+#: this share, such a model is not used on a closed loop.
+LOOP_BIAS = 0.09
+#: Taken from every share, since a smaller one is not worth a model.
+NEGLIGIBLE = 0.04
+#: Residuals are white below this correlation time, which a correlation of 0.35 at one lag reaches.
+WHITE = 1.25
+#: A difference in log evidence that counts as strong (Kass and Raftery, 1995).
+CLEAR = 3.0
+#: The predictor's evidence is a maximum over about five hyperparameters, and not their integral.
+OPTIMISM = 7.0
+#: The nats by which a predictor with other delays must lead the plainest one.
+LATER_DELAY = 4.0
+#: The likeliest model stands for its draws if their responses scatter by less than this share.
+SHARP = 0.05
+#: With no input, a free decay's first quarter has this many times the variance of its last.
+DIES_AWAY = 25.0
+
+# The search for a Box-Jenkins structure.
+
+#: A move that failed is tried again once the fit has gained this many nats a row, which is 1% of
+#: the noise's deviation. Until then it would only fail again.
+RETRY = 0.01
+#: A round of moves brings little if it gains under this many nats a row for each further input.
+LITTLE = 0.03

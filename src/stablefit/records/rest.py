@@ -1,0 +1,25 @@
+"""Whether an experiment began at rest, and a record with that rest put in front of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stablefit import priors
+from stablefit._typing import Array, Mask
+from stablefit.records.record import Record, Segment
+
+
+def begins_still(u: Array) -> Mask:
+    """(nu,): whether each input of u (rows, nu) is held in its first rows."""
+    steps = np.abs(np.nan_to_num(np.diff(u, axis=0, prepend=u[:1])))
+    return np.asarray(np.median(steps[:6], axis=0) <= priors.STILL * steps.max(0))
+
+
+def from_rest(record: Record, rows: int) -> Record:
+    """With `rows` of history in front of each recording: the earlier inputs, and no change."""
+    segments = []
+    for part in record.segments:
+        level = part.u[0] if record.u_before is None else record.u_before
+        y = np.pad(part.y, ((rows, 0), (0, 0)), "edge")
+        segments.append(Segment(y, np.vstack([np.tile(level, (rows, 1)), part.u])))
+    return replace(record, segments=tuple(segments))
