@@ -44,13 +44,16 @@ def candidate_delays(
 def output_error_delays(
     request: Request, couplings: list[list[Coupling]], found: Structured | None
 ) -> list[tuple[int, ...]]:
-    """With a direct term wherever it cannot be a controller, then just short of the dead times."""
+    """With a direct term if it cannot be a controller, then at the dead times that were found."""
     safe = [
         int(any(row[index].answers for row in couplings)) if given is None else given
         for index, given in enumerate(request.delays)
     ]
-    late = candidate_delays(request, couplings, found)[-1]
-    shifted = [delay if delay > 1 else least for delay, least in zip(late, safe, strict=True)]
+    onsets = found.onsets if found else safe
+    shifted = [
+        math.floor(onset) if given is None and onset >= 3 else least
+        for onset, given, least in zip(onsets, request.delays, safe, strict=True)
+    ]
     return list(dict.fromkeys([tuple(safe), tuple(shifted)]))
 
 

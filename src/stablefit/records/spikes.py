@@ -49,10 +49,12 @@ def find_spikes(y: Array, u: Array, rows: Array) -> Mask:
 
 def _stands_out(y: Array, first: int, count: int, step: Array) -> bool:
     """Whether the output itself shows the burst. A glitch of an input leaves the same residuals."""
-    burst, beside = y[first : first + count], y[max(first - 1, 0) : first + count + 1]
-    ends = np.append(beside[: min(first, 1)], beside[len(burst) + min(first, 1) :])
+    burst = y[first : first + count]
+    # With a neighbour on one side only, it could be a step, unless it is beyond all other samples.
+    inside = 0 < first < len(y) - count
+    ends = y[[first - 1, first + count]] if inside else np.delete(y, slice(first, first + count))
     apart = np.maximum(burst - ends.max(), ends.min() - burst)
-    return bool(apart.min() > priors.VISIBLE * step[first])
+    return bool(apart.min() > max(priors.VISIBLE * step[first], np.ptp(ends) * (not inside)))
 
 
 def _likely_bursts(
