@@ -90,17 +90,18 @@ def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> 
     u = joined(part.u[:, source] for part in record.segments)
     if is_held(u):
         return False
-    for block in (1, _BLOCK):  # means are less coarse
-        means = np.array([y, u])[:, : len(u) // block * block].reshape(2, -1, block).mean(2)
-        if not (law := control_law(means[0], means[1], None, 1.0)):
-            continue
-        pid = law.controller
-        opposes = gain * pid.ki < 0 and law.own_innovations < _LAWFUL
-        if law.holds_a_level and (is_nil or opposes):
-            return True
-        if coupling.answers and not pid.ki and abs(1 + gain * pid.kp) < _NO_EFFECT:
-            return True
-    return False
+    law = control_law(y, u, None, 1.0)
+    # Means are less coarse. But they make any fast plant look static, and so like a P law.
+    means = np.array([y, u])[:, : len(u) // _BLOCK * _BLOCK].reshape(2, -1, _BLOCK).mean(2)
+    laws = [each for each in (law, control_law(means[0], means[1], None, 1.0)) if each]
+    if is_nil and any(each.holds_a_level for each in laws):
+        return True
+    if law is None or law.own_innovations > _LAWFUL:
+        return False
+    if law.holds_a_level:
+        return gain * law.controller.ki < 0
+    inverse = any(abs(1 + gain * each.controller.kp) < _NO_EFFECT for each in laws)
+    return coupling.answers and inverse and not law.controller.ki
 
 
 def _implied(record: Record, output: str, source: str, law: Law) -> Finding:
