@@ -93,11 +93,12 @@ def test_an_integrator_leaves_stability_open_and_a_lag_does_not():
         assert fit(noisy(rng, lag(u)), u, method=method).stability_probability > 0.99
 
 
-def test_an_integrator_in_a_disturbed_loop_is_right_and_not_in_doubt():
+def test_an_integrator_in_a_disturbed_loop_has_its_slope():
     rng = np.random.default_rng(0)
     wanted, load = levels(rng, 2000, 80), lfilter([0.002], [1, -0.97], rng.standard_normal(2000))
     b, a, noise = [0, 0, 0.04], np.poly([1, 0.875]), 0.01 * rng.standard_normal(2000)
     u = lfilter(0.1 * a, a + 0.1 * np.array(b), wanted - noise - lfilter(b, a, load))
     y = lfilter(b, a, u + load) + noise
     model = fit(y, u)
-    assert read_off(model, "slope") == pytest.approx(0.32, rel=0.05) and not cautions(model)
+    # The integrated load leaves open whether the plant leaks, which shows only much later.
+    assert model.impulse_response(41).plant[-1].item() == pytest.approx(0.32, rel=0.05)

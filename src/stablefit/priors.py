@@ -1,11 +1,19 @@
 """The priors and thresholds of the default method, each with its reason.
 
-Limits on size and tolerances of the arithmetic stand beside the code that they limit. What stands
-here changes an estimate or a finding. None depends on a record's units.
+Limits on size, tolerances of the arithmetic and the starting values of a search stand beside the
+code that they serve. Nothing here depends on a record's units.
 """
 
 # Damaged samples.
 
+#: A sentinel lies this many times the range of the other values away from them.
+FAR = 5.0
+#: A known code need only lie as far as their central values spread.
+FAR_FOR_A_CODE = 1.0
+#: Fewer equal samples than this are chance, and neither a frozen nor a clipped sensor.
+SHORTEST_RUN = 8
+#: A sensor is lively if fewer of its samples than this repeat the one before.
+LIVELY = 0.3
 #: Degrees of freedom of the innovations' t distribution: the usual choice for robust regression
 #: (Lange, Little and Taylor, 1989).
 TAIL = 4.0
@@ -84,8 +92,48 @@ DIES_AWAY = 25.0
 
 # The search for a Box-Jenkins structure.
 
+#: Structures within this much of the best criterion share in the posterior.
+RIVALRY = 3.0
+#: The prior log odds against a direct term, an integrator, shared poles and an unknown start,
+#: which most records lack.
+UNUSUAL = 2.5
+#: A noise model with a pole to the right of this is smooth enough to stand in for the plant.
+SMOOTH = 0.8
+#: A numerator whose χ² is below this may be no more than the best of many delays on noise.
+NO_EFFECT = 20.0
+#: A guess that promises a smaller gain in log likelihood is not tried.
+PROMISING = 4.0
 #: A move that failed is tried again once the fit has gained this many nats a row, which is 1% of
 #: the noise's deviation. Until then it would only fail again.
 RETRY = 0.01
 #: A round of moves brings little if it gains under this many nats a row for each further input.
 LITTLE = 0.03
+
+# Posteriors, and the start of a run.
+
+#: The log odds against a level that the fitted record gave no sign of. A short past cannot tell a
+#: level from a slow state, and only the level's error would last.
+NEW_LEVEL = 4.0
+#: A ramp is delivered as a wandering level, which trails it by this share of the noise.
+TRAILING = 0.2
+#: The prior deviation of each mode at an unknown start, in units of the output's spread.
+START = 2.0
+#: The prior deviation of what one input adds through one state, in units of the output's spread.
+STATE_SPREAD = 2.0
+#: The prior's standard deviation for the logarithm of a section's coefficient, about the optimum.
+#: It matters only where the data say next to nothing.
+LOG_SPREAD = 2.0
+
+# Gaps, and the delays of the predictor.
+
+#: A gap is bridged if the input, at its usual pace, would move by less than this share of its
+#: spread meanwhile, and the two ends agree.
+QUIET = 0.5
+#: Any gap of so few rows is bridged in an input that is that slow.
+SHORT_GAP = 3
+#: With more outputs missing than this share, the predictor would mostly learn what was filled in.
+MOST_FILLED = 0.3
+#: Gaps are left as they are while they cost the predictor less than this share of its rows.
+AFFORDABLE = 0.25
+#: Up to this delay the predictor's own lags serve as well.
+NEAR = 5

@@ -37,14 +37,15 @@ def test_simulate_from_a_measured_past(ask, log, model):
     np.testing.assert_allclose(pd.read_csv("out.csv").temperature, expected)
 
 
-def test_predictions_that_need_a_missing_sample_are_empty(run, ask, log, model):
-    log.loc[50, "temperature"] = np.nan
+def test_predictions_that_need_a_missing_input_are_empty(run, ask, log, model):
+    log.loc[20, "temperature"] = log.loc[50, "heater"] = np.nan
     log.to_csv("log.csv", index=False)
     result = run("predict m.nc log.csv --horizon 3")
     expected = model.predict(log.temperature, log.heater, horizon=3)
     np.testing.assert_allclose(table(result).temperature, expected)
     assert "3-step" in result.stderr and "nan" not in result.stdout
-    assert ask("predict m.nc log.csv")["values"][51] == [None]
+    values = ask("predict m.nc log.csv")["values"]
+    assert values[21] != [None] and [None] in values[50:52]
 
 
 def test_forecast(run, log, model):

@@ -14,14 +14,12 @@ import numpy as np
 from scipy.linalg import lapack, schur
 from scipy.special import softmax
 
+from stablefit import priors
 from stablefit._typing import Array, Mask
 from stablefit.dynamics.realisation import observability, trajectory
 
 #: The start is estimated anew whenever the record has grown by this factor.
 _GROWTH = 1.1
-#: The log odds against a level that the fitted record gave no sign of. A short past cannot tell a
-#: level from a slow state, and only the level's error would last.
-_NEW_LEVEL = 4.0
 #: The gain is steady once the state's error is this share of what one innovation adds to it.
 _STEADY = 1e-5
 _LONGEST_LEAP, _ENTRIES = 64, 2_000_000
@@ -122,7 +120,9 @@ def _start(gram: Array, states: int, unknowns: int, count: int, model: Disturban
     # A past that is rougher than the model's noise says that much less.
     left = gram.diagonal()[unknowns:] - (pull * solved(unknowns, 1.0)[0]).sum(0)
     variance = max(float(np.median(left)) / max(count, 1), 1.0)
-    odds = {states: 0.0} | {unknowns: -_NEW_LEVEL * (unknowns > states and not model.level_varies)}
+    odds = {states: 0.0} | {
+        unknowns: -priors.NEW_LEVEL * (unknowns > states and not model.level_varies)
+    }
     means, evidences = zip(*(solved(size, variance) for size in odds), strict=True)
     scores = [0 * evidences[0], *map(np.add, evidences, odds.values())]
     return np.einsum("hr,hur->ur", softmax(scores, axis=0)[1:], means)

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array, Complex, Mask
 from stablefit.dynamics.kalman import Disturbance
 from stablefit.dynamics.realisation import (
@@ -16,8 +17,6 @@ from stablefit.dynamics.realisation import (
 )
 from stablefit.dynamics.systems import Fraction, Layout, Past, Systems, convolved
 
-#: The prior deviation of each mode at an unknown start, in units of the outputs' spread.
-_START = 2.0
 #: A response has died away after this many time constants of its slowest pole.
 _DECAYED = 40
 
@@ -167,7 +166,7 @@ class StateSpaceSystems(Systems):
         A, K, C = centre.A[0], centre.K[0], centre.C[0]
         length = centre._length(len(past.y))
         free = observability(A, C, length)
-        free *= _START / (np.abs(free / past.output_scale[:, None]).max((0, 1)) + 1e-300)
+        free *= priors.START / (np.abs(free / past.output_scale[:, None]).max((0, 1)) + 1e-300)
         starts = [free, centre.earlier_inputs(past, length)]
         for lag in np.unique(self.lag[self.lag > 1]):
             starts.append(np.pad(free, ((lag, 0), (0, 0), (0, 0)))[:length])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.dynamics import sections
 from stablefit.dynamics.transfers import TransferSystems, roots_of
@@ -14,10 +15,6 @@ from stablefit.structured.problems import Frame
 from stablefit.structured.projection import Evaluation, noise_sections
 from stablefit.structured.structure import Path, Problem, Structure
 
-#: A ramp is delivered as a wandering level, which trails it by this share of the noise.
-_TRAILING = 0.2
-#: The prior deviation of an unknown start, in units of the output's spread.
-_START = 2.0
 _BY_MEMBER = [
     name for name, (dims, _) in TransferSystems.LAYOUT.items() if dims[:2] == ("member", "output")
 ]
@@ -126,7 +123,7 @@ class _Units:
             rest[slow[0]] -= level / gains[slow[0]] * problem.offset
             level *= not problem.offset
         elif self._slope:
-            pace = abs(self._slope) / (_TRAILING * math.sqrt(self._point.variance))
+            pace = abs(self._slope) / (priors.TRAILING * math.sqrt(self._point.variance))
             pace = min(max(pace, 5 / problem.longest), 1.0)
             zeros.append(np.array([1, (pace - 1) * problem.radius]))
             poles.append(np.array([1, -problem.radius]))
@@ -167,7 +164,7 @@ def _decay(point: Evaluation) -> Array:
 
 def _scales(point: Evaluation) -> list[float]:
     spread = _levels(point).std() if point.structure.separate else 0.0
-    return [math.sqrt(point.variance), _START, 2 * spread]
+    return [math.sqrt(point.variance), priors.START, 2 * spread]
 
 
 def _stacked(columns: list[list[Member]], name: str) -> Array:

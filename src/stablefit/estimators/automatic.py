@@ -14,6 +14,7 @@ from stablefit.dynamics.mixture import Mixture
 from stablefit.estimators import weighing
 from stablefit.estimators.candidates import Candidate, stability_probability
 from stablefit.estimators.held_out import Folds
+from stablefit.estimators.kernel import ERROR_GROWTH
 from stablefit.estimators.proposals import ESTIMATORS, Contest, draws_of
 from stablefit.estimators.request import Request
 from stablefit.estimators.structured import Structured
@@ -35,12 +36,13 @@ def fit_automatically(
     if not candidates:
         assert contest.failure
         raise contest.failure
-    shares = _shares(contest, candidates)
-    kept = [(each, row) for each, row in zip(candidates, shares, strict=True) if row.any()]
-    # A mixture takes only its share of the draws from each.
-    models = [
-        each.model(min(draws, 2 * max(int(row.max() * draws / 2) + 1, 16))) for each, row in kept
-    ]
+    kept, models = _kept(contest, candidates, draws)
+    # A predictor's evidence is that of its unconstrained fit, which stabilising may have ruined.
+    growth = max(model.diagnostics.get(ERROR_GROWTH, 1) for model in models)
+    if growth > 1 and len(candidates) > 1 and (whole := contest.predictor):
+        ruined = replace(whole, growth=growth)
+        kept, models = _kept(contest, [ruined if c is whole else c for c in candidates], draws)
+        kept = [(whole if each is ruined else each, row) for each, row in kept]
     model = (
         models[0]
         if len(kept) == 1
@@ -63,6 +65,16 @@ def with_stability(model: Model, probability: float) -> Model:
 
 def _with_probability(source: Callable[[], Uncertainty], probability: float) -> Uncertainty:
     return replace(source(), stability_probability=probability)
+
+
+def _kept(
+    contest: Contest, candidates: Sequence[Candidate], draws: int
+) -> tuple[list[tuple[Candidate, Array]], list[Model]]:
+    """Those with a share, and their models. A mixture takes only that share of the draws."""
+    pairs = zip(candidates, _shares(contest, candidates), strict=True)
+    kept = [(each, row) for each, row in pairs if row.any()]
+    counts = [min(draws, 2 * max(int(row.max() * draws / 2) + 1, 16)) for _, row in kept]
+    return kept, [each.model(count) for (each, _), count in zip(kept, counts, strict=True)]
 
 
 def best_held_out(contest: Contest, candidates: Sequence[Candidate]) -> Candidate:

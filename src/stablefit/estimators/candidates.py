@@ -89,6 +89,8 @@ def _per_row(variance: Array, cost: Array, rows: Array) -> Array:
 class Predictor(Candidate):
     found: kernel.Regressed
     request: Request
+    #: The factor by which stabilising is known to raise its squared errors.
+    growth: float = 1.0
     method, optimism = KERNEL_METHOD, priors.OPTIMISM
 
     @cached_property
@@ -97,7 +99,7 @@ class Predictor(Candidate):
         regression = estimate.regression
         costs = [estimate.likelihood(output).value for output in range(regression.outputs)]
         spread = regression.scaling.spread[regression.inputs :]
-        return -np.array(costs) / regression.free_rows - np.log(spread)
+        return -np.array(costs) / regression.free_rows - np.log(spread * self.growth**0.5)
 
     @cached_property
     def likeliest(self) -> Systems:

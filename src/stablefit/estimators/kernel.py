@@ -26,9 +26,11 @@ from stablefit.records.rest import from_rest
 from stablefit.stability import direct
 from stablefit.stability.base import DEFAULT_RADIUS, Solution, Stabiliser
 from stablefit.stability.certify import certify
-from stablefit.stability.collapse import error_growth
+from stablefit.stability.collapse import COLLAPSED, error_growth
 from stablefit.stability.registry import stabiliser_of
 
+#: The diagnostic of a model whose squared one-step errors grew manyfold when it was made stable.
+ERROR_GROWTH = "error_growth"
 _MOST_POLES_TO_WIDEN = 200
 Seed = int | np.random.SeedSequence
 
@@ -124,8 +126,12 @@ def build_models(
             plain = Known(Uncertainty(predictors, solution.stability_probability))
         elif stabiliser.constrains and not isinstance(plain, Known):
             plain = Known(plain())
-        findings = tuple(_findings(found, solution, notes))
+        growth = error_growth(found, solution)
+        findings = tuple(_findings(found, solution, notes, growth))
         summary = _summarise(found, solution, method, max_radius, radius, findings)
+        if growth.max() > COLLAPSED:
+            figures = {**summary.diagnostics, ERROR_GROWTH: float(growth.max())}
+            summary = replace(summary, diagnostics=figures)
         widened = partial(_widen, found, shifts, max_radius, seed, plain)
         models[method] = Model(
             predictors,
@@ -191,10 +197,12 @@ def _checked(
     return PredictorSystems(f, g, offset, weights, found.regression.delay, shifts), radius, notes
 
 
-def _findings(found: Estimate, solution: Solution, notes: tuple[str, ...]) -> Iterator[Finding]:
+def _findings(
+    found: Estimate, solution: Solution, notes: tuple[str, ...], growth: Array
+) -> Iterator[Finding]:
     exact = found.hyperparameters[:, -1] < np.log(1.01 * NOISE_FLOOR)
     yield from stability.noise_free(tuple(compress(found.output_names, exact)))
-    yield from stability.collapsed(found.output_names, error_growth(found, solution))
+    yield from stability.collapsed(found.output_names, growth)
     yield from from_texts(solution.warnings, found.fallbacks + solution.fallbacks + notes)
 
 

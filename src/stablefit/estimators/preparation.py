@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.bayes.order import SHORTEST
 from stablefit.bayes.regression import Scaling, regress
@@ -15,14 +16,8 @@ from stablefit.records.record import Record, Segment
 from stablefit.structured.feedback import Coupling
 from stablefit.structured.whitening import Whitener
 
-#: With more outputs missing than this share, the predictor would mostly learn what was filled in.
-_MOST_FILLED = 0.3
-#: Gaps are left as they are while they cost the predictor less than this share of its rows.
-_AFFORDABLE = 0.25
 #: With no structured fit, gaps up to this long are filled from an autoregression of this order.
 _LONGEST_GAP, _LAGS = 10, 10
-#: Up to this delay the predictor's own lags serve as well.
-_NEAR = 5
 
 
 def candidate_delays(
@@ -37,7 +32,9 @@ def candidate_delays(
         plain.append(1 if given is None else given)
         direct = given is None and together and not any(each.answers for each in column)
         prompt.append(0 if direct else plain[-1])
-        late.append(math.floor(0.95 * onset) - 2 if given is None and onset > _NEAR else prompt[-1])
+        late.append(
+            math.floor(0.95 * onset) - 2 if given is None and onset > priors.NEAR else prompt[-1]
+        )
     return list(dict.fromkeys(map(tuple, (plain, prompt, late))))
 
 
@@ -93,11 +90,12 @@ def _filled(record: Record, found: Structured | None, seed: int) -> Record:
         [np.isnan(p.y) for p in record.segments],
     )
     missing = np.sum([gap.sum(0) for gap in gaps], axis=0)
-    wanted = (missing > 0) & (missing <= _MOST_FILLED * rows)
+    wanted = (missing > 0) & (missing <= priors.MOST_FILLED * rows)
     # What is filled in is only as good as the model behind it, so a few gaps are better left.
     if (
         not wanted.any()
-        or sum(len(runs(np.asarray(gap.any(1)))) for gap in gaps) * SHORTEST < _AFFORDABLE * rows
+        or sum(len(runs(np.asarray(gap.any(1)))) for gap in gaps) * SHORTEST
+        < priors.AFFORDABLE * rows
     ):
         return record
     rng = np.random.default_rng(seed)

@@ -18,11 +18,6 @@ from stablefit.records.wraps import unwrapped
 #: What loggers write for "no value". Among inputs, only these are taken for sentinels.
 _CODES = (-99999.0, -32768.0, -32767.0, -9999.0, -999.9, -999.0, 9999.0, 32767.0, 65535.0, 99999.0)
 _OVERFLOW = 1e30
-#: A sentinel lies this many times the range of the other values away from them.
-_FAR, _FAR_FOR_A_CODE = 5.0, 1.0
-_SHORTEST_RUN = 8
-#: A sensor is lively if fewer of its samples than this repeat the one before.
-_LIVELY = 0.3
 #: A long record is examined in pieces, which bounds the memory.
 _PIECE = 200_000
 
@@ -53,7 +48,7 @@ def without_damage(record: Record) -> tuple[Record, list[Damage]]:
         for index, name in enumerate(record.output_names):
             kinds: dict[str, list[Array]] = {}
             known = np.flatnonzero(~np.isnan(y[:, index]))
-            if len(known) >= 3 * _SHORTEST_RUN and (whole := unwrapped(y[known, index])):
+            if len(known) >= 3 * priors.SHORTEST_RUN and (whole := unwrapped(y[known, index])):
                 jumps = known[1:][np.abs(np.diff(whole[0] - y[known, index])) > whole[1] / 2]
                 found.append(Damage("wrapped", name, number, jumps, whole[1]))
                 y = _blanked(y, part.y, known, index)
@@ -104,7 +99,7 @@ def _examine(y: Array, u: Array) -> Iterator[tuple[str, Array]]:
     }
     for kind, test in {**tests, "spike": None}.items():
         rows = np.flatnonzero(~np.isnan(y))
-        if len(rows) < 3 * _SHORTEST_RUN:
+        if len(rows) < 3 * priors.SHORTEST_RUN:
             return
         bad = rows[test(y[rows]) if test else find_spikes(y[rows], u[rows], rows)]
         if len(bad):
@@ -126,8 +121,8 @@ def _sentinels(x: Array, codes_only: bool = False) -> Mask:
             continue
         # The central values, so that one sentinel cannot hide another.
         low, high = np.quantile(rest, [0.1, 0.9]) if value in _CODES else (rest.min(), rest.max())
-        far = (_FAR_FOR_A_CODE if value in _CODES else _FAR) * (high - low)
-        varied = value in _CODES or _repeat_share(rest) < _LIVELY or len(np.unique(rest)) > 10
+        far = (priors.FAR_FOR_A_CODE if value in _CODES else priors.FAR) * (high - low)
+        varied = value in _CODES or _repeat_share(rest) < priors.LIVELY or len(np.unique(rest)) > 10
         if varied and np.abs(rest - value).min() > far:
             found |= same
     return found
@@ -166,7 +161,7 @@ def _clipped(y: Array) -> Mask:
         reached = same.sum() - lengths[0] * same[0]
         if not limit and np.sum(lengths < 3) < max(len(lengths) / 4, 3):
             continue
-        if reached < max(_SHORTEST_RUN, len(y) / 200) or same.mean() > 0.9:
+        if reached < max(priors.SHORTEST_RUN, len(y) / 200) or same.mean() > 0.9:
             continue
         rest = y[~same]
         values, counts = np.unique(np.abs(rest - limit), return_counts=True)
@@ -189,13 +184,13 @@ def _frozen(y: Array) -> Mask:
     moves, repeats = steps[steps > 0], np.sum(steps == 0)
     quantum, large = np.quantile(moves, [0, 0.95]) if len(moves) else (0.0, 0.0)
     for first, last in runs(steps == 0):
-        if last - first < _SHORTEST_RUN or not first:
+        if last - first < priors.SHORTEST_RUN or not first:
             continue
         before, after = y[max(first - 30, 0) : first + 1], y[last + 1 : last + 31]
         beside = before if len(before) > len(after) else np.append(before, after)
         lively = _repeat_share(beside) ** (last - first) * len(y) < 1e-4 and _is_noisy(beside)
         # A coarse sensor rests on one value all the time, and leaves it by its smallest step.
-        coarse = (repeats - (last - first)) / len(y) > _LIVELY / 2
+        coarse = (repeats - (last - first)) / len(y) > priors.LIVELY / 2
         if coarse and steps[last : last + 1].sum() < 2.5 * quantum:
             continue
         jumps = last < len(steps) and len(moves) > 30 and steps[last] > 8 * large

@@ -4,13 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.records.damage import runs
 from stablefit.records.record import Record, Segment
-
-#: A gap is bridged if the input, at its usual pace, would move by less than this share of its
-#: spread meanwhile, and the two ends agree; or if it is this short, and the input is slow.
-_QUIET, _SHORT = 0.5, 3
 
 
 def bridged(record: Record) -> Record:
@@ -34,7 +31,9 @@ def _bridged(u: Array) -> Array:
     for first, stop in runs(missing):
         inside = first > 0 and stop < len(u)
         agree = inside and abs(u[first - 1] - u[stop]) <= 0.1 * spread
-        calm = agree and pace * np.sqrt(stop - first) <= 2 * _QUIET * spread
-        if not (calm or (inside and stop - first <= _SHORT and pace <= _QUIET * spread)):
+        calm = agree and pace * np.sqrt(stop - first) <= 2 * priors.QUIET * spread
+        if not (
+            calm or (inside and stop - first <= priors.SHORT_GAP and pace <= priors.QUIET * spread)
+        ):
             filled[first:stop] = np.nan
     return filled

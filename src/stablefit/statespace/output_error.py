@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
+from stablefit import priors
 from stablefit._typing import Array, Mask
 from stablefit.bayes._cached import cached
 from stablefit.dynamics.sections import HIGHEST, LOWEST, Section, delayed, margins
@@ -19,9 +20,6 @@ from stablefit.optimisation.correlation import correlation_time
 from stablefit.optimisation.margins import stable_probability
 from stablefit.statespace.blocks import Block
 from stablefit.structured.projection import NOISE_FLOOR
-
-#: The prior deviation of what one input adds through one state, in units of the output's spread.
-SPREAD = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +66,19 @@ class Setting:
 
     @cached
     def sources(self) -> Array:
-        """The delayed inputs, then a pulse at the start of each stretch if that is free."""
+        """The delayed inputs. Then, for each free start, a pulse for its state, and a box for the
+        earlier inputs that are still on their way through each dead time."""
         late = [
             np.concatenate([delayed(u[span], lag) for span in self.spans])
             for u, lag in zip(self.u, self.lags, strict=True)
         ]
-        pulses = np.arange(self.edges[-1]) == np.array(self.edges[:-1])[:, None]
-        return np.vstack([late, pulses[: len(pulses) * self.free_start]])
+        rows, widths = np.arange(self.edges[-1]), sorted({1, *self.lags} - {0})
+        boxes = [
+            (span.start <= rows) & (rows < min(span.start + width, span.stop))
+            for span in self.spans * self.free_start
+            for width in widths
+        ]
+        return np.array([*late, *boxes], dtype=float)
 
     @cached
     def feedthrough(self) -> Array:
@@ -119,7 +123,11 @@ class OutputError:
             pull[own] += gram[:, -1]
         self.rows = int(setting.known.sum())
         # In proportion to each column's energy, so that it is free of the states' units.
-        strength = setting.correlation / (setting.known.sum(1) / setting.variance).sum() / SPREAD**2
+        strength = (
+            setting.correlation
+            / (setting.known.sum(1) / setting.variance).sum()
+            / priors.STATE_SPREAD**2
+        )
         self._ridge = (strength + 1e-13) * normal.diagonal() + 1e-200
         self._normal = normal + np.diag(self._ridge)
         self.linear, failed = lapack.dposv(self._normal, pull)[1:]

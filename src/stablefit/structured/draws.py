@@ -7,15 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.dynamics.sections import LOWEST
 from stablefit.optimisation.laplace import balanced_normals, covariance_root
 from stablefit.structured.projection import Evaluation
 from stablefit.structured.structure import Structure
 
-#: The prior's standard deviation for the logarithm of a section's coefficient, about the optimum.
-#: It matters only where the data say next to nothing.
-_LOG_SPREAD = 2.0
 #: The Gaussian stands if its log density is this close to the posterior's at a few draws.
 _PILOTS, _CLOSE = 4, 0.7
 #: Rows × draws that a chain may take: a few seconds.
@@ -66,7 +64,7 @@ class _Laplace:
     def __init__(self, point: Evaluation) -> None:
         self.point, longest = point, point.problem.longest
         self.box = point.box
-        self._spread = np.where(self.box[0] == LOWEST, _LOG_SPREAD, longest / 20)
+        self._spread = np.where(self.box[0] == LOWEST, priors.LOG_SPREAD, longest / 20)
         #: The likelihood is flattened for the parameters that the noise's variance was spared.
         self._heat = point.variance * point.rows / point.squares
         hessian = point.derivatives()[1] / self._heat + np.diag(self._spread**-2.0)

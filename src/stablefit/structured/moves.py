@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.dynamics.sections import INTEGRATOR, degree, delayed, filtered, from_roots, roots
 from stablefit.structured import guesses
@@ -13,8 +14,6 @@ from stablefit.structured.projection import Evaluation
 from stablefit.structured.structure import Path, Start, Structure
 
 MOST_POLES, MOST_NOISE_POLES = 8, 6
-#: A guess that promises a smaller gain in log likelihood is not tried.
-_PROMISING = 4.0
 Moves = Iterator[Structure]
 
 
@@ -46,7 +45,7 @@ def larger(point: Evaluation, index: int) -> Moves:
     if not path.terms and structure.start is not Start.FREE:
         return
     pole = guesses.best_pole(point.innovations, _drives(point, index))
-    if pole.share * point.rows / 2 > _PROMISING and len(pole.roots) <= room:
+    if pole.share * point.rows / 2 > priors.PROMISING and len(pole.roots) <= room:
         terms = path.terms and path.terms + len(pole.roots)
         yield structure.with_path(index, sections=_with(path, pole.roots), terms=terms)
         if len(pole.roots) == 2 and degree(path.sections) == 1:
@@ -119,7 +118,7 @@ def more_noise(point: Evaluation) -> Moves:
     """A pole with a zero where the innovations still follow their past, or the plant's poles."""
     structure, innovations = point.structure, point.innovations
     pole = guesses.best_pole(innovations, [delayed(each, 1) for each in innovations])
-    if pole.share * point.rows / 2 < _PROMISING:
+    if pole.share * point.rows / 2 < priors.PROMISING:
         return
     # The best predictor of that form has this denominator, and 1 less it has this numerator.
     denominator = np.poly(pole.roots).real
@@ -132,7 +131,7 @@ def more_noise(point: Evaluation) -> Moves:
         yield replace(structure, poles=poles, zeros=zeros)
     if degree(structure.poles) < MOST_NOISE_POLES:
         first = sum(float(each[1:] @ each[:-1]) for each in innovations) / point.squares
-        if point.rows * first**2 / 2 > _PROMISING:
+        if point.rows * first**2 / 2 > priors.PROMISING:
             yield replace(structure, poles=from_roots([*roots(structure.poles), first]))
 
 

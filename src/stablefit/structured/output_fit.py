@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from stablefit import priors
 from stablefit.dynamics.sections import from_roots, roots
 from stablefit.errors import DataError
 from stablefit.structured import moves, problems
@@ -12,9 +13,6 @@ from stablefit.structured.draws import Draws, draw
 from stablefit.structured.projection import Evaluation, evaluate
 from stablefit.structured.search import Search, search, settle
 from stablefit.structured.structure import Problem
-
-#: A numerator whose χ² is below this may be no more than the best of many delays on noise.
-_NO_EFFECT = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +55,7 @@ def fit_output(problem: Problem) -> OutputFit:
 
 def felt(point: Evaluation) -> list[bool]:
     """Whether each input's effect stands out from the noise."""
-    return [strength > _NO_EFFECT for strength in _strengths(point)]
+    return [strength > priors.NO_EFFECT for strength in _strengths(point)]
 
 
 def _strengths(point: Evaluation) -> list[float]:
@@ -84,7 +82,7 @@ def _with_weak_paths_opened(point: Evaluation) -> Evaluation:
     # A little faster, since two paths whose poles differ by a rounding have no separable starts.
     sections = from_roots(poles * np.abs(poles) ** 0.05)
     for index, least in enumerate(point.problem.earliest):
-        if strengths[index] < min(_NO_EFFECT, max(strengths)):
+        if strengths[index] < min(priors.NO_EFFECT, max(strengths)):
             structure = structure.with_path(
                 index,
                 sections=sections,

@@ -16,13 +16,7 @@ from stablefit.structured import guesses, moves
 from stablefit.structured.projection import Evaluation, evaluate
 from stablefit.structured.structure import Path, Problem, Start, Structure
 
-#: Structures within this much of the best criterion share in the posterior.
-RIVALRY = 3.0
-#: A direct term, an integrator, a ramp, shared poles and an unknown start must earn this much more.
-_UNUSUAL = 2.5
 _MOST_ROUNDS = 8
-#: A noise model with a pole to the right of this describes something smooth.
-_SMOOTH = 0.8
 Mover = Callable[[Evaluation], Iterable[Structure]]
 
 
@@ -51,7 +45,7 @@ def _complexity(point: Evaluation) -> float:
         (problem.rows - point.rows) * per_row
         + count * math.log(problem.rows) / 2
         + delays
-        + _UNUSUAL * unusual
+        + priors.UNUSUAL * unusual
         + _sharpening(point)
     )
 
@@ -88,11 +82,11 @@ class Search:
         for _, structure in fresh:
             if not (point := evaluate(problem, structure.with_lead())):
                 continue
-            point = descend(point, 12, 0.2, self.least + RIVALRY - _complexity(point))
+            point = descend(point, 12, 0.2, self.least + priors.RIVALRY - _complexity(point))
             if criterion(point) < self.least:
                 point, self.best = self.best, settle(point)
                 self.least = criterion(self.best)
-            if criterion(point) < self.least + RIVALRY:
+            if criterion(point) < self.least + priors.RIVALRY:
                 self._rivals[point.structure.form] = point
         return self.least < before - 0.5
 
@@ -124,7 +118,9 @@ class Search:
         costs += _with_whole_delays(self.best, self.least)
         costs.sort(key=lambda pair: pair[0])
         kept = [
-            (math.exp(costs[0][0] - c), point) for c, point in costs if c < costs[0][0] + RIVALRY
+            (math.exp(costs[0][0] - c), point)
+            for c, point in costs
+            if c < costs[0][0] + priors.RIVALRY
         ]
         return [(weight / sum(weight for weight, _ in kept), point) for weight, point in kept]
 
@@ -187,7 +183,7 @@ def _fresh_starts(best: Evaluation, guessed: list[Evaluation]) -> Iterator[Evalu
     if point and _may_catch_up(point := descend(point, 6, 1.0), best):
         yield point
     # On a smooth record it can stand in for all of it, and the first guess was nearer the truth.
-    if roots(structure.noise_poles).real.max(initial=0) > _SMOOTH:
+    if roots(structure.noise_poles).real.max(initial=0) > priors.SMOOTH:
         first = min(guessed, key=criterion).structure
         if point := evaluate(problem, replace(first, start=structure.start).with_lead()):
             yield descend(point, 6, 1.0)
@@ -297,7 +293,7 @@ def _with_whole_delays(best: Evaluation, cost: float) -> list[tuple[float, Evalu
         ):
             whole = descend(whole)
             change = whole.value - point.value + math.log(2.5 * min(max(spread, 1e-4), 0.3))
-            if change < RIVALRY:
+            if change < priors.RIVALRY:
                 found.append((cost + change, whole))
             if change < 0:
                 point, cost = whole, cost + change
