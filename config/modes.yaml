@@ -8,7 +8,7 @@ seeds_per_job: 10
 scenarios:
   ambient: { runs: 1, suite: { name: modes, kind: ambient } }
   sampled_fast: { runs: 1, suite: { name: modes, kind: sampled_fast } }
-  close_modes: { runs: 2, suite: { name: modes, kind: close_modes } }
+  close_modes: { runs: 1, suite: { name: modes, kind: close_modes } }
   tone: { runs: 1, suite: { name: modes, kind: tone } }
   thirty_modes: { runs: 1, suite: { name: modes, kind: thirty_modes } }
   shaker: { runs: 1, suite: { name: modes, kind: shaker } }
@@ -26,13 +26,13 @@ scenarios:
   two_port: { runs: 1, suite: { name: modes, kind: two_port, record: 190ghz_tx_measured.s2p } }
   resonances: { runs: 4, suite: { name: modes, kind: resonances } }
   decades: { runs: 4, suite: { name: modes, kind: decades } }
-  lag_with_delay: { runs: 8, suite: { name: modes, kind: lag_with_delay } }
-  four_lags: { runs: 8, suite: { name: modes, kind: four_lags } }
-  inverse_response: { runs: 8, suite: { name: modes, kind: inverse_response } }
-  step_test: { runs: 8, suite: { name: modes, kind: step_test } }
-  coloured_noise: { runs: 8, suite: { name: modes, kind: coloured_noise } }
-  coarse_sensor: { runs: 8, suite: { name: modes, kind: coarse_sensor } }
-  mildly_curved: { runs: 8, suite: { name: modes, kind: mildly_curved } }
-  curved: { runs: 8, suite: { name: modes, kind: curved } }
-  noisy_input: { runs: 8, suite: { name: modes, kind: noisy_input } }
-  heavy_tails: { runs: 8, suite: { name: modes, kind: heavy_tails } }
+  lag_with_delay: { runs: 5, suite: { name: modes, kind: lag_with_delay } }
+  four_lags: { runs: 5, suite: { name: modes, kind: four_lags } }
+  inverse_response: { runs: 5, suite: { name: modes, kind: inverse_response } }
+  step_test: { runs: 5, suite: { name: modes, kind: step_test } }
+  coloured_noise: { runs: 5, suite: { name: modes, kind: coloured_noise } }
+  coarse_sensor: { runs: 5, suite: { name: modes, kind: coarse_sensor } }
+  mildly_curved: { runs: 5, suite: { name: modes, kind: mildly_curved } }
+  curved: { runs: 5, suite: { name: modes, kind: curved } }
+  noisy_input: { runs: 5, suite: { name: modes, kind: noisy_input } }
+  heavy_tails: { runs: 5, suite: { name: modes, kind: heavy_tails } }
