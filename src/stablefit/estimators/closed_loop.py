@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding, name_channels, spoken
 from stablefit.dynamics.systems import convolved
@@ -31,8 +32,6 @@ from stablefit.structured.feedback import Coupling, couplings
 Couplings = list[list[Coupling]]
 Fitted = TypeVar("Fitted", bound=tuple[Model, Any])
 
-#: The first-stage F statistic below which an instrument is called weak (Staiger and Stock).
-_WEAK = 10.0
 #: The share of an input's movement that must be its own to count.
 _LITTLE = 0.25
 #: The passes end once the next would change the record by less than this share of its noise.
@@ -48,7 +47,10 @@ def by_instruments(
     """What `run` returns: the model, with a finding on how it was made, and its by-products."""
     fitted = run(record, request, loops)
     projections = _projections(record, loops)
-    if not projections or min(each.strength for each in projections.values()) < _WEAK:
+    if (
+        not projections
+        or min(each.strength for each in projections.values()) < priors.WEAK_INSTRUMENT
+    ):
         return _noting(fitted, _too_weak(record, loops))
     caused = [part.u.copy() for part in record.segments]
     for source, projection in projections.items():

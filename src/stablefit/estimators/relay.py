@@ -10,13 +10,12 @@ from functools import partial
 
 import numpy as np
 
+from stablefit import priors
 from stablefit.analysis.summary import Uncertainty
 from stablefit.dynamics.series import LeadLagSeries
 from stablefit.loops.cycles import Cycle
 from stablefit.models.model import Model
 
-#: The prior's standard deviation for the logarithm of the factor on the gain.
-_LOG_SPREAD = 2.0
 #: The shorter of a factor's two time constants, in periods. It turns the cycle's phase by 1°.
 _PERIODS = 10.0
 
@@ -35,7 +34,10 @@ def _with_factors(source: Callable[[], Uncertainty], cycles: list[Cycle], seed: 
     draws = plain.draws
     zero, pole = np.zeros((2, len(draws), draws.outputs, draws.inputs))
     for cycle in cycles:
-        factor, pace = np.exp(_LOG_SPREAD * rng.standard_normal(len(draws))), 1 / cycle.period
+        factor, pace = (
+            np.exp(priors.RELAY_SPREAD * rng.standard_normal(len(draws))),
+            1 / cycle.period,
+        )
         zero[:, cycle.output, cycle.source] = 1 - pace / _PERIODS * np.minimum(factor, 1)
         pole[:, cycle.output, cycle.source] = 1 - pace / _PERIODS * np.minimum(1 / factor, 1)
     return replace(plain, draws=LeadLagSeries(draws, zero, pole, draws.weights))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._text import unit_ratio
 from stablefit.analysis.findings import Finding, name_channels, spoken
 from stablefit.findings.case import Case
@@ -17,10 +18,6 @@ from stablefit.records.record import Record
 _SET_POINT_NAME = re.compile(
     r"(?<![a-z])(sp|sv|set[ _-]?(point|pt|value)|ref(erence)?|target|soll(wert)?)(?![a-z])"
 )
-#: A controller's law leaves less than this share of the input's movement to the input itself.
-_LAWFUL = 0.2
-#: A gain is nil, or equal to another, to within this share.
-_NO_EFFECT = 0.3
 _BLOCK = 8
 
 
@@ -82,7 +79,9 @@ def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> 
     A very coarse or slow log blurs the law too much to show pure feedback without this.
     """
     record, summary = case.record, case.summary
-    is_nil = abs(gain) * summary.input_scale[source] < _NO_EFFECT * summary.output_scale[output]
+    is_nil = (
+        abs(gain) * summary.input_scale[source] < priors.SAME_GAIN * summary.output_scale[output]
+    )
     coupling = case.couplings[output][source]
     if record.setpoints or not (is_nil or coupling.answers or coupling.together):
         return False
@@ -91,17 +90,16 @@ def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> 
     if is_held(u):
         return False
     law = control_law(y, u, None, 1.0)
+    if law and law.holds_a_level:
+        return is_nil or (gain * law.controller.ki < 0 and law.own_innovations < priors.LAWFUL)
     # Means are less coarse. But they make any fast plant look static, and so like a P law.
     means = np.array([y, u])[:, : len(u) // _BLOCK * _BLOCK].reshape(2, -1, _BLOCK).mean(2)
-    laws = [each for each in (law, control_law(means[0], means[1], None, 1.0)) if each]
-    if is_nil and any(each.holds_a_level for each in laws):
-        return True
-    if law is None or law.own_innovations > _LAWFUL:
+    if not (law := control_law(means[0], means[1], None, 1.0)):
         return False
-    if law.holds_a_level:
-        return gain * law.controller.ki < 0
-    inverse = any(abs(1 + gain * each.controller.kp) < _NO_EFFECT for each in laws)
-    return coupling.answers and inverse and not law.controller.ki
+    if law.controller.ki:
+        return is_nil and law.holds_a_level
+    is_coarse = bool(np.mean(np.diff(y) == 0) > 0.5)
+    return is_coarse and coupling.answers and abs(1 + gain * law.controller.kp) < priors.SAME_GAIN
 
 
 def _implied(record: Record, output: str, source: str, law: Law) -> Finding:
@@ -176,7 +174,9 @@ def setpoint_as_input(case: Case) -> Iterator[Finding]:
         name, others = record.input_names[source], np.delete(np.arange(u.shape[1]), source)
         laws = {j: control_law(y[:, output], u[:, j], u[:, source], 1.0) for j in others.tolist()}
         moved = [
-            record.input_names[j] for j, law in laws.items() if law and law.own_changes < _LAWFUL
+            record.input_names[j]
+            for j, law in laws.items()
+            if law and law.own_changes < priors.LAWFUL
         ]
         if moved and not any(row[source].answers for row in case.couplings):
             reason = f"A controller makes {name_channels(moved)} from it, so the two inputs' "

@@ -4,19 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.loops.regression import MOST_ROWS, Regression, held
 from stablefit.records.record import Record
 
-#: In a steady cycle no spell is this many times as long as its like, nor one at an end as a period.
-_UNSTEADY = 1.5
-#: An output shows no sign of settling if it keeps this share of its mean pace until the switch.
-_MOVING = 0.75
-#: In a steady cycle the output's range, and its level at a switch, vary by this share of a swing.
-_ALIKE = 0.3
 _FEWEST_SWITCHES = 5
-#: A signal is a sum of so many sines at most, if they leave this share of its variance.
-_MOST_SINES, _LEFT = 3, 0.01
+#: Three sines fix six numbers, which is enough for most plants.
+_MOST_SINES = 2
 
 
 @dataclass(frozen=True)
@@ -42,7 +37,7 @@ def relay_cycles(record: Record) -> list[Cycle]:
                 for part, rows in zip(record.segments, switches, strict=True)
             ]
             periods = [period for period, _ in filter(None, each)]
-            if each[0] and all(each) and max(periods) < _UNSTEADY * min(periods):
+            if each[0] and all(each) and max(periods) < priors.UNSTEADY * min(periods):
                 found.append(Cycle(output, source, *each[0]))
     return found
 
@@ -58,9 +53,9 @@ def _steady_switches(u: Array) -> Array:
         return np.empty(0)
     spells = np.diff(rows)
     steady = all(
-        each.max() <= _UNSTEADY * np.median(each) + 1 for each in (spells[::2], spells[1::2])
+        each.max() <= priors.UNSTEADY * np.median(each) + 1 for each in (spells[::2], spells[1::2])
     )
-    steady &= max(rows[0], len(u) - rows[-1]) <= _UNSTEADY * 2 * spells.mean()
+    steady &= max(rows[0], len(u) - rows[-1]) <= priors.UNSTEADY * 2 * spells.mean()
     return rows[: (len(rows) - 1) // 2 * 2 + 1] if steady else np.empty(0)
 
 
@@ -68,7 +63,7 @@ def _cycle(y: Array, u: Array, switches: Array) -> tuple[float, complex] | None:
     """None where the gain shows: the output begins to settle, or comes from another level."""
     swing = np.ptp(y[switches[-3] : switches[-1]])
     levels = max(y[switches[::2]].std(), y[switches[1::2]].std())
-    if max(np.ptp(y) - swing, 2 * levels) > _ALIKE * swing:
+    if max(np.ptp(y) - swing, 2 * levels) > priors.SAME_SWING * swing:
         return None
     spells, signs = np.diff(switches), (-1) ** np.arange(len(switches) - 1)
     last = np.maximum(spells // 4, 1)
@@ -79,21 +74,33 @@ def _cycle(y: Array, u: Array, switches: Array) -> tuple[float, complex] | None:
     wave = np.exp(-1j * np.pi * np.interp(rows, switches[::2], np.arange(0, len(switches), 2)))
     line, drive = (2 * np.mean(wave * (each[rows] - each[rows].mean())) for each in (y, u))
     dominates = abs(line) ** 2 / 2 > 0.5 * y[rows].var()
-    return (period, line / drive) if dominates and pace > _MOVING * 4 * abs(line) / period else None
+    return (
+        (period, line / drive)
+        if dominates and pace > priors.STILL_MOVING * 4 * abs(line) / period
+        else None
+    )
 
 
 def sine_periods(y: Array) -> list[float]:
     """In samples, by matching pursuit; none unless a few sines of several cycles are all of y."""
     y = held(y[:MOST_ROWS])
     time, size = np.arange(len(y)), 16 * 2 ** len(y).bit_length()
-    columns, periods, rest = [np.ones(len(y))], [], y - y.mean()
-    for _ in range(_MOST_SINES):
-        peak = int(np.abs(np.fft.rfft(rest * np.hanning(len(y)), size)).argmax())
-        if peak < 2 * size / len(y):
-            break
-        periods.append(size / peak)
+    columns, periods, rests = [np.ones(len(y))], [], [y - y.mean()]
+    for _ in range(_MOST_SINES + 1):
+        peak = int(np.abs(np.fft.rfft(rests[-1] * np.hanning(len(y)), size)).argmax())
+        periods.append(size / max(peak, 1))
         columns += [wave(2 * np.pi * time / periods[-1]) for wave in (np.sin, np.cos)]
         table = np.column_stack([*columns, y])
-        if (rest := Regression.of(table).residuals(table)).var() < _LEFT * y.var():
-            return sorted(periods)
+        rests.append(Regression.of(table).residuals(table))
+    left = np.var(rests, axis=1)
+    # In the rate of change, the harmonics of a smooth periodic shape no longer look negligible.
+    rates = -np.diff(left) * np.minimum(periods[0] / np.array(periods), 10) ** 2
+    for count in range(1, _MOST_SINES + 1):
+        if periods[count - 1] > len(y) / 2:
+            break
+        if (
+            left[count] < priors.BESIDE_SINES * left[0]
+            and rates[count:].sum() < priors.BESIDE_SINES * rates[:count].sum()
+        ):
+            return sorted(periods[:count])
     return []

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.loops.cycles import sine_periods
 from stablefit.loops.law import FEWEST_ROWS, Law, control_law, is_held
@@ -25,17 +26,10 @@ from stablefit.records.record import Record
 _LAGS, _MOST_ROWS = 6, 20_000
 #: Of the input's own past, enough to predict a chirp or a sum of sines.
 _LONG_LAGS, _LOCAL_LAGS, _BLOCK = 64, 8, 28
-#: A difference in log evidence that counts as clear.
-_CLEAR = 5.0
 #: Granger's test must gain this share of what the present output does.
 _BESIDE = 0.1
 #: An input with less than this share of its variance in its innovations is deterministic.
 _DETERMINISTIC = 1e-9
-#: The long past foretells an input if it leaves this share of what the usual lags do.
-_FORETOLD = 0.6
-#: The share of the input's innovation variance that may be its own under pure feedback: by any
-#: linear law, and by a PI law, which no plant with a gain can mimic and a slow log blurs.
-_OWN_SHARE, _OWN_SHARE_OF_PI = 0.02, 0.25
 
 
 @dataclass(frozen=True)
@@ -76,7 +70,7 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
     held = is_held(u)
     together, answers, own = _granger(rows, held)
     # Where the output is a few sines, the rest is its noise, which an input shares only in a loop.
-    answers = answers or (own < _OWN_SHARE_OF_PI and bool(sine_periods(y)))
+    answers = answers or (own < priors.OWN_SHARE_OF_PI and bool(sine_periods(y)))
     answers = answers and not _is_designed(y, u)
     law = control_law(y, u, setpoint if moves else None, dt) if moves or not held else None
     if moves:
@@ -84,19 +78,19 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
         return Coupling(together, answers or bool(law), False, law)
     if law and _is_pure(law, np.corrcoef(rows[:, 0], rows[:, 2])[0, 1] > 0.5):
         return Coupling(together, True, True, law)
-    return Coupling(together, answers, answers and own < _OWN_SHARE and not sine_periods(y))
+    return Coupling(together, answers, answers and own < priors.OWN_SHARE and not sine_periods(y))
 
 
 def _is_pure(law: Law, smooth: bool) -> bool:
     """Whether the law is all there is to the input, and could not as well be a plant's inverse."""
     pid, own = law.controller, max(law.own_innovations, law.own_changes)
     if pid.ki:
-        return law.holds_a_level and own < _OWN_SHARE_OF_PI and law.explained > 0.5
+        return law.holds_a_level and own < priors.OWN_SHARE_OF_PI and law.explained > 0.5
     # A static plant is a proportional law too. Most have a positive gain, where this has kp < 0.
     return (
         smooth
         and not pid.kd
-        and own < _OWN_SHARE * (1 if pid.kp > 0 else 0.1)
+        and own < priors.OWN_SHARE * (1 if pid.kp > 0 else 0.1)
         and law.explained > 0.9
     )
 
@@ -131,12 +125,16 @@ def _granger(rows: Array, held: bool) -> tuple[bool, bool, float]:
         by_present[1:].min(), *(costs([1, *each])[1][1:].min() for each in (own, outputs))
     )
     experimenter = min(by_itself.min(), by_past.min()) - lagged[-1]
-    margin = -_CLEAR / 2 if _opposes(gram, count) else _CLEAR
+    margin = -priors.CLEAR_FEEDBACK / 2 if _opposes(gram, count) else priors.CLEAR_FEEDBACK
     instant = lagged[-1] - at_once[-1]
     simpler = not held and instant > 2 and experimenter - (controller - at_once[-1]) > margin
     # A slow output also sums up more of the input's past than the lags do, which predicts a little.
-    answers = simpler or by_itself.min() - by_past.min() > _CLEAR + _BESIDE * instant
-    return bool(instant > _CLEAR), bool(answers), math.exp(2 * (at_once[-1] - alone[-1]) / count)
+    answers = simpler or by_itself.min() - by_past.min() > priors.CLEAR_FEEDBACK + _BESIDE * instant
+    return (
+        bool(instant > priors.CLEAR_FEEDBACK),
+        bool(answers),
+        math.exp(2 * (at_once[-1] - alone[-1]) / count),
+    )
 
 
 def _is_designed(y: Array, u: Array) -> bool:
@@ -155,8 +153,10 @@ def _is_designed(y: Array, u: Array) -> bool:
     variance = min(both.on(range(lags)).variance, _local_variance(u))
     if variance < _DETERMINISTIC * np.nanvar(u):
         return True
-    foretold = variance < _FORETOLD * both.on(range(lags - _LAGS, lags)).variance
-    return foretold and both.rows / 2 * math.log(variance / both.variance) < 2 * _CLEAR
+    foretold = variance < priors.FORETOLD * both.on(range(lags - _LAGS, lags)).variance
+    return (
+        foretold and both.rows / 2 * math.log(variance / both.variance) < 2 * priors.CLEAR_FEEDBACK
+    )
 
 
 def _local_variance(u: Array) -> float:
@@ -173,4 +173,4 @@ def _opposes(gram: Array, count: int) -> bool:
     later = (-inverse[0] / np.sqrt(inverse[0, 0] * inverse.diagonal()))[1::2]
     strongest = later[np.abs(later).argmax()]
     at_once = -np.linalg.inv(gram + 1e-12 * np.eye(len(gram)))[0, 1]
-    return bool(strongest * at_once < 0 and strongest**2 * count > 2 * _CLEAR)
+    return bool(strongest * at_once < 0 and strongest**2 * count > 2 * priors.CLEAR_FEEDBACK)
