@@ -146,10 +146,12 @@ def fit(
         if told and entry.searches:
             model = widening.widened(model, told, request.seed)
         structures, bends = structure.fits if structure else (), []
+        suspects = linearity.suspects(structures, model.summary)
         if asked:
-            model, damage = with_curves(model, cleaned, damage, request, asked)
-        elif structures and record.input_names:
-            bends = list(linearity.bends(setting_of(model, cleaned, request)))
+            tested = suspects if structures else None
+            model, damage = with_curves(model, cleaned, damage, request, asked, tested)
+        elif suspects:
+            bends = list(linearity.bends(setting_of(model, cleaned, request), suspects))
         linear = model.at()
         fitted = linear.ensemble, model.summary, lambda: linear.uncertainty, model.stable_share
         findings = diagnose(Case(cleaned, *fitted, damage, loops, structures, bends, told, late))

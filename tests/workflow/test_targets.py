@@ -28,6 +28,8 @@ def test_the_miniatures(tmp_path):
     """Stand-ins take the names of the measured records."""
     y, u, _ = armax(0)
     np.savetxt(tmp_path / "dryer.dat", np.column_stack([u, y]))
+    stand_in = pd.DataFrame({"uEst": u, "yEst": y, "uVal": u, "yVal": y})
+    stand_in.to_csv(tmp_path / "dataBenchmark.csv", index=False)
     channels = zip(two_by_two(0, 640)[0].T, ("Fz..", "Cz.."), strict=True)
     Edf([EdfSignal(signal, 160, label=name) for signal, name in channels]).write(
         tmp_path / "S001R01.edf"

@@ -73,14 +73,24 @@ def with_curves(
     damage: Sequence[Damage],
     request: Request,
     asked: tuple[str, ...],
+    suspects: Sequence[int] | None,
 ) -> tuple[Model, list[Damage]]:
-    """The model, which is `linear` if no curve earns a share, and the damage that it left out."""
+    """The model, which is `linear` if no curve earns a share, and the damage that it left out.
+
+    Under "auto" only the `suspects` are searched, if the outputs were tested, and the clipped ones.
+    """
     places = PLACES if AUTO in asked else asked
     limits = [each for each in damage if each.kind == "clipped" and OUTPUT in places]
     setting = setting_of(linear, _restored(record, limits), request)
-    outputs = track(range(len(record.output_names)), "Fitting curves")
-    points, found = zip(*(_fit_output(setting, output, asked) for output in outputs), strict=True)
-    shares = np.array(found)
+    outputs, clipped = range(len(record.output_names)), {each.channel for each in limits}
+    wanted = [
+        AUTO not in asked or suspects is None or output in suspects or name in clipped
+        for output, name in enumerate(record.output_names)
+    ]
+    shares, points = np.zeros(len(outputs)), []
+    for output in track(outputs if any(wanted) else range(0), "Fitting curves"):
+        point, shares[output] = _fit_output(setting, output, asked if wanted[output] else ())
+        points.append(point)
     note = _note(record.output_names, shares, asked)
     summary = replace(linear.summary, findings=(*linear.summary.findings, note))
     if not shares.any():
@@ -107,14 +117,14 @@ def with_curves(
 
 
 def _fit_output(setting: Setting, output: int, asked: tuple[str, ...]) -> tuple[Point, float]:
-    """The cascade and its share."""
-    search, named = OutputSearch(setting, output, _SEARCH_ROWS), AUTO not in asked
+    """The cascade and its share. With nothing `asked` it only holds the output's place."""
+    search, named = OutputSearch(setting, output, _SEARCH_ROWS), bool(asked) and AUTO not in asked
     if search.linear is None:
         raise DataError(
             f"Too few rows for curves: no stretch of {setting.record.output_names[output]} is "
             "long enough with every input known. Fit without nonlinear."
         )
-    stages = search.stages(asked if named else PLACES, _ROUNDS, _MOST_INPUTS + 2)
+    stages = search.stages(PLACES if AUTO in asked else asked, _ROUNDS, _MOST_INPUTS + 2)
     if named:
         stages.append(search.forced(stages[-1]))
     if not stages[-1].cascade.kinds:

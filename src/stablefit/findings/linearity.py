@@ -1,7 +1,7 @@
 """Whether the plant is linear over the range in the record, and if not, which curve it has."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from stablefit.analysis import curves
 from stablefit.analysis.characteristics import characterise
 from stablefit.analysis.findings import Finding, spoken
-from stablefit.analysis.summary import Spread
+from stablefit.analysis.summary import Spread, Summary
 from stablefit.findings.case import Bend, Case
 from stablefit.nonlinear import assembly
 from stablefit.nonlinear.curves.base import FEEDBACK, INPUT, OUTPUT, PLACES
 from stablefit.nonlinear.objective import Point
 from stablefit.nonlinear.output_fit import Judged, OutputSearch, Setting
+from stablefit.nonlinear.score_test import is_curved
+from stablefit.structured.output_fit import OutputFit
 
 #: A curve that adds this share of the output's spread means a gain that changes by about a sixth.
 _CURVED = 0.02
@@ -23,12 +25,16 @@ _ROWS, _ROUNDS, _DRAWS = 2000, 3, 32
 _WIDENED = ("gain", "slope", "time_constant")
 
 
-def bends(setting: Setting) -> Iterator[Bend]:
-    """For each output, the one curve that is significant, large, and better on held-out rows.
+def suspects(structures: Sequence[OutputFit], summary: Summary) -> list[int]:
+    """The outputs that fail the score test. A linear plant pays for no more than this."""
+    zeros = -summary.output_level / summary.output_scale
+    fits = structures if summary.input_names else ()
+    return [output for output, fit in enumerate(fits) if is_curved(fit.best, zeros[output])]
 
-    A linear plant costs a score test of each kind of curve, and only the others a few fits.
-    """
-    for output in range(len(setting.record.output_names)):
+
+def bends(setting: Setting, outputs: Sequence[int]) -> Iterator[Bend]:
+    """For each output, the one curve that is significant, large, and better on held-out rows."""
+    for output in outputs:
         search = OutputSearch(setting, output, _ROWS)
         if search.linear is None:
             continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,7 +19,7 @@ from stablefit.nonlinear.systems import CascadeSystems
 if TYPE_CHECKING:
     import xarray as xr
 
-KINDS = kinds.KINDS | {"cascades": CascadeSystems}
+KINDS = ChainMap(kinds.KINDS, {"cascades": CascadeSystems})
 #: These mean the same in every set of systems. Any other dimension is its own.
 _SHARED = ("output", "input", "innovation", "past_output")
 SUMMARY: Layout = {

@@ -74,7 +74,9 @@ class Judged:
 
     @property
     def mean_square(self) -> float:
-        return float(np.mean(self.errors**2)) + 1e-300
+        """To expect on new rows. Without a whole block a fit does worse than it will, so this
+        lies between the held-out and the fitted errors', as in Efron's .632 rule (1983)."""
+        return math.sqrt(float(np.mean(self.errors**2)) * self.point.mean_square) + 1e-300
 
     def lead(self, other: "Judged") -> float:
         """In log likelihood, with the rows counted as the better one's errors ask."""
@@ -136,8 +138,8 @@ class OutputSearch:
         """The cascade to deliver, and the fit with no curve that it has to beat.
 
         The evidence has ranked the `stages`, but under a model that no measured plant obeys. So
-        an earlier one, or the trial with the closest free run, is taken if it is clearly better
-        on held-out rows.
+        an earlier one, or the trial with the closest free run, is taken if it is clearly
+        better on held-out rows.
         """
         curved = [point for point in stages if point.cascade.kinds]
         curved = curved[-1:] if only_last else [*curved[:-2][:1], *curved[-2:]]
@@ -148,7 +150,9 @@ class OutputSearch:
         *earlier, best = (Judged.of(_refitted(point, _OUTPUT_ERROR)) for point in curved)
         origin = curved[-1]
         for other, point in reversed(list(zip(earlier, curved, strict=False))):
-            if other.lead(best) > 1:
+            extra = len(point.cascade.kinds) - len(origin.cascade.kinds)
+            idle = extra < 0 and other.mean_square - best.mean_square < _NEGLIGIBLE**2
+            if idle or other.lead(best) > search.WORTH + search.CURVE * max(extra, 0):
                 best, origin = other, point
         efficient = Judged.of(_refitted(origin, _PREDICTION_ERROR))
         # Under a sound model that one is efficient, and feedback does not bias it.

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from stablefit._typing import Array
+from stablefit.dynamics.sections import delayed
 from stablefit.nonlinear.filters import Filter
 from stablefit.structured.projection import Evaluation
 
-#: The test's significance, and the share of the whitened response that the curves must add.
+#: The test's significance, and the share of the innovations' variance that curves must explain.
 _SIGNIFICANCE, _LEAST = 1e-5, 0.01
 
 
@@ -33,16 +34,16 @@ def is_curved(point: Evaluation, zero: float) -> bool:
         *((path, _bent([p.u[n] + p.before[n] for p in stretches])) for n, path in enumerate(paths)),
         (back, _bent(outputs, zero)),
         (back, _bent(rates, 0.0)),
+        (back, _bent([2 * rate - delayed(rate, 1) for rate in rates], 0.0)),  # the next one
     ]
-    columns, signal = [], 0.0
+    columns = []
     for number, (block, powers) in enumerate(zip(point.blocks, _bent(responses), strict=True)):
         terms = np.vstack([powers, *(path(each[number])[:, lead:] for path, each in driven)])
         columns.append(np.vstack([point.slopes(number), block.whitener(terms)]))
-        signal += np.var(block.whitener(responses[number])) * len(responses[number])
     triangle = point.extended(columns)
     added = float(np.sum(triangle[-1 - len(terms) : -1, -1] ** 2))
     statistic = (point.rows - point.parameters) * added / point.squares
-    return bool(chdtrc(len(terms), statistic) < _SIGNIFICANCE and added > _LEAST**2 * signal)
+    return bool(chdtrc(len(terms), statistic) < _SIGNIFICANCE and added > _LEAST * point.squares)
 
 
 def _bent(signals: list[Array], zero: float | None = None) -> list[Array]:

@@ -13,7 +13,7 @@ from stablefit.nonlinear.objective import Point, fitted
 from stablefit.nonlinear.start import settled
 
 #: In log evidence: what a move must gain, and a curve beyond that.
-_WORTH, _CURVE = 1.0, 3.0
+WORTH, CURVE = 1.0, 3.0
 #: On a long record everything is significant. A move must also explain this share of the errors'
 #: variance, unless they are white, and a curve this many times as much.
 _MATERIAL, _MATERIAL_CURVE = 0.02, 2.0
@@ -28,7 +28,7 @@ def placed(point: Point, cascade: Cascade) -> Point:
 
 
 def cost(point: Point) -> float:
-    return point.criterion + _CURVE * len(point.cascade.kinds)
+    return point.criterion + CURVE * len(point.cascade.kinds)
 
 
 def lead(point: Point, other: Point) -> float:
@@ -123,4 +123,4 @@ def _margin(point: Point, curves: int) -> float:
     """What a larger cascade must gain in log evidence."""
     problem = point.problem
     share = _MATERIAL * (_MATERIAL_CURVE if curves > 0 else 1) * math.sqrt(1 - problem.share)
-    return max(_WORTH, share * len(problem.y) / problem.correlation / 2)
+    return max(WORTH, share * len(problem.y) / problem.correlation / 2)

@@ -14,6 +14,7 @@ FIGURES = {
     "networks": ("link_ranking",),
     "modes": ("true_and_false",),
     "tuning": ("margin_and_speed",),
+    "nonlinear": ("over_the_linear",),
 }
 
 TABLES = {
@@ -28,5 +29,5 @@ TABLES = {
     "networks": ("accuracy", "calibration", "halves"),
     "modes": ("structures", "intervals", "quiet_plants", "responses", "mode_aims"),
     "tuning": ("designs", "cases", "margins"),
-    "nonlinear": ("benchmarks", "aims"),
+    "nonlinear": ("benchmarks", "benchmark_aims"),
 }

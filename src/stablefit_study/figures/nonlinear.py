@@ -16,7 +16,8 @@ def over_the_linear(results: Results) -> Figure:
         return figure
     table = pd.DataFrame(rows).set_index("record")
     ratios = table[["stablefit", "best published"]].div(table["best linear"], axis=0)
-    style.dot_rows(axes, ratios.rename(index=lambda name: name.replace("_", " ")), "stablefit")
+    ratios.columns = ["curves", "published"]
+    style.dot_rows(axes, ratios.rename(index=lambda name: name.replace("_", " ")), "curves")
     axes.axvline(1, color="0.5", linewidth=0.8)
     axes.set_xlabel("RMS error over that of the best linear model")
     style.log_axis(axes, "x")

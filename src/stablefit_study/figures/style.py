@@ -27,6 +27,7 @@ _METHODS = {
     "mcmc_mean": ("MCMC mean", "#0072b2"),
     "direct": ("Direct", "#009e73"),
     "auto": ("stablefit defaults", "#0072b2"),
+    "curves": ("stablefit with curves", "#0072b2"),
     "reweighted": ("Direct, reweighted", "#d55e00"),
     "least_squares": ("Least squares", "#d55e00"),
     "arx": ("ARX, BIC", "#e69f00"),

@@ -30,7 +30,7 @@ def benchmarks(results: Results) -> Table:
     return Table(caption, rows, _NONE)
 
 
-def aims(results: Results) -> Table:
+def benchmark_aims(results: Results) -> Table:
     from stablefit_study.suites.nonlinear import KINDS
 
     ratios = {row["record"]: row["over the best linear"] for row in benchmarks(results).rows}

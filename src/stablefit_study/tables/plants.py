@@ -143,7 +143,7 @@ def curves(results: Results) -> Table:
     rows: list[Row] = []
     for kind, part in parts_with(results, "run_error", "curves").items():
         ours, floor, linear = (part.median("run_error", m) for m in ("curves", "floor", "auto"))
-        text = f"{kind}: median error of a fresh run ({ours:.2%}; linear {linear:.1%}) over the floor's"
+        text = f"{kind}: median error of a run ({ours:.2%}, linear {linear:.1%}) over the floor's"
         rows.append(aim(text, ours / floor, _OVER_THE_FLOOR))
         text = f"{kind}: share of runs in which the default names the right curve"
         rows.append(aim(text, _mean(_values([part], "named")), at_least=0.8))
