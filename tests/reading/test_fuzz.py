@@ -118,11 +118,15 @@ def outcome(kind, seed, path):
     return "read" if len(frame) and set(frame.dtypes.astype(str)) == {"float64"} else "no table"
 
 
+#: Seeds with which a long run once found a fault.
+FOUND = {"text": [4159, 4669], "serial": [3049, 3388], "LVM": [1366, 4134], "dates": [40, 3531]}
+
+
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_damaged_text_is_read_or_refused(tmp_path, kind):
     end, seeds = time.process_time() + SECONDS / len(SAMPLES), {}
-    for seed in itertools.count():
-        if seed >= 12 and time.process_time() > end:
+    for seed in itertools.chain(FOUND[kind], itertools.count()):
+        if seed >= 12 and seed not in FOUND[kind] and time.process_time() > end:
             break
         seeds.setdefault(outcome(kind, seed, tmp_path / "log.txt"), seed)
     print(f"{seed} files of {kind}")

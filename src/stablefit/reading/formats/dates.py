@@ -46,7 +46,7 @@ def parse_dates(
     elif head.str.fullmatch(_CLOCK).mean() > 0.5:
         readings = [_clock_times(cells)]
     elif head.str.fullmatch(_SPAN).mean() > 0.5:
-        readings = [pd.to_timedelta(cells, errors="coerce")]
+        readings = [pd.to_timedelta(cells.where(cells.str.fullmatch(_SPAN)), errors="coerce")]
     elif date_format:
         readings = [_with_format(cells, date_format)]
     else:

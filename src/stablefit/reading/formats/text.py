@@ -49,6 +49,7 @@ class _Body:
         try:
             # The columns of mixed types that pandas warns of are parsed again, as text.
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                warnings.simplefilter("error", pd.errors.ParserWarning)
                 return pd.read_csv(
                     io.BytesIO(self.data),
                     sep=r"\s+" if self.separator == " " else self.separator,
@@ -59,6 +60,8 @@ class _Body:
                     keep_default_na=False,
                     **options,
                 )
+        except pd.errors.ParserWarning:  # it would drop what the first line has too many
+            raise self.ragged(0, "more") from None
         except pd.errors.ParserError as error:
             if found := re.search(r"in line (\d+)", str(error)):
                 raise self.ragged(int(found[1]) - 1, "more") from None

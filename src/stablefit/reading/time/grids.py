@@ -89,7 +89,8 @@ def elapsed(stamps: np.ndarray) -> Array:
         return (stamps - stamps[:1]) / np.timedelta64(1, "s")
     if stamps.dtype.kind == "i":  # nanosecond counters need more digits than a float has
         return (stamps - stamps[:1]).astype(float)
-    return np.asarray(stamps, dtype=float)
+    times = np.asarray(stamps, dtype=float)
+    return np.where(np.isinf(times), np.nan, times) if np.isinf(times).any() else times
 
 
 def find_grid(times: Array) -> Grid | None:

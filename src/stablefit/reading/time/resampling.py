@@ -29,6 +29,8 @@ _ON_GRID = 1e-4
 _FINEST = 30
 # Readings this many times faster than the usual ones are another rate, and not jitter.
 _FASTER = 4
+# Sums of larger values overflow.
+_LARGEST = 1e290
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,11 @@ def resample(
 ) -> Resampled:
     """Put signals on a grid, by default that of the slowest output over the time that all cover."""
     outputs = [signal for signal in signals if not signal.is_held]
+    if any((np.abs(signal.values) > _LARGEST).any() for signal in signals):
+        raise DataError(
+            f"a value beyond {_LARGEST:g} cannot be resampled. If it marks a failed reading, "
+            "replace it with NaN."
+        )
     pace = max(outputs, key=_step) if outputs else min(signals, key=_step)
     notes = []
     if dt is None:
@@ -249,8 +256,9 @@ def _before(times: Array, edges: Array) -> tuple[NDArray[np.intp], Array]:
 
 def _interpolated(signal: Signal, edges: Array) -> Array:
     last, since = (each[:-1] for each in _before(signal.times, edges))
-    slopes = np.where(signal.gaps, np.nan, np.diff(signal.values) / np.diff(signal.times))
-    change = np.where(since > 0, since * np.append(slopes, np.nan)[last], 0)
+    rises = np.append(np.where(signal.gaps, np.nan, np.diff(signal.values)), np.nan)
+    shares = since / np.diff(signal.times, append=np.inf)[last]
+    change = np.where(since > 0, shares * rises[last], 0)
     return np.where(since < 0, np.nan, signal.values[last] + change)
 
 
