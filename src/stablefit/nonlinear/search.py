@@ -64,7 +64,7 @@ class Search:
         other = min(others, key=lambda each: each.mean_square, default=linear)
         if other.mean_square < linear.mean_square:
             rounds *= other.cascade.form not in self.tried
-            ways.append([ways[0][0], *self._climbed(other, rounds, most_curves)])
+            ways.append([linear, *self._climbed(other, rounds, most_curves)])
         return ways[-1] if len(ways) > 1 and lead(ways[1][-1], ways[0][-1]) > 0 else ways[0]
 
     def forced(self, point: Point) -> Point:
