@@ -23,10 +23,10 @@ def test_it_selects_on_many_independent_residuals_and_averages_on_few():
     e, even = np.random.default_rng(0).standard_normal(2000), np.zeros((3, 1))
 
     def weighed(errors):
-        return shares(even, np.outer([1, 1.05, 1.05], errors)[..., None], even).ravel()
+        return shares(even, np.outer([1, 1.2, 1.2], errors)[..., None], even).ravel()
 
     assert weighed(e).tolist() == [1, 0, 0]
-    assert weighed(lfilter([1], [1, -0.99], e)) == pytest.approx(1 / 3, abs=0.05)
+    assert weighed(lfilter([1], [1, -0.995], e)) == pytest.approx(1 / 3, abs=0.05)
 
 
 def imperfect(seed):

@@ -42,6 +42,8 @@ NOMINAL_NOISE = 0.05
 #: An input is poor if its gain is then left with this deviation, as a share of its response.
 #: One step reaches that if it is held for under two time constants.
 POOR = 0.06
+#: An input has a period if all that is under half its frequency has this share of the power there.
+EMPTY = 0.05
 #: A gain matters if it may reach this share of the output's spread and of the response's peak.
 MATTERS = 0.3
 #: A gain is vague if its 90% interval reaches this share of it to either side.
@@ -51,18 +53,22 @@ SEEN_GROWTH = 20.0
 #: Model error can feign a growth of this many factors e, so no pole is known more closely.
 FEIGNED_GROWTH = 0.5
 
-# Weighing the candidates. The first five were chosen on a coarse grid, over measured records and
-# simulated ones, and the result hardly changes within a factor of two of each.
+# Weighing the candidates. The first seven were chosen on a coarse grid, over measured records and
+# simulated ones.
 
 #: A weight falls as this power of 1 + the deficit in log evidence. Only its order of magnitude
 #: counts, since no model of a measured plant is true.
 EVIDENCE_POWER = 0.5
+#: The same for an output-error model, before it is divided by how slow its errors are.
+OUTPUT_ERROR_POWER = 3.0
 #: Held-out runs count by their log likelihood, times this: the folds share most of their rows.
 TEMPER = 0.5
 #: Runs that differ by fewer nats than this hardly count, since chance alone does that.
 CHANCE = 15.0
 #: Added to the independent residuals: a run that is several times worse shows in any number.
-SEEN_ANYWAY = 10.0
+SEEN_ANYWAY = 4.0
+#: Beyond so many, a difference is clear but also small, and says nothing of what was not excited.
+MOST_INDEPENDENT = 120.0
 #: The predictor is itself an average over many models, and so the safest of equals.
 METHOD_ODDS = {"direct": 1.5}
 #: Fewer blocks would fit on too little, and more would run over too little.
@@ -79,6 +85,8 @@ LOOP_BIAS = 0.09
 NEGLIGIBLE = 0.04
 #: Residuals are white below this correlation time, which a correlation of 0.35 at one lag reaches.
 WHITE = 1.25
+#: A fit is precise if its estimation error is below this share of the output's spread.
+PRECISE = 0.01
 #: A difference in log evidence that counts as strong (Kass and Raftery, 1995).
 CLEAR = 3.0
 #: The predictor's evidence is a maximum over about five hyperparameters, and not their integral.

@@ -64,8 +64,12 @@ def information(record: Record, systems: Systems, summary: Summary) -> Informati
     integrates = systems.integrates.any(0)
     block = sum(len(part.u) for part in parts) // _MOST_ROWS + 1
     first = _even(parts[0].u, record.u_before, summary, min(block, longest))
-    cycles = np.abs(np.fft.rfft(first - first.mean(0), axis=0)).argmax(0)
-    period = np.where(cycles > 2, longest / np.maximum(cycles, 1), np.inf)
+    power = np.abs(np.fft.rfft(first - first.mean(0), axis=0)) ** 2
+    cycles, bins = power.argmax(0), np.arange(len(power))[:, None]
+    slower = np.sum(power, axis=0, where=bins < cycles / 2)
+    # It is the input's period only if the spectrum well below it is all but empty.
+    empty = slower < priors.EMPTY * power.max(0)
+    period = np.where((cycles > 2) & empty, longest / np.maximum(cycles, 1), np.inf)
     # What is slower than a periodic input shows in no fit to it.
     times[:, -1] = np.where(
         integrates, math.inf, np.maximum(times[:, -1], np.nan_to_num(period, posinf=0))

@@ -99,13 +99,10 @@ def _weighed(contest: Contest, candidates: Sequence[Candidate]) -> Array:
         lags = max(len(part.y) for part in record.segments)
         reaches = np.array([each.likeliest.plant_impulses(lags)[0].sum(0) for each in candidates])
         reaches *= scaling.spread[:inputs] / scaling.spread[inputs:, None]
-    prior = weighing.log_prior(
-        [each.method for each in candidates],
-        reaches,
-        np.array([each.fits_noise for each in candidates]),
-    )
+    fits_noise = np.array([each.fits_noise for each in candidates])
+    prior = weighing.log_prior([each.method for each in candidates], reaches, fits_noise)
     evidence = np.array([each.log_evidence for each in candidates]) * contest.measured
-    return weighing.shares(evidence, errors, prior)
+    return weighing.shares(evidence, errors, prior, fits_noise)
 
 
 def _averaged(models: Sequence[Model], shares: Array, draws: int) -> Model:

@@ -28,6 +28,7 @@ from stablefit.stability.registry import KERNEL_METHOD, STABILISERS
 
 DIRECT = STABILISERS[KERNEL_METHOD]
 
+_JUDGED_DRAWS = 24
 _BIASED = Finding(
     "feedback",
     "caution",
@@ -103,11 +104,13 @@ class Predictor(Candidate):
 
     @cached_property
     def likeliest(self) -> Systems:
-        return self._systems(self.found.estimate)
+        return self._systems(self.found.estimate, Solution(self.found.estimate.mean[None]))
 
     @property
     def stable_probability(self) -> float:
-        return direct.stable_share(self.found.estimate, np.random.default_rng(self.request.seed))
+        estimate, rng = self.found.estimate, np.random.default_rng(self.request.seed)
+        count = 128 if estimate.regression.outputs == 1 else 16
+        return direct.glimpse(estimate, count, rng).stability_probability or 0.0
 
     def without(self, held_out: Sequence[Mask]) -> tuple[Systems, Array]:
         segments, first = [], self.found.first
@@ -123,7 +126,12 @@ class Predictor(Candidate):
             new = old
         estimate = replace(estimate, regression=replace(new, ties=old.ties))
         means = [estimate.likelihood(output).mean for output in range(new.outputs)]
-        return self._systems(replace(estimate, mean=np.array(means))), np.zeros(new.outputs)
+        estimate = replace(estimate, mean=np.array(means))
+        # Draws drift apart in phase, and so damp a run as the model's will. Only one output's are
+        # cheap to test for stability.
+        rng, mean = np.random.default_rng(self.request.seed), Solution(estimate.mean[None])
+        sample = direct.glimpse(estimate, _JUDGED_DRAWS, rng) if new.outputs == 1 else mean
+        return self._systems(estimate, sample), np.zeros(new.outputs)
 
     def model(self, draws: int) -> Model:
         return kernel.model_of(
@@ -133,11 +141,11 @@ class Predictor(Candidate):
     def describe(self, output: int | None) -> str:
         return f"a kernel predictor of {self.found.estimate.order} lags"
 
-    def _systems(self, estimate: Estimate) -> Systems:
-        """The mean predictor, with its poles drawn inward if they must be."""
-        f, g, offset, *_ = certify(estimate, Solution(estimate.mean[None]), self.request.radius)
+    def _systems(self, estimate: Estimate, solution: Solution) -> Systems:
+        """With the poles drawn inward if they must be."""
+        f, g, offset, weights, *_ = certify(estimate, solution, self.request.radius)
         delay = estimate.regression.delay
-        return PredictorSystems(f, g, offset, np.ones(1), delay, self.found.shifts)
+        return PredictorSystems(f, g, offset, weights, delay, self.found.shifts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +200,7 @@ class StateSpace(Candidate):
         point, noise = self.found.point, self.found.noise
         rows = point.setting.known.sum(1)
         counts = point.parameters / len(rows) + np.array([len(each.A) for each in noise])
-        variance = np.array([each.variance for each in noise]) * self.found.frame.output_scale**2
+        variance = np.array([each.surprise for each in noise]) * self.found.frame.output_scale**2
         return _per_row(variance, counts * np.log(np.maximum(rows, 1)) / 2, rows)
 
     @property

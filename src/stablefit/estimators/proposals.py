@@ -100,7 +100,8 @@ class Contest:
     def is_explained(self) -> Mask:
         """(ny,): where the Box-Jenkins model leaves white noise, and the predictor finds no more.
 
-        Its prediction error is then an output error, so no other model can catch up with it.
+        Its prediction error is then an output error, so no other model can catch up with it. But
+        on a short or noisy record, white noise may only mean that the details went unseen.
         """
         assert self.structure
         points = [fit.best for fit in self.structure.fits]
@@ -109,7 +110,9 @@ class Contest:
         if self.predictor:
             own = BoxJenkins(self.structure, self.request).log_evidence
             lead = (own - self.predictor.log_evidence) * self.measured
-        return np.asarray((np.array(times) < priors.WHITE) & (lead > priors.CLEAR))
+        error = np.sqrt([point.variance * point.parameters / point.rows for point in points])
+        clear = (lead > priors.CLEAR) & (error < priors.PRECISE)
+        return np.asarray((np.array(times) < priors.WHITE) & clear)
 
     @property
     def reason(self) -> str:

@@ -12,10 +12,12 @@ from scipy.special import softmax
 
 from stablefit import priors
 from stablefit._typing import Array, Mask
-from stablefit.optimisation.correlation import correlation_time
+from stablefit.optimisation.correlation import correlation_time, long_run_factor
 
 
-def shares(log_evidence: Array, errors: Array | None, log_prior: Array) -> Array:
+def shares(
+    log_evidence: Array, errors: Array | None, log_prior: Array, fits_noise: Mask | bool = True
+) -> Array:
     """Each candidate's share of each output, (candidates, ny).
 
     Parameters
@@ -23,12 +25,18 @@ def shares(log_evidence: Array, errors: Array | None, log_prior: Array) -> Array
     log_evidence, log_prior : (candidates, ny) arrays
     errors : (candidates, rows, ny) array, or None
         Of free runs over rows that were not fitted. Only rows with no NaN in any candidate count.
+    fits_noise : (candidates,) mask
+        False for an output-error model. Slow model error excuses its poor one-step evidence. Any
+        other error is a disturbance that it lacks a model for, and may have taken for the plant.
     """
-    deficit = log_evidence.max(0) - log_evidence
-    score = log_prior - priors.EVIDENCE_POWER * np.log1p(deficit)
-    for output in range(score.shape[1]) if errors is not None else ():
-        assert errors is not None
-        score[:, output] += _held_out(errors[:, ~np.isnan(errors[..., output]).any(0), output])
+    deficit, score = np.log1p(log_evidence.max(0) - log_evidence), log_prior.copy()
+    power = np.full(score.shape, priors.EVIDENCE_POWER)
+    for output, own in enumerate(() if errors is None else np.moveaxis(errors, 2, 0)):
+        if (own := np.clip(own[:, ~np.isnan(own).any(0)], -1e100, 1e100)).size:
+            score[:, output] += _held_out(own)
+            excused = priors.OUTPUT_ERROR_POWER / np.array([*map(long_run_factor, own)])
+            power[:, output] = np.where(fits_noise, priors.EVIDENCE_POWER, excused)
+    score -= power * deficit
     # Taking a little from each drops the negligible ones with no jump in the others.
     kept = np.maximum(softmax(score, axis=0) - priors.NEGLIGIBLE, 0)
     kept = np.round(kept / kept.sum(0), 2)
@@ -37,10 +45,9 @@ def shares(log_evidence: Array, errors: Array | None, log_prior: Array) -> Array
 
 def _held_out(errors: Array) -> Array:
     """The tempered log likelihood of each candidate's errors (candidates, rows)."""
-    if not errors.size:
-        return np.zeros(len(errors))
-    squares = np.mean(np.minimum(np.abs(errors), 1e100) ** 2, axis=1) + 1e-300
+    squares = np.mean(errors**2, axis=1) + 1e-300
     independent = errors.shape[1] / correlation_time(errors[squares.argmin()])
+    independent = min(independent, priors.MOST_INDEPENDENT)
     nats = (independent + priors.SEEN_ANYWAY) / 2 * np.log(squares / squares.min())
     return -priors.TEMPER * np.hypot(nats, priors.CHANCE)
 

@@ -34,7 +34,7 @@ def poor_input(case: Case) -> Iterator[Finding]:
                 "caution",
                 f"The response to {spoken(name)} has not settled by the end of the record.",
                 "Its gain and time constant are extrapolated. Hold the step until the output is "
-                "level.",
+                "level, or log a longer record.",
                 (*record.output_names, name),
             )
             continue

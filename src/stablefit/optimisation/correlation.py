@@ -1,5 +1,7 @@
 """How many independent residuals there really are."""
 
+import math
+
 import numpy as np
 
 from stablefit._typing import Array
@@ -16,3 +18,13 @@ def correlation_time(residuals: Array) -> float:
         return 1.0
     power = np.abs(np.fft.fft(residuals / np.abs(residuals).max(), 2 * len(residuals))) ** 2
     return max(float(np.mean(power**2) / power.mean() ** 2) / 2, 1.0)
+
+
+def long_run_factor(residuals: Array) -> float:
+    """The spectrum at frequency 0 over its mean, by batch means; at least 1.
+
+    Unlike `correlation_time`, it is large for slow errors only, and not for ones that ring.
+    """
+    size = max(math.isqrt(len(residuals)), 1)
+    means = residuals[: len(residuals) // size * size].reshape(-1, size).mean(1)
+    return max(size * float(np.mean(means**2) / (np.mean(residuals**2) + 1e-300)), 1.0)

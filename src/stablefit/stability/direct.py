@@ -11,7 +11,7 @@ from stablefit.bayes.estimate import Estimate
 from stablefit.bayes.posterior import Gaussian
 from stablefit.bayes.regression import Regression
 from stablefit.dynamics.roots import RadiusBounds, sift, within
-from stablefit.stability.base import Settings, Solution
+from stablefit.stability.base import DEFAULT_RADIUS, Settings, Solution
 from stablefit.stability.interior import find_interior
 
 
@@ -55,14 +55,14 @@ def stabilise(
     return (solution,)
 
 
-def stable_share(estimate: Estimate, rng: np.random.Generator) -> float:
-    """The posterior probability of stability alone, from a few draws that are not kept."""
-    regression = estimate.regression
-    marginal = estimate.posterior().last(regression.order * regression.outputs)
-    wanted = 128 if regression.outputs == 1 else 16
-    return (
-        _Sieve(marginal, regression, 1.0, rng).collect(np.asarray, wanted, 2).stability_probability
-    )
+def glimpse(estimate: Estimate, wanted: int, rng: np.random.Generator) -> Solution:
+    """The stable ones among a few draws, with no search for more; the mean if there is none."""
+    posterior, regression = estimate.posterior(), estimate.regression
+    marginal = posterior.last(regression.order * regression.outputs)
+    draws = _Sieve(marginal, regression, DEFAULT_RADIUS, rng).collect(np.asarray, wanted, 2)
+    count = max(len(draws.z), 1)
+    theta = complete(posterior, draws.z, rng) if len(draws.z) else estimate.mean[None]
+    return Solution(theta, np.full(count, 1 / count), draws.stability_probability)
 
 
 def complete(posterior: Gaussian, z: Array, rng: np.random.Generator) -> Array:

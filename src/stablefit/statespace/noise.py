@@ -14,16 +14,22 @@ _MOST_LAGS = 6
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
-    """In observer form, with the coefficients down the first column of `A`."""
+    """In observer form, with the coefficients down the first column of `A`.
+
+    `variance` is that of an innovation, and `surprise` that of a reading given the earlier ones.
+    """
 
     A: Array
     variance: float
+    surprise: float
     innovations: Array
 
 
 def autoregression(residuals: Array, known: Mask, radius: float) -> Autoregression:
     """By Burg's method, which is stable by construction, at the order that BIC chooses."""
-    rows = max(int(known.sum()), 2)
+    rows, gaps = max(int(known.sum()), 2), np.diff(np.flatnonzero(known))
+    if len(gaps) > 1 and (gap := np.median(gaps)) > 1:
+        return _between_readings(residuals, known, gap, radius)
     forward = backward = innovations = np.where(known, residuals, np.nan)
     variance = float(residuals @ residuals) / rows + NOISE_FLOOR
     taps, best = np.zeros(0), (rows * math.log(variance), np.zeros(0), variance)
@@ -43,4 +49,14 @@ def autoregression(residuals: Array, known: Mask, radius: float) -> Autoregressi
         taps = contract(taps[:, None, None], (1 - 1e-6) * radius / largest).ravel()
     A = np.eye(len(taps), k=1)
     A[:, :1] = taps[:, None]
-    return Autoregression(A, best[2], np.nan_to_num(innovations))
+    return Autoregression(A, best[2], best[2], np.nan_to_num(innovations))
+
+
+def _between_readings(residuals: Array, known: Mask, gap: float, radius: float) -> Autoregression:
+    """Readings that are `gap` rows apart fix no more than one lag."""
+    readings = residuals[known]
+    power = float(np.mean(readings**2)) + NOISE_FLOOR
+    correlation = max(float(readings[1:] @ readings[:-1]) / len(readings) / power, 0.0)
+    pole = min(correlation ** (1 / gap), radius)
+    variances = power * (1 - pole**2), power * (1 - correlation**2)
+    return Autoregression(np.array([[pole]]), *variances, residuals)
