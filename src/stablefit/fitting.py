@@ -17,7 +17,7 @@ from stablefit.estimators.closed_loop import by_instruments, running_controllers
 from stablefit.estimators.methods import METHODS, as_asked, method_of
 from stablefit.estimators.nonlinear import asked_for, setting_of, with_curves
 from stablefit.estimators.request import Request, delays_of
-from stablefit.estimators.resonant import with_modal_analysis
+from stablefit.estimators.resonant import WRAPPERS
 from stablefit.findings import linearity
 from stablefit.findings.case import Case
 from stablefit.findings.catalogue import diagnose
@@ -133,8 +133,8 @@ def fit(
         cleaned, damage = without_damage(record) if drop else (record, [])
         loops = couplings(cleaned) if entry.examined or None in delays or record.setpoints else []
         run = partial(by_instruments, entry.run) if record.setpoints else entry.run
-        if method == "auto" and not record.setpoints:
-            run = partial(with_modal_analysis, run)
+        if method in WRAPPERS and not record.setpoints:
+            run = partial(WRAPPERS[method], run)
         late = rows_missed(cleaned) if entry.searches and request.offset else 0
         model, structure = run(from_zero(cleaned, late) if late else cleaned, request, loops)
         model = relay.widened(model, relay_cycles(cleaned) if loops else [], request.seed)

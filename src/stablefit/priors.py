@@ -172,3 +172,28 @@ BESIDE_SINES = 0.02
 RELAY_SPREAD = 2.0
 #: The first-stage F statistic below which an instrument is called weak (Staiger and Stock).
 WEAK_INSTRUMENT = 10.0
+
+# Modes.
+
+#: The light modes' least share of the variance in a record that they stand for.
+DOMINANT_MODES = 0.3
+#: A mode with less damping is light. A record with none is left to the other methods.
+LIGHT_DAMPING = 0.1
+#: From so many samples of all outputs together, or so many modes, the other searches take far
+#: longer than the modal analysis, or cannot hold every mode.
+LARGE_RECORD, MANY_MODES = 20_000, 5
+#: A peak in a smoothed spectrum is this many times as high as the lowest point on either side.
+SPECTRAL_PEAK = 3.0
+#: With no input to tell them apart, a broader hump than this is taken for the load's own spectrum.
+AMBIENT_DAMPING = 0.3
+#: A mode makes up at least this share of the spectrum about its frequency, along its shape.
+AMBIENT_PROMINENCE = 0.25
+#: The squared envelope of a mode under random load varies by as much as its mean. That of a tone
+#: has less than this relative variance.
+STEADY_ENVELOPE = 0.08
+#: Bins with less than this share of the strongest input power are not excited.
+EXCITED_BIN = 1e-4
+#: The most noise, over the median's. With no limit a fit would write off the peaks that it misses.
+NOISIEST_BIN = 100.0
+#: The least power of a mode near its frequency, beside the model's and beside the errors'.
+FORCED_PROMINENCE, FORCED_CLEARANCE = 0.1, 0.5

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from stablefit import priors
 from stablefit._typing import Complex
 
-#: The light modes' least share of the variance in a record that they stand for.
-DOMINANT = 0.3
-_LIGHT = 0.1
 _QUANTILES = ndtri(np.arange(1, 400) / 400)
 
 
@@ -35,7 +33,7 @@ class Resonance:
 
     @property
     def is_light_mode(self) -> bool:
-        return self.decay < _LIGHT * abs(self.pole) and not self.is_tone
+        return self.decay < priors.LIGHT_DAMPING * abs(self.pole) and not self.is_tone
 
     @property
     def shape(self) -> Complex:

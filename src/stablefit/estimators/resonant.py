@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._threads import one_thread
 from stablefit.analysis.findings import Finding, name_some
-from stablefit.analysis.resonances import DOMINANT
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.estimators.request import NO_KERNEL, Request
 from stablefit.modal.survey import Survey, survey
@@ -19,9 +19,6 @@ from stablefit.models.model import Model
 from stablefit.records.record import Record
 
 Run = Callable[[Record, Request, Any], tuple[Model, Any]]
-#: From so many samples of all outputs together, or so many modes, the other searches take far
-#: longer than the modal analysis, or cannot hold every mode.
-_LARGE, _MANY = 20_000, 5
 
 
 def with_modal_analysis(
@@ -43,6 +40,20 @@ def with_modal_analysis(
     return replace(model, summary=summary), structure
 
 
+def with_many_modes(
+    run: Run, record: Record, request: Request, couplings: Any
+) -> tuple[Model, Any]:
+    """For the method `state_space`: the modal model, where its own search would hold too few."""
+    rng = np.random.default_rng(request.seed)
+    found = survey(record, rng) if _is_unconstrained(record, request) else None
+    is_many = found and len(found.light_modes) >= priors.MANY_MODES and _suffices(found)
+    if not (found and is_many and (model := _modal_model(found, record, request, rng))):
+        return run(record, request, couplings)
+    tones = tuple(_tones(found, record))
+    summary = replace(model.summary, automatic=False, resonances=found.resonances, findings=tones)
+    return replace(model, summary=summary), None
+
+
 def _is_unconstrained(record: Record, request: Request) -> bool:
     """Whether nothing was asked for that only another model could honour."""
     asked = request.order or request.kernel or request.sparse or request.options
@@ -53,12 +64,16 @@ def _is_unconstrained(record: Record, request: Request) -> bool:
 def _suffices(found: Survey) -> bool:
     modes, whole = found.light_modes, found.whole
     tones = sum(each.share for each in found.resonances if each.is_tone)
-    if not modes or sum(each.share for each in modes) < DOMINANT * (1 - tones):
+    if not modes or sum(each.share for each in modes) < priors.DOMINANT_MODES * (1 - tones):
         return False
-    if len(modes) >= _MANY or (len(modes) > 1 and whole.rows * whole.outputs >= _LARGE):
+    if len(modes) >= priors.MANY_MODES or (
+        len(modes) > 1 and whole.rows * whole.outputs >= priors.LARGE_RECORD
+    ):
         return True
-    # Nothing would be gained by a search where the modes leave only noise.
-    return len(modes) * whole.outputs > 2 and found.plant is not None and found.plant.is_complete
+    # A search gains nothing where the modes leave only noise, or a hit leaves only a free decay.
+    plant = found.plant
+    is_settled = plant is not None and (plant.is_complete or bool(plant.fit.bins.hits))
+    return len(modes) * whole.outputs > 2 and is_settled
 
 
 def _modal_model(
@@ -131,3 +146,7 @@ class _Later:
 
     def __call__(self) -> Model:
         return self._model
+
+
+#: The methods that begin with a modal analysis.
+WRAPPERS = {"auto": with_modal_analysis, "state_space": with_many_modes}

@@ -5,17 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array, Complex
 from stablefit.modal.bands import Band, bands_of
 from stablefit.modal.subspace import Hankel, Pole, lags_for, stitched
 
-#: With no input to tell them apart, a broader hump than this is taken for the load's own spectrum.
-_MOST_DAMPING = 0.3
-#: A mode makes up at least this share of the spectrum about its frequency, along its shape.
-_PROMINENT = 0.25
-#: The squared envelope of a mode under random load varies by as much as its mean. That of a tone
-#: has less than this relative variance.
-_STEADY = 0.08
 #: States beyond the significant ones, which take up what would otherwise bias the modes.
 _SPARE = 3
 
@@ -55,7 +49,7 @@ def components(whole: Band) -> list[Component]:
 def _is_sharp(pole: Pole) -> bool:
     if not pole.exponent.imag:
         return pole.deviation < 0.25 * pole.decay
-    is_light = abs(pole.decay) < _MOST_DAMPING * abs(pole.exponent)
+    is_light = abs(pole.decay) < priors.AMBIENT_DAMPING * abs(pole.exponent)
     is_known = pole.deviation < max(0.5 * pole.decay, 0.005 * pole.exponent.imag)
     return is_light and is_known
 
@@ -78,12 +72,12 @@ def _component(pole: Pole, whole: Band) -> Component | None:
     variance = float((reader.conj() @ pole.reference).real)
     # A Lorentzian under Lorentzian weights.
     expected = 2 * variance / (max(decay, 0) + max(decay, 2 * math.pi / rows))
-    if not expected > _PROMINENT * (reader @ spectrum @ reader.conj()).real:
+    if not expected > priors.AMBIENT_PROMINENCE * (reader @ spectrum @ reader.conj()).real:
         return None
     if not turn:
         return Component(pole, variance, False)
     has_no_width = (decay + 2 * pole.deviation) * rows < 1 and decay < 3 * pole.deviation
-    is_tone = has_no_width or _unsteadiness(whole, pole, reader) < _STEADY
+    is_tone = has_no_width or _unsteadiness(whole, pole, reader) < priors.STEADY_ENVELOPE
     # No record shows a decay much slower than its own length.
     exponent = complex(-max(decay, pole.deviation / 2, 0.05 / rows), turn)
     return Component(replace(pole, exponent=exponent), 4 * variance, is_tone)

@@ -12,15 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from stablefit import priors
 from stablefit._typing import Array, Complex, Mask
 from stablefit.modal.bands import Band, smoothed
 
-#: Bins with less than this share of the strongest input power are not excited.
-_EXCITED = 1e-4
 #: A pole within this factor of the excited frequencies still shapes the response there.
 REACH = 1.3
-#: The most noise, over the median's. With no limit a fit would write off the peaks that it misses.
-_NOISIEST = 100.0
 #: Each run has transients of its own to fit.
 _MOST_RUNS = 6
 
@@ -64,7 +61,9 @@ class Bins:
             scaled = np.fft.rfft(run, axis=0, norm="ortho")[1 : (len(run) + 1) // 2]
             power = smoothed(np.abs(scaled[:, ny:]) ** 2, 0.02, 8)
             excited = np.flatnonzero(
-                (power >= _EXCITED * (not as_logged) * np.quantile(power, 0.99, axis=0)).any(1)
+                (
+                    power >= priors.EXCITED_BIN * (not as_logged) * np.quantile(power, 0.99, axis=0)
+                ).any(1)
             )
             z = np.exp(2j * np.pi * (excited + 1) / len(run))
             parts.append((z, scaled[excited], np.full(len(z), number)))
@@ -118,7 +117,7 @@ class Bins:
                 # Under a periodic input, what counts is the error on the excited lines.
                 level = smoothed(power[own] * drive[own], 0.02, 16) / smoothed(drive[own], 0.02, 16)
                 level = np.maximum(level, smoothed(power[own], 0.02, 16))
-                weights[own] = np.minimum(level, _NOISIEST * np.median(level)) ** -0.5
+                weights[own] = np.minimum(level, priors.NOISIEST_BIN * np.median(level)) ** -0.5
             found = replace(self, weights=weights, whitening=whitening)
         return found
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array, Complex
 from stablefit.modal.bands import Band, bands_of
 from stablefit.modal.forced import REACH, Bins, ModalFit, states_of
@@ -16,8 +17,6 @@ from stablefit.optimisation.laplace import balanced_normals, covariance_root
 from stablefit.optimisation.marquardt import descend
 
 _MOST_STATES = 160
-#: The least power of a mode near its frequency, beside the model's and beside the errors'.
-_PROMINENT, _CLEAR = 0.1, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,10 @@ class Plant:
         bins, states, errors = self.fit.bins, self.fit.states, self.fit.errors()
         turns, owner, inputs = np.angle(bins.z), np.nonzero(states)[0], slice(bins.inputs)
         columns, found = bins.columns(self.exponents[0])[..., inputs], np.zeros(len(states))
-        wholes = _PROMINENT * np.abs(bins.outputs - errors) ** 2, _CLEAR * np.abs(errors) ** 2
+        wholes = (
+            priors.FORCED_PROMINENCE * np.abs(bins.outputs - errors) ** 2,
+            priors.FORCED_CLEARANCE * np.abs(errors) ** 2,
+        )
         for pole, exponent in enumerate(self.exponents[0]):
             own = np.flatnonzero(owner == pole)
             power = np.abs(np.tensordot(columns[:, own], self.coefficients[0, own, inputs], 2)) ** 2

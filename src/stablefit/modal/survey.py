@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array, Complex
 from stablefit.analysis.resonances import Resonance
 from stablefit.bayes.regression import Scaling
@@ -16,8 +17,6 @@ from stablefit.records.record import Record
 
 DRAWS = 64
 MOST_CHANNELS = 32
-#: A peak in a smoothed spectrum is this many times as high as the lowest point on either side.
-_PEAK = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,7 @@ def _has_peak(whole: Band) -> bool:
     sides = np.maximum(np.minimum.accumulate(gain), np.minimum.accumulate(gain[::-1])[::-1])
     # A peak in the noise, far below the signal, is none.
     matters = smoothed(outputs, 0.04, 6) > 0.3 * outputs.mean(0)
-    return bool((matters & (gain > _PEAK * sides)).any())
+    return bool((matters & (gain > priors.SPECTRAL_PEAK * sides)).any())
 
 
 def _of_component(found: Component, scale: Array) -> Resonance:

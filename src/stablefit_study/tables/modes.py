@@ -43,9 +43,9 @@ def structures(results: Results) -> Table:
         rows.append(row)
     caption = (
         "Means over the runs. A true mode is found if one is listed within 1.5% of its frequency. "
-        "The targets are as many true modes as pyOMA2's SSI-cov with clustering and no more false "
-        "ones, in at most twice its CPU time. It is told how far to decimate and about how many "
-        "modes there are, and sees no input. Only two of the F-16's modes are known."
+        "The targets are as many true modes as the stable columns of pyOMA2's SSI-cov and no more "
+        "false ones, in at most twice its CPU time. It is told how far to decimate and about how "
+        "many modes there are, and sees no input. Only two of the F-16's modes are known."
     )
     return Table(caption, rows, _NONE)
 

@@ -44,10 +44,7 @@ SCORES = {
 _SAME = 0.015
 
 
-def run(
-    kind: str, rng: np.random.Generator, record: Path | None = None, peer: bool = True
-) -> dict[str, Any]:
-    """Without the `peer`, many more structures can be afforded for the intervals' coverage."""
+def run(kind: str, rng: np.random.Generator, record: Path | None = None) -> dict[str, Any]:
     if (record is None) == (kind in _MEASURED):
         raise StablefitError(f"The kind {kind!r} takes {'no' if record else 'a'} record.")
     case: Any = KINDS[kind](record or rng)  # type: ignore[operator]
@@ -55,7 +52,7 @@ def run(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StablefitWarning)
         if isinstance(case, Structure):
-            return _of_a_structure(case, seed, peer)
+            return _of_a_structure(case, seed)
         if isinstance(case, Response):
             return _of_a_table(case, seed)
         model = fit(case.y, case.u, u_before=case.u_before, seed=seed)
@@ -84,7 +81,7 @@ def _counted(case: Structure, frequency: Array, damping: Array, started: float) 
     return {**scores, **errors, "seconds": seconds}
 
 
-def _of_a_structure(case: Structure, seed: int, peer: bool) -> dict[str, Any]:
+def _of_a_structure(case: Structure, seed: int) -> dict[str, Any]:
     import xarray  # noqa: F401  (so that no timing includes it)
 
     started = time.process_time()
@@ -98,8 +95,6 @@ def _of_a_structure(case: Structure, seed: int, peer: bool) -> dict[str, Any]:
         for name, truth in (("frequency", case.frequency[true]), ("damping", case.damping[true])):
             lower, upper = (found[f"{name}_{end}"].values[listed] for end in ("lower", "upper"))
             ours[f"{name}_covered"] = float(np.mean((lower <= truth) & (truth <= upper)))
-    if not peer:
-        return {"auto": ours}
     modal.load()
     started = time.process_time()
     theirs = modal.ssi(case.y, case.rate, case.decimation, len(case.frequency))
