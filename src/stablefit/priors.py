@@ -197,3 +197,7 @@ EXCITED_BIN = 1e-4
 NOISIEST_BIN = 100.0
 #: The least power of a mode near its frequency, beside the model's and beside the errors'.
 FORCED_PROMINENCE, FORCED_CLEARANCE = 0.1, 0.5
+#: The light modes' least share for the modal analysis to answer, with inputs and without.
+LEAST_FORCED, LEAST_AMBIENT = 0.05, 0.01
+#: A mode with a smaller share, 50 dB down, cannot be told from a sensor's distortion.
+FAINTEST_MODE = 1e-5

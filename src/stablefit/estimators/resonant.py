@@ -63,6 +63,8 @@ def _is_unconstrained(record: Record, request: Request) -> bool:
 
 def _suffices(found: Survey) -> bool:
     modes, whole = found.light_modes, found.whole
+    if found.plant is None and not found.components:
+        return False
     tones = sum(each.share for each in found.resonances if each.is_tone)
     if not modes or sum(each.share for each in modes) < priors.DOMINANT_MODES * (1 - tones):
         return False
@@ -70,10 +72,8 @@ def _suffices(found: Survey) -> bool:
         len(modes) > 1 and whole.rows * whole.outputs >= priors.LARGE_RECORD
     ):
         return True
-    # A search gains nothing where the modes leave only noise, or a hit leaves only a free decay.
-    plant = found.plant
-    is_settled = plant is not None and (plant.is_complete or bool(plant.fit.bins.hits))
-    return len(modes) * whole.outputs > 2 and is_settled
+    # Nothing would be gained by a search where the modes leave only noise.
+    return len(modes) * whole.outputs > 2 and found.plant is not None and found.plant.is_complete
 
 
 def _modal_model(

@@ -1,6 +1,6 @@
 """A record's modal analysis: by `plant` if it has inputs, and by `ambient` if not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,23 +42,44 @@ def survey(record: Record, rng: np.random.Generator) -> Survey | None:
     whole = whole_band(record, level, spread) if len(level) <= MOST_CHANNELS else None
     if whole is None or not _has_peak(whole):
         return None
-    scale = spread[: whole.outputs]
-    if not inputs:
+    scale, found = spread[: whole.outputs], Survey((), whole, level, spread)
+    if inputs or _dies_away(whole):
+        drawn = _plant(whole if inputs else _knocked(whole), rng)
+        own = _of_plant(drawn, scale) if drawn else ()
+        found, least = (
+            replace(found, resonances=own, plant=drawn if inputs else None),
+            priors.LEAST_FORCED,
+        )
+    else:
         parts = tuple(ambient.components(whole))
-        found = Survey(
-            tuple(_of_component(each, scale) for each in parts), whole, level, spread, None, parts
-        )
-        tones = tuple(each for each in found.resonances if each.is_tone)
-        return (
-            found if found.light_modes else Survey(tones, whole, level, spread) if tones else None
-        )
+        own = tuple(_of_component(each, scale) for each in parts)
+        found, least = replace(found, resonances=own, components=parts), priors.LEAST_AMBIENT
+    tones = tuple(each for each in own if each.is_tone)
+    rest = max(1 - sum(each.share for each in tones), 0)
+    if sum(each.share for each in found.light_modes) > least * rest:
+        return found
+    return Survey(tones, whole, level, spread) if tones else None
+
+
+def _plant(whole: Band, rng: np.random.Generator) -> Plant | None:
+    """None unless the inputs explain a quarter of the outputs' variance."""
     bins = Bins.of(whole)
     fit = plant.fit_plant(bins, plant.starting_poles(whole, bins))
-    if fit is None or np.linalg.norm(fit.errors()) > 0.85 * np.linalg.norm(bins.outputs):
+    if fit is None or np.linalg.norm(fit.errors()) ** 2 > 0.75 * np.linalg.norm(bins.outputs) ** 2:
         return None
-    drawn = plant.draw(fit, DRAWS, rng)
-    found = Survey(_of_plant(drawn, scale), whole, level, spread, drawn)
-    return found if sum(each.share for each in found.light_modes) > 0.05 else None
+    return plant.draw(fit, DRAWS, rng)
+
+
+def _dies_away(whole: Band) -> bool:
+    """Whether the record is one free decay from its first rows on."""
+    first, *_, last = (part.var(0).mean() for part in np.array_split(whole.runs[0], 20))
+    return len(whole.runs) == 1 and bool(first > priors.DIES_AWAY * last)
+
+
+def _knocked(whole: Band) -> Band:
+    """A free decay as the answer to an impulse in its first row."""
+    (run,) = whole.runs
+    return Band((np.column_stack([run, len(run) ** 0.5 * np.eye(len(run), 1)]),), whole.outputs)
 
 
 def _has_peak(whole: Band) -> bool:
@@ -85,7 +106,11 @@ def _of_plant(drawn: Plant, scale: Array) -> tuple[Resonance, ...]:
     ):
         deviations = float(np.log(-poles[1:].real).std()), float(poles[1:].imag.std())
         is_known = deviations[0] < (0.5 if poles[0].imag else 0.15)
-        if share and is_known and (not poles[0].imag or -poles[0].real < poles[0].imag / 2):
+        if (
+            share > priors.FAINTEST_MODE
+            and is_known
+            and (not poles[0].imag or -poles[0].real < poles[0].imag / 2)
+        ):
             shape = np.linalg.svd(residue)[0][:, 0] * scale
             found.append(_resonance(poles[0], *deviations, shape, share, False))
     return tuple(found)
