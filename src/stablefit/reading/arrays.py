@@ -12,7 +12,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.errors import DataError, StablefitWarning
 from stablefit.reading import electrophysiology
-from stablefit.reading.blocks import Block, to_block
+from stablefit.reading.conversion import Block, to_block
 from stablefit.reading.indexes import Timed, read_index, split_at_pauses
 from stablefit.reading.limits import check_size
 from stablefit.reading.names import listing

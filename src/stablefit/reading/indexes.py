@@ -9,7 +9,7 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.errors import DataError
-from stablefit.reading.blocks import Block
+from stablefit.reading.conversion import Block
 from stablefit.reading.names import is_time_name
 from stablefit.reading.time.grids import elapsed, plain_stamps
 from stablefit.reading.time.pauses import rows_after_pauses

@@ -10,7 +10,7 @@ import numpy as np
 
 from stablefit.errors import DataError
 from stablefit.reading.formats.decoding import to_utf8
-from stablefit.reading.formats.structures import flatten
+from stablefit.reading.formats.trees import flatten
 from stablefit.reading.formats.variables import tabulate
 from stablefit.reading.limits import check_cells
 from stablefit.reading.table import ReaderOptions, Table

@@ -18,7 +18,7 @@ from stablefit.reading.formats.hdf5 import survey
 from stablefit.reading.formats.mat_elements import check_elements
 from stablefit.reading.formats.refusals import EEGLAB, refusal
 from stablefit.reading.formats.signal_forms import Instance
-from stablefit.reading.formats.structures import flatten
+from stablefit.reading.formats.trees import flatten
 from stablefit.reading.formats.variables import tabulate
 from stablefit.reading.limits import MAX_CHANNELS, check_bytes, check_parts
 from stablefit.reading.table import ReaderOptions, Table
