@@ -86,7 +86,7 @@ def sine_periods(y: Array) -> list[float]:
     y = held(y[:MOST_ROWS])
     time, size = np.arange(len(y)), 16 * 2 ** len(y).bit_length()
     columns, periods, rests = [np.ones(len(y))], [], [y - y.mean()]
-    for _ in range(_MOST_SINES + 1):
+    for _ in range(3 * _MOST_SINES):
         peak = int(np.abs(np.fft.rfft(rests[-1] * np.hanning(len(y)), size)).argmax())
         periods.append(size / max(peak, 1))
         columns += [wave(2 * np.pi * time / periods[-1]) for wave in (np.sin, np.cos)]
