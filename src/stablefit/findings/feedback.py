@@ -89,17 +89,17 @@ def _inverts_a_controller(case: Case, output: int, source: int, gain: float) -> 
     u = joined(part.u[:, source] for part in record.segments)
     if is_held(u):
         return False
-    law = control_law(y, u, None, 1.0)
-    if law and law.holds_a_level:
-        return is_nil or (gain * law.controller.ki < 0 and law.own_innovations < priors.LAWFUL)
-    # Means are less coarse. But they make any fast plant look static, and so like a P law.
-    means = np.array([y, u])[:, : len(u) // _BLOCK * _BLOCK].reshape(2, -1, _BLOCK).mean(2)
-    if not (law := control_law(means[0], means[1], None, 1.0)):
-        return False
-    if law.controller.ki:
-        return is_nil and law.holds_a_level
     is_coarse = bool(np.mean(np.diff(y) == 0) > 0.5)
-    return is_coarse and coupling.answers and abs(1 + gain * law.controller.kp) < priors.SAME_GAIN
+    if is_coarse:  # means are finer. Of any other log, they would make a fast plant look static.
+        y, u = np.array([y, u])[:, : len(u) // _BLOCK * _BLOCK].reshape(2, -1, _BLOCK).mean(2)
+    if not (law := control_law(y, u, None, 1.0)):
+        return False
+    pid = law.controller
+    if law.holds_a_level:
+        opposes = gain * pid.ki < 0 and law.own_innovations < priors.LAWFUL
+        return opposes or (is_nil and law.own_innovations < 1 - priors.LAWFUL)
+    is_inverse = not pid.ki and abs(1 + gain * pid.kp) < priors.SAME_GAIN
+    return is_coarse and coupling.answers and is_inverse
 
 
 def _implied(record: Record, output: str, source: str, law: Law) -> Finding:
