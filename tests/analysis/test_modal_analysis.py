@@ -10,6 +10,8 @@ from scipy import signal
 import stablefit
 from stablefit.modal.bands import Band
 from stablefit.modal.forced import Bins, ModalFit
+from stablefit.modal.survey import survey
+from stablefit.reading.arrays import make_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 
@@ -90,3 +92,20 @@ def test_a_hammer_test_leads_with_its_modes_and_says_nothing_of_steps(run):
     text = run("fit hit.csv -u force --outliers keep").stdout
     assert text.startswith("Modes") and text.splitlines()[2].startswith("2 ")
     assert " step " not in text and "= 0" not in text
+
+
+def test_a_dead_time_adds_no_mode_and_a_drift_hides_none():
+    rng, cycles = np.random.default_rng(3), [0.05, 0.12, 0.2, 0.26, 0.33]
+    u, noise = rng.standard_normal((2, 2500, 1))
+    y = responses(cycles, 0.02, np.tile(u, 5)).sum(1, keepdims=True) + 0.05 * noise
+    model = stablefit.fit(y[:-12], u[12:], outliers="keep")
+    assert model.modes().frequency.values == pytest.approx(cycles, rel=0.002)
+    assert model.delays[0] in (12, 13) and model.validate(y[:-12], u[12:]).free_run.fit > 95
+    drifting = make_record(y + np.linspace(0, 100, 2500)[:, None], None, None, None)
+    found = sorted(each.turn / (2 * np.pi) for each in survey(drifting, rng).light_modes)
+    assert found == pytest.approx(cycles, rel=0.02)
+
+
+def test_a_step_before_the_first_row_is_left_to_the_other_methods():
+    y = responses([0.05], 0.02, np.ones((400, 1)))
+    assert survey(make_record(y, np.ones(400), None, 0.0), np.random.default_rng(0)) is None

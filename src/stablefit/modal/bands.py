@@ -65,6 +65,42 @@ class Band:
         )
         return (whole - ends.T @ ends) / count, count
 
+    @cached_property
+    def steadiness(self) -> float:
+        """The share of the rows that count, where an unmeasured load comes in bursts; else 1."""
+        if self.channels > self.outputs:
+            return 1.0
+        transform = self.transforms[0]
+        white = np.fft.irfft(transform / smoothed(np.abs(transform) ** 2, 0.02, 16) ** 0.5, axis=0)
+        blocks = np.array_split(white**2, min(len(white) // 32, 24) or 1)
+        power = np.array([block.mean() for block in blocks])
+        return float(min(1.1 * power.mean() ** 2 / (power**2).mean(), 1))
+
+    def detrended(self) -> "Band":
+        """Without each run's straight line, whose spectrum would bury the slower modes."""
+        runs = []
+        for run in self.runs:
+            line = np.vander(np.linspace(-1, 1, len(run)), 2)
+            runs.append(run - line @ np.linalg.lstsq(line, run)[0])
+        return replace(self, runs=tuple(runs))
+
+    def dead_time(self) -> int:
+        """The samples before a rough estimate of the impulse responses leaves its noise."""
+        y, u = np.split(self.transforms[0], [self.outputs], axis=1)
+        power = smoothed(np.abs(u) ** 2, 0.02, 8)
+        inverse = u.conj() / (power + 1e-4 * np.quantile(power, 0.99, axis=0))
+        size = np.linalg.norm(np.fft.irfft(y[..., None] * inverse[:, None], axis=0), axis=(1, 2))
+        early = size[: len(size) // 8]
+        # The last lags are the negative ones, and hold only noise.
+        threshold = max(0.1 * early.max(), 4 * np.median(size[-len(early) :]))
+        return max(int((early > threshold).argmax()) - 1, 0)
+
+    def advanced(self, lag: int) -> "Band":
+        """With a dead time of `lag` rows taken out."""
+        ny, runs = self.outputs, [run for run in self.runs if len(run) > 2 * lag]
+        moved = (np.hstack([run[lag:, :ny], run[: len(run) - lag, ny:]]) for run in runs)
+        return replace(self, runs=tuple(moved)) if lag else self
+
     def lowered(self) -> "Band":
         """Its lowest frequencies alone. A cut in the transform keeps their spectrum exactly."""
         runs = [

@@ -97,6 +97,7 @@ class Hankel:
     def order(self) -> int:
         """The canonical correlations above the largest that independent signals would have."""
         past, future = np.array([self._split, len(self._left)]) / self._count
+        past, future = np.minimum(np.array([past, future]) / self._band.steadiness, 0.5)
         edge = math.sqrt(past * (1 - future)) + math.sqrt(future * (1 - past))
         return min(int((self.correlations > edge).sum()), _MOST_STATES, len(self._left) - 1)
 
@@ -148,7 +149,7 @@ class Hankel:
                 ]
                 spectra = np.abs(np.fft.fft(signals, 1 << signals.shape[1].bit_length())) ** 2
                 sums += np.fft.ifft(spectra)[:, lags]
-        variances = (power[0] * power[1]).sum(1).real / self._count**3
+        variances = (power[0] * power[1]).sum(1).real / self._count**3 / self._band.steadiness
         return np.asarray(np.sqrt(np.abs(variances) / 2))
 
 

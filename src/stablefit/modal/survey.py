@@ -11,7 +11,7 @@ from stablefit.bayes.regression import Scaling
 from stablefit.modal import ambient, plant
 from stablefit.modal.ambient import Component
 from stablefit.modal.bands import Band, smoothed, whole_band
-from stablefit.modal.forced import Bins
+from stablefit.modal.forced import Bins, ModalFit
 from stablefit.modal.plant import Plant
 from stablefit.records.record import Record
 
@@ -29,6 +29,8 @@ class Survey:
     spread: Array
     plant: Plant | None = None
     components: tuple[Component, ...] = ()
+    #: The samples of dead time that were taken out of `whole`.
+    lag: int = 0
 
     @property
     def light_modes(self) -> list[Resonance]:
@@ -40,34 +42,62 @@ def survey(record: Record, rng: np.random.Generator) -> Survey | None:
     scaling, inputs = Scaling.of(record, offset=True), len(record.input_names)
     level, spread = np.roll(scaling.level, -inputs), np.roll(scaling.spread, -inputs)
     whole = whole_band(record, level, spread) if len(level) <= MOST_CHANNELS else None
-    if whole is None or not _has_peak(whole):
+    # A step before the first row leaves an input with no spectrum.
+    if whole is None or not all(
+        np.ptp(run[:, whole.outputs :], axis=0).all() for run in whole.runs
+    ):
         return None
-    scale, found = spread[: whole.outputs], Survey((), whole, level, spread)
-    if inputs or _dies_away(whole):
-        drawn = _plant(whole if inputs else _knocked(whole), rng)
-        own = _of_plant(drawn, scale) if drawn else ()
-        found, least = (
-            replace(found, resonances=own, plant=drawn if inputs else None),
-            priors.LEAST_FORCED,
-        )
+    try:
+        return _surveyed(Survey((), whole, level, spread), rng)
+    except np.linalg.LinAlgError:  # a degenerate record, which the other methods can describe
+        return None
+
+
+def _surveyed(blank: Survey, rng: np.random.Generator) -> Survey | None:
+    whole, scale = blank.whole, blank.spread[: blank.whole.outputs]
+    is_forced = whole.channels > whole.outputs
+    flat = whole if is_forced else whole.detrended()
+    if not _has_peak(flat):
+        return None
+    rest, least = (
+        float(np.mean([run[:, : whole.outputs].var(0) for run in flat.runs])),
+        priors.LEAST_FORCED,
+    )
+    if is_forced:
+        lags = sorted({0, whole.dead_time()})
+        fits = [(fit, lag) for lag in lags if (fit := _fitted(whole.advanced(lag), 0.75))]
+        if not fits:
+            return None
+        fit, lag = min(fits, key=lambda each: _criterion(each[0]))
+        drawn = plant.draw(fit, DRAWS, rng)
+        own = _of_plant(drawn, scale)
+        found = replace(blank, resonances=own, whole=whole.advanced(lag), plant=drawn, lag=lag)
+    elif _dies_away(whole) and (fit := _fitted(_knocked(whole), 0.1)):
+        found = replace(blank, resonances=_of_plant(plant.draw(fit, DRAWS, rng), scale))
     else:
-        parts = tuple(ambient.components(whole))
+        parts, least = tuple(ambient.components(flat)), priors.LEAST_AMBIENT
         own = tuple(_of_component(each, scale) for each in parts)
-        found, least = replace(found, resonances=own, components=parts), priors.LEAST_AMBIENT
-    tones = tuple(each for each in own if each.is_tone)
-    rest = max(1 - sum(each.share for each in tones), 0)
+        found = replace(blank, resonances=own, components=parts)
+    tones = tuple(each for each in found.resonances if each.is_tone)
+    rest = max(rest - sum(each.share for each in tones), 0)
     if sum(each.share for each in found.light_modes) > least * rest:
         return found
-    return Survey(tones, whole, level, spread) if tones else None
+    return replace(blank, resonances=tones) if tones else None
 
 
-def _plant(whole: Band, rng: np.random.Generator) -> Plant | None:
-    """None unless the inputs explain a quarter of the outputs' variance."""
+def _fitted(whole: Band, most: float) -> ModalFit | None:
+    """None if it leaves more than the share `most` of the outputs' variance."""
     bins = Bins.of(whole)
     fit = plant.fit_plant(bins, plant.starting_poles(whole, bins))
-    if fit is None or np.linalg.norm(fit.errors()) ** 2 > 0.75 * np.linalg.norm(bins.outputs) ** 2:
-        return None
-    return plant.draw(fit, DRAWS, rng)
+    is_good = fit and np.linalg.norm(fit.errors()) ** 2 < most * np.linalg.norm(bins.outputs) ** 2
+    return fit if is_good else None
+
+
+def _criterion(fit: ModalFit) -> float:
+    """BIC, as if the errors were white."""
+    errors = fit.errors()
+    misfit = errors.size * np.log(np.mean(np.abs(errors) ** 2) + 1e-300)
+    return float(misfit + (fit.coefficients.size + len(fit.at)) * np.log(2 * errors.size) / 2)
 
 
 def _dies_away(whole: Band) -> bool:

@@ -45,7 +45,7 @@ def systems_of(found: Survey, rng: np.random.Generator) -> StateSpaceSystems:
         K=each(np.vstack([K, np.eye(noise, ny)]) / outputs.T),
         level=each(found.level[:ny]),
         rest=each(found.level[ny:]),
-        lag=np.zeros(len(inputs), dtype=int),
+        lag=np.full(len(inputs), found.lag),
         integrating=np.zeros((ny, len(inputs))),
         covariance=covariance * outputs * outputs.T,
         weights=np.full(count, 1 / count),
