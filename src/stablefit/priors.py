@@ -201,3 +201,12 @@ FORCED_PROMINENCE, FORCED_CLEARANCE = 0.1, 0.5
 LEAST_FORCED, LEAST_AMBIENT = 0.05, 0.01
 #: A mode with a smaller share, 50 dB down, cannot be told from a sensor's distortion.
 FAINTEST_MODE = 1e-5
+
+# Curves.
+
+#: The score test for curves has this significance, since each false alarm costs a search.
+CURVE_SIGNIFICANCE = 1e-5
+#: On a long record all is significant, so they must also explain this share of the innovations.
+CURVE_SHARE = 0.01
+#: A curve that adds this share of the output's spread means a gain that changes by about a sixth.
+CURVED = 0.02

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from stablefit._checks import choice
 from stablefit._progress import track
@@ -16,13 +15,14 @@ from stablefit.analysis.summary import Known, Uncertainty
 from stablefit.dynamics.mixture import Mixture
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import DataError, StablefitError
+from stablefit.estimators import weighing
 from stablefit.estimators.request import Request
 from stablefit.models.model import Model
 from stablefit.models.nonlinear_model import NonlinearModel
-from stablefit.nonlinear import assembly, noise
+from stablefit.nonlinear import assembly
 from stablefit.nonlinear.curves.base import OUTPUT, PLACES
 from stablefit.nonlinear.objective import Point
-from stablefit.nonlinear.output_fit import Judged, OutputSearch, Setting
+from stablefit.nonlinear.output_fit import Judged, OutputSearch, Setting, is_sound
 from stablefit.nonlinear.systems import CascadeSystems
 from stablefit.records.damage import Damage
 from stablefit.records.gaps import bridged
@@ -31,8 +31,9 @@ from stablefit.records.record import Record
 AUTO = "auto"
 _SEARCH_ROWS, _ROUNDS, _DRAWS = 4000, 8, 128
 _MOST_INPUTS, _MOST_PAIRS = 8, 64
-#: A share this close to 0 or 1 is not worth a second model.
-_NEGLIGIBLE = 0.1
+#: Where the errors are no noise, any further freedom gains a little by soaking them up. The curves
+#: must then cut them to this share just to draw level.
+_HANDICAP = 0.88
 #: A curve that adds less, as a share of the output's spread, is not worth extrapolating.
 _SLIGHT = 0.01
 
@@ -135,17 +136,20 @@ def _fit_output(setting: Setting, output: int, asked: tuple[str, ...]) -> tuple[
 
 
 def _share(curved: Judged, plain: Judged, unexplained: float) -> float:
-    """In proportion to (held-out mean square)^(−n/2), for n independent errors.
+    """The curves must beat the same blocks without them, and the linear model.
 
-    The curves must beat the same blocks without them, and the linear model. That has not been
-    cross-validated, and is taken to lose as much on held-out rows as those blocks do.
+    That has not been cross-validated, and is taken to lose as much on new rows as those blocks do.
     """
-    linear = min(plain.mean_square, unexplained * plain.mean_square / plain.point.mean_square)
+    linear = plain.mean_square
+    if not plain.point.problem.repeats:  # or its many poles may just mimic the pattern
+        linear *= min(1, unexplained / plain.point.mean_square)
     if linear - curved.mean_square < _SLIGHT**2:
         return 0.0
-    rows = len(curved.errors) / noise.correlation_time(curved.errors, curved.point.problem.y)
-    share = float(expit(rows / 2 * math.log(linear / curved.mean_square)))
-    return round(share) if abs(share - 0.5) > 0.5 - _NEGLIGIBLE else share
+    linear *= 1 if is_sound(curved.point) else _HANDICAP**2
+    sizes = ((plain.errors, linear), (curved.errors, curved.mean_square))
+    errors = np.array([each * math.sqrt(size / np.mean(each**2)) for each, size in sizes])
+    even = np.zeros((2, 1))
+    return float(weighing.shares(even, errors[..., None], even)[1, 0])
 
 
 def _mixed(cascades: CascadeSystems, linear: Model, shares: Array) -> tuple[Systems, Systems]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stablefit import priors
 from stablefit.analysis import curves
 from stablefit.analysis.characteristics import characterise
 from stablefit.analysis.findings import Finding, spoken
@@ -18,8 +19,6 @@ from stablefit.nonlinear.output_fit import Judged, OutputSearch, Setting
 from stablefit.nonlinear.score_test import is_curved
 from stablefit.structured.output_fit import OutputFit
 
-#: A curve that adds this share of the output's spread means a gain that changes by about a sixth.
-_CURVED = 0.02
 #: The search is cut short at so many rows and rounds, since its curve is only to be named.
 _ROWS, _ROUNDS, _DRAWS = 2000, 3, 32
 _WIDENED = ("gain", "slope", "time_constant")
@@ -40,11 +39,11 @@ def bends(setting: Setting, outputs: Sequence[int]) -> Iterator[Bend]:
             continue
         stages = search.stages(PLACES, _ROUNDS, 1)
         curved, plain = stages[-1], [point for point in stages if not point.cascade.kinds][-1]
-        if plain.mean_square - curved.mean_square < _CURVED**2:
+        if plain.mean_square - curved.mean_square < priors.CURVED**2:
             continue
         if Judged.of(curved).lead(Judged.of(plain)) > 0:
             place, source, name = curved.cascade.kinds[0]
-            linear = max(setting.responses.unexplained[output], plain.mean_square)
+            linear = setting.responses.unexplained[output]
             gain = 100 * (math.sqrt(min(linear, 1)) - math.sqrt(curved.mean_square))
             spreads = _spreads(setting, output, curved, search.block)
             yield Bend(output, place, source, name, gain, tuple(spreads))
@@ -81,13 +80,17 @@ def curved_gain(case: Case) -> Iterator[Finding]:
             OUTPUT: f"it is read through {named}",
             FEEDBACK: f"{named} opposes {spoken(source)}",
         }[bend.place]
-        points = f"about {bend.gain:.0f} points" if bend.gain >= 1.5 else "a point or less"
+        points = (
+            f"about {bend.gain:.0f} points of fit"
+            if bend.gain >= 1.5
+            else "little fit on these rows"
+        )
         yield Finding(
             "nonlinear",
             "caution",
             f"The response of {spoken(output)} is not linear: {what}.",
             f"The model is an average over the record, and its intervals are widened to cover the "
             f"gains over the range. --nonlinear {bend.place} (nonlinear={bend.place!r}) would "
-            f"gain {points} of fit.",
+            f"gain {points}.",
             (output,) if bend.place == OUTPUT else (output, source),
         )

@@ -26,6 +26,8 @@ _LEAK = 1e-4
 _FAR = 0.4
 #: The innovations are tested against so many past samples of each input, at this significance.
 _LAGS, _SIGNIFICANCE = 12, 1e-3
+#: Gaussian noise has 3.
+_KURTOSIS = 3.7
 #: Errors under this share of the spread do not decide between forms.
 _NEGLIGIBLE = 0.005
 _RUN_ROWS = 30_000
@@ -131,7 +133,7 @@ class OutputSearch:
         return self._search.stages(self.linear, rounds, most_curves)
 
     def forced(self, point: Point) -> Point:
-        """With a curve in each of the searched places that can have one, however little it earns."""
+        """With a curve in each of the searched places that can have one, whatever it earns."""
         return self._search.forced(point)
 
     def chosen(self, stages: list[Point], only_last: bool) -> tuple[Judged, Judged]:
@@ -139,7 +141,7 @@ class OutputSearch:
 
         The evidence has ranked the `stages`, but under a model that no measured plant obeys. So
         an earlier one, or the trial with the closest free run, is taken if it is clearly
-        better on held-out rows.
+        better on held-out rows, or as good with fewer curves.
         """
         curved = [point for point in stages if point.cascade.kinds]
         curved = curved[-1:] if only_last else [*curved[:-2][:1], *curved[-2:]]
@@ -150,13 +152,16 @@ class OutputSearch:
         *earlier, best = (Judged.of(_refitted(point, _OUTPUT_ERROR)) for point in curved)
         origin = curved[-1]
         for other, point in reversed(list(zip(earlier, curved, strict=False))):
-            extra = len(point.cascade.kinds) - len(origin.cascade.kinds)
-            idle = extra < 0 and other.mean_square - best.mean_square < _NEGLIGIBLE**2
-            if idle or other.lead(best) > search.WORTH + search.CURVE * max(extra, 0):
+            gain = best.mean_square - other.mean_square
+            if abs(gain) < _NEGLIGIBLE**2:
+                is_better = len(point.cascade.kinds) < len(origin.cascade.kinds)
+            else:
+                is_better = other.lead(best) > search.WORTH
+            if is_better:
                 best, origin = other, point
         efficient = Judged.of(_refitted(origin, _PREDICTION_ERROR))
         # Under a sound model that one is efficient, and feedback does not bias it.
-        sound = _is_sound(efficient.point) and best.mean_square > _FAR * efficient.mean_square
+        sound = is_sound(efficient.point) and best.mean_square > _FAR * efficient.mean_square
         if sound or best.lead(efficient) < 0:
             best = efficient
         return best, Judged.of(_refitted(plain, best.point.problem.floor))
@@ -182,13 +187,16 @@ def _refitted(point: Point, floor: float) -> Point:
     return fitted(point.under(problem), 8)
 
 
-def _is_sound(point: Point) -> bool:
-    """Whether the past inputs say nothing of the innovations."""
+def is_sound(point: Point) -> bool:
+    """Whether the innovations are noise: past inputs say nothing of them, and they do not come
+    in the bursts that a wrong model leaves at each transient."""
     rows = [
         np.hstack([delayed(part.u, lag).T for lag in range(1, _LAGS + 1)])[part.known]
         for part in point.problem.stretches
     ]
     past, errors = np.vstack(rows), point.residuals - point.residuals.mean()
+    if np.mean(errors**4) > _KURTOSIS * errors.var() ** 2:
+        return False
     past -= past.mean(0)
     explained = errors @ past @ np.linalg.lstsq(past, errors)[0] / (errors.var() + 1e-300)
     return bool(chdtrc(past.shape[1], explained) > _SIGNIFICANCE)

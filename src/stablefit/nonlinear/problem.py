@@ -9,6 +9,9 @@ from stablefit._typing import Array, Mask
 from stablefit.bayes._cached import cached
 from stablefit.dynamics.sections import filtered
 
+#: Two passes with this correlation are the same.
+_SAME = 0.995
+
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
@@ -57,6 +60,20 @@ class Problem:
     @cached
     def y(self) -> Array:
         return np.concatenate([part.y for part in self.stretches])
+
+    @cached
+    def repeats(self) -> bool:
+        """Whether the output goes through one pattern again and again.
+
+        A free run then proves little, even on held-out rows: enough poles mimic any one pattern.
+        """
+        y = self.y - self.y.mean()
+        products = np.fft.irfft(np.abs(np.fft.rfft(y, 2 * len(y))) ** 2)[: len(y) // 2]
+        energy = np.cumsum(y**2)
+        lags = np.arange(len(products))
+        overlap = energy[len(y) - 1 - lags] + energy[-1] - np.append(0, energy)[lags]
+        correlation = 2 * products / (overlap + 1e-300)
+        return bool((correlation[np.minimum.accumulate(correlation) < 0] > _SAME).any())
 
     def whitened(self, signals: Array) -> Array:
         if len(self.whitening) == 1:

@@ -3,13 +3,11 @@
 import numpy as np
 from scipy.special import chdtrc
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.dynamics.sections import delayed
 from stablefit.nonlinear.filters import Filter
 from stablefit.structured.projection import Evaluation
-
-#: The test's significance, and the share of the innovations' variance that curves must explain.
-_SIGNIFICANCE, _LEAST = 1e-5, 0.01
 
 
 def is_curved(point: Evaluation, zero: float) -> bool:
@@ -43,7 +41,10 @@ def is_curved(point: Evaluation, zero: float) -> bool:
     triangle = point.extended(columns)
     added = float(np.sum(triangle[-1 - len(terms) : -1, -1] ** 2))
     statistic = (point.rows - point.parameters) * added / point.squares
-    return bool(chdtrc(len(terms), statistic) < _SIGNIFICANCE and added > _LEAST * point.squares)
+    return bool(
+        chdtrc(len(terms), statistic) < priors.CURVE_SIGNIFICANCE
+        and added > priors.CURVE_SHARE * point.squares
+    )
 
 
 def _bent(signals: list[Array], zero: float | None = None) -> list[Array]:

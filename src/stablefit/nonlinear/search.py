@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from stablefit.nonlinear.objective import Point, fitted
 from stablefit.nonlinear.start import settled
 
 #: In log evidence: what a move must gain, and a curve beyond that.
-WORTH, CURVE = 1.0, 3.0
+WORTH, _CURVE = 1.0, 3.0
 #: On a long record everything is significant. A move must also explain this share of the errors'
 #: variance, unless they are white, and a curve this many times as much.
 _MATERIAL, _MATERIAL_CURVE = 0.02, 2.0
+#: A free run is close with errors under this share of the spread.
+_CLOSE = 0.1
 _FOLLOWED, _STEPS = 3, 6
 
 
@@ -28,7 +30,7 @@ def placed(point: Point, cascade: Cascade) -> Point:
 
 
 def cost(point: Point) -> float:
-    return point.criterion + CURVE * len(point.cascade.kinds)
+    return point.criterion + _CURVE * len(point.cascade.kinds)
 
 
 def lead(point: Point, other: Point) -> float:
@@ -62,9 +64,17 @@ class Search:
         guesses = restarts.cascades(linear, self.signals, self.places)
         others = [fitted(settled(placed(linear, cascade)), _STEPS) for cascade in guesses]
         other = min(others, key=lambda each: each.mean_square, default=linear)
+        is_simpler = others and other.cascade.states <= linear.cascade.states
+        if is_simpler and other.mean_square < _CLOSE**2 and linear.problem.repeats:
+            # Further poles would only mimic the pattern, so its rival has just the same blocks.
+            bare = fitted(placed(other, replace(other.cascade, loop=None, output=None)))
+            if lead(other, bare) > 0:
+                self.trials.clear()
+                return [bare, *self._climbed(other, rounds, most_curves)]
         if other.mean_square < linear.mean_square:
             rounds *= other.cascade.form not in self.tried
-            ways.append([linear, *self._climbed(other, rounds, most_curves)])
+            plain = next(point for point in ways[0] if not point.cascade.kinds)
+            ways.append([plain, *self._climbed(other, rounds, most_curves)])
         return ways[-1] if len(ways) > 1 and lead(ways[1][-1], ways[0][-1]) > 0 else ways[0]
 
     def forced(self, point: Point) -> Point:
