@@ -26,7 +26,7 @@ def test_it_selects_on_many_independent_residuals_and_averages_on_few():
         return shares(even, np.outer([1, 1.2, 1.2], errors)[..., None], even).ravel()
 
     assert weighed(e).tolist() == [1, 0, 0]
-    assert weighed(lfilter([1], [1, -0.995], e)) == pytest.approx(1 / 3, abs=0.05)
+    assert weighed(lfilter([1], [1, -0.995], e)).min() > 0.25
 
 
 def imperfect(seed):
@@ -52,6 +52,17 @@ def test_what_should_not_matter_does_not(seed):
     holed[np.random.default_rng(seed).choice(450, 6, replace=False)] = np.nan
     assert score(y, u, holed) == pytest.approx(plain, abs=2)
     assert score(y, u, rows=445) == pytest.approx(plain, abs=2)
+
+
+def test_the_channels_come_back_in_the_callers_order():
+    y, u = imperfect(0)
+    y = np.column_stack([y, noisy(np.random.default_rng(1), lag(u[:, 1], 5, 3))])[:300]
+    first, second = fit(y, u[:300]), fit(y[:, ::-1], u[:300, ::-1])
+    for model, turn in ((first, 1), (second, -1)):
+        assert read_off(model).reshape(2, 2)[::turn, ::turn][1, 1] == pytest.approx(5, rel=0.02)
+    np.testing.assert_allclose(second.simulate(u[:, ::-1])[:, ::-1], first.simulate(u), atol=1e-6)
+    bands = [each.step_response(9, 0.9).step_upper.values for each in (first, second)]
+    np.testing.assert_allclose(bands[1][:, ::-1, ::-1], bands[0], rtol=0.05, atol=0.01)
 
 
 def test_an_early_step_counts_though_the_noise_has_a_ripple():

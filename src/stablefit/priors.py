@@ -42,6 +42,8 @@ NOMINAL_NOISE = 0.05
 #: An input is poor if its gain is then left with this deviation, as a share of its response.
 #: One step reaches that if it is held for under two time constants.
 POOR = 0.06
+#: Inputs move alike above this correlation.
+ALIKE = 0.95
 #: An input has a period if all that is under half its frequency has this share of the power there.
 EMPTY = 0.05
 #: A gain matters if it may reach this share of the output's spread and of the response's peak.
@@ -59,8 +61,8 @@ FEIGNED_GROWTH = 0.5
 #: A weight falls as this power of 1 + the deficit in log evidence. Only its order of magnitude
 #: counts, since no model of a measured plant is true.
 EVIDENCE_POWER = 0.5
-#: The same for an output-error model, before it is divided by how slow its errors are.
-OUTPUT_ERROR_POWER = 3.0
+#: The same for an output-error model whose errors are very slow, and one whose errors are not.
+OUTPUT_ERROR_POWER = (0.2, 3.0)
 #: Held-out runs count by their log likelihood, times this: the folds share most of their rows.
 TEMPER = 0.5
 #: Runs that differ by fewer nats than this hardly count, since chance alone does that.
@@ -78,15 +80,15 @@ INFORMATIVE = 0.25
 #: The least scale of a heavy-tailed prior on an output-error model's gains, in the output's spread
 #: for each input's. With no noise model, it can take a slow disturbance for a slow pole.
 GAIN = 2.0
-#: Feedback biases an output error, by at most about the share of variance that it leaves. Above
-#: this share, such a model is not used on a closed loop.
+#: Feedback biases an output error, by at most about the share of variance that it leaves. On a
+#: closed loop, such a model loses CLEAR nats at this share, and more with its square.
 LOOP_BIAS = 0.09
 #: Taken from every share, since a smaller one is not worth a model.
 NEGLIGIBLE = 0.04
 #: Residuals are white below this correlation time, which a correlation of 0.35 at one lag reaches.
 WHITE = 1.25
 #: A fit is precise if its estimation error is below this share of the output's spread.
-PRECISE = 0.01
+PRECISE = 0.007
 #: A difference in log evidence that counts as strong (Kass and Raftery, 1995).
 CLEAR = 3.0
 #: The predictor's evidence is a maximum over about five hyperparameters, and not their integral.

@@ -60,10 +60,15 @@ def information(record: Record, systems: Systems, summary: Summary) -> Informati
     parts = sorted(record.segments, key=lambda part: -len(part.u))[:_MOST_RECORDINGS]
     longest, inputs = len(parts[0].u), len(record.input_names)
     times, peak = _time_scales(systems, summary, longest)
-    times = np.outer(times, priors.LAGS)
-    integrates = systems.integrates.any(0)
+    integrates = np.asarray(systems.integrates.any(0))
     block = sum(len(part.u) for part in parts) // _MOST_ROWS + 1
     first = _even(parts[0].u, record.u_before, summary, min(block, longest))
+    # A fit cannot tell the dynamics of inputs that move alike, so each gets the strongest one's.
+    centred = first - first.mean(0)
+    centred /= np.linalg.norm(centred, axis=0) + 1e-300
+    alike = (np.abs(centred.T @ centred) > priors.ALIKE) | np.eye(inputs, dtype=bool)
+    leader = (alike * (peak.max(0) + 1e-300)).argmax(1)
+    times, delays = np.outer(times[leader], priors.LAGS), np.array(systems.delays)[leader]
     power = np.abs(np.fft.rfft(first - first.mean(0), axis=0)) ** 2
     cycles, bins = power.argmax(0), np.arange(len(power))[:, None]
     slower = np.sum(power, axis=0, where=bins < cycles / 2)
@@ -85,7 +90,7 @@ def information(record: Record, systems: Systems, summary: Summary) -> Informati
         columns = np.array(
             [
                 delayed(filtered([1 - pole or 1.0], [1, -pole], x), delay // block)
-                for x, own, delay in zip(u.T, poles, systems.delays, strict=True)
+                for x, own, delay in zip(u.T, poles, delays, strict=True)
                 for pole in own
             ]
         )
@@ -99,7 +104,7 @@ def information(record: Record, systems: Systems, summary: Summary) -> Informati
     # if it has none, by what would show.
     spans = np.max([np.nan_to_num(np.fmax.reduce(p.u) - np.fmin.reduce(p.u)) for p in parts], 0)
     least = np.minimum(summary.input_scale / (spans + 1e-300), 1)
-    scale = np.maximum(peak.max(0), least)[:, None] * np.ones(times.shape)
+    scale = np.maximum(peak.max(0)[leader], least)[:, None] * np.ones(times.shape)
     scale[integrates, -1] = 1 / np.sqrt(sizes[integrates] + 1e-300)
     gram = gram * np.outer(scale, scale) + _between_recordings(record, summary, scale, integrates)
     precision = gram / priors.NOMINAL_NOISE**2 + np.eye(times.size)

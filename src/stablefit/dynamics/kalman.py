@@ -78,7 +78,7 @@ def expected(
     foreseen, surprises = _filtered(model, starts, missing[: len(starts)], horizon)
     unforeseen = starts - foreseen, (whole - ahead)[..., :-runs]
 
-    last = samples - int(missing.all(1)[::-1].argmin())
+    last = samples - int(np.asarray(missing.all(1))[::-1].argmin())
     last = last if levels.size else min(last, len(starts))
     stops = [last] if hindsight or horizon is None else _checkpoints(max(wanted, 1), last)
     gram = np.zeros((unknowns + runs, unknowns + runs))

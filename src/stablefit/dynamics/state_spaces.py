@@ -118,7 +118,7 @@ class StateSpaceSystems(Systems):
         seen = np.array([resolvent(A, C, cycles) for A, C in zip(self.A, self.C, strict=True)])
         late = np.exp(-2j * np.pi * np.outer(cycles, self.lag))[:, None]
         plant = (seen @ self.B[:, None] + self.D[:, None]) * late
-        return plant, seen @ self.K[:, None] + np.eye(self.outputs)
+        return plant, np.asarray(seen @ self.K[:, None] + np.eye(self.outputs), dtype=complex)
 
     def gains(self) -> Array:
         return self.D + self.C @ np.linalg.solve(np.eye(self.A.shape[1]) - self.A, self.B)

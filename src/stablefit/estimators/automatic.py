@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from stablefit import priors
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Uncertainty
@@ -78,8 +79,9 @@ def _kept(
 
 
 def best_held_out(contest: Contest, candidates: Sequence[Candidate]) -> Candidate:
-    """For a named method, which gives one model."""
-    return candidates[int(_weighed(contest, candidates).sum(1).argmax())]
+    """For a named method: the first candidate, unless another weighs over twice as much."""
+    weights = _weighed(contest, candidates).sum(1)
+    return candidates[int(np.argmax(weights > weights.max() / 2))]
 
 
 def _shares(contest: Contest, candidates: Sequence[Candidate]) -> Array:
@@ -101,6 +103,8 @@ def _weighed(contest: Contest, candidates: Sequence[Candidate]) -> Array:
         reaches *= scaling.spread[:inputs] / scaling.spread[inputs:, None]
     fits_noise = np.array([each.fits_noise for each in candidates])
     prior = weighing.log_prior([each.method for each in candidates], reaches, fits_noise)
+    for row, each in zip(prior, candidates, strict=True):
+        row -= priors.CLEAR * each.bias**2
     evidence = np.array([each.log_evidence for each in candidates]) * contest.measured
     return weighing.shares(evidence, errors, prior, fits_noise)
 

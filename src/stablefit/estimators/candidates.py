@@ -47,6 +47,11 @@ class Candidate(ABC):
     fits_noise = True
 
     @property
+    def bias(self) -> Array | float:
+        """What feedback may have done to each output's plant, in units of what is tolerable."""
+        return 0.0
+
+    @property
     @abstractmethod
     def log_evidence(self) -> Array:
         """(ny,): for each measured row, in the record's units."""
@@ -192,8 +197,8 @@ class StateSpace(Candidate):
     method, fits_noise = state_space.METHOD, False
 
     @property
-    def is_biased(self) -> bool:
-        return self.looped and bool(self.found.point.setting.variance.max() > priors.LOOP_BIAS)
+    def bias(self) -> Array | float:
+        return self.looped * self.found.point.setting.variance / priors.LOOP_BIAS
 
     @cached_property
     def log_evidence(self) -> Array:
@@ -217,7 +222,10 @@ class StateSpace(Candidate):
     def model(self, draws: int) -> Model:
         sample = self.found.systems(draws, np.random.default_rng(self.request.seed))
         rows = int(self.found.point.setting.known.sum(1).min())
-        systems, findings = (sample.centre, sample, sample.covariance), [_BIASED] * self.is_biased
+        systems, findings = (
+            (sample.centre, sample, sample.covariance),
+            [_BIASED] * bool(np.max(self.bias) > 2),
+        )
         return low_order.model_of(self.method, self.record, self.request, *systems, rows, findings)
 
     def describe(self, output: int | None) -> str:

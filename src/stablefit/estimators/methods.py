@@ -9,19 +9,16 @@ from stablefit.estimators import automatic, kernel, low_order, preparation, stat
 from stablefit.estimators.automatic import best_held_out
 from stablefit.estimators.candidates import BoxJenkins, Candidate, stability_probability
 from stablefit.estimators.innovation_form import fit_innovation_form
+from stablefit.estimators.ordering import Couplings, Fitted, in_own_order
 from stablefit.estimators.proposals import Contest, draws_of
 from stablefit.estimators.request import DEFAULT_KERNEL, NO_KERNEL, Request
-from stablefit.estimators.structured import Structured
 from stablefit.models.model import Model
 from stablefit.records.gaps import bridged
 from stablefit.records.record import Record
 from stablefit.stability.registry import KERNEL_METHODS, stabiliser_of
 from stablefit.statespace.orders import ORDERS
-from stablefit.structured.feedback import Coupling
 from stablefit.structured.moves import MOST_POLES
 
-Couplings = list[list[Coupling]]
-Fitted = tuple[Model, Structured | None]
 _MOST_STATES = 32
 
 
@@ -106,7 +103,7 @@ def _check(method: str, request: Request, most: int, what: str) -> None:
 
 
 _SEARCHING = {
-    "auto": Method(automatic.fit_automatically, None, "drop", None),
+    "auto": Method(partial(in_own_order, automatic.fit_automatically), None, "drop", None),
     structured.METHOD: Method(_structured, None),
     state_space.METHOD: Method(_state_space, None),
 }

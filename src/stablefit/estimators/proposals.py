@@ -106,10 +106,10 @@ class Contest:
         assert self.structure
         points = [fit.best for fit in self.structure.fits]
         times = [correlation_time(point.output_errors) for point in points]
-        lead = np.inf
+        lead = np.full(len(points), np.inf)
         if self.predictor:
             own = BoxJenkins(self.structure, self.request).log_evidence
-            lead = (own - self.predictor.log_evidence) * self.measured
+            lead = (own - self.predictor.log_evidence) * self.measured + priors.OPTIMISM
         error = np.sqrt([point.variance * point.parameters / point.rows for point in points])
         clear = (lead > priors.CLEAR) & (error < priors.PRECISE)
         return np.asarray((np.array(times) < priors.WHITE) & clear)
@@ -158,8 +158,7 @@ def output_error(contest: Contest) -> Iterator[Candidate]:
     if competes and not contest.is_explained.all():
         try:
             sizes = (size for size in orders.ORDERS if size <= _MOST_STATES)
-            found = contest.state_spaces(contest.head, sizes)
-            yield from [each for each in found if not each.is_biased][:_JUDGED_ORDERS]
+            yield from contest.state_spaces(contest.head, sizes)[:_JUDGED_ORDERS]
         except DataError:
             return
 

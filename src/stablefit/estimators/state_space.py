@@ -83,7 +83,7 @@ class StateSpaceFit:
             gain = D + point.C @ np.linalg.solve(np.eye(order) - A, B)
             rest = (self.operating_point - frame.input_level) / frame.input_scale
             level = point.levels(linear) + gain @ rest
-            integrating = _integrating(A, B, point.C, max(np.diff(setting.edges)))
+            integrating = _integrating(A, B, point.C, int(max(np.diff(setting.edges))))
             if setting.offset and (slow := integrating.any(0)).any():
                 # Its steady state at the operating point is far away, so it rests where it holds.
                 shift = np.linalg.lstsq(gain[:, slow], -level, rcond=1e-3)[0]

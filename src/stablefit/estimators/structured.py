@@ -77,7 +77,9 @@ class Structured:
     def drift(self) -> Array:
         """(ny,): each output's ramp per row, which a delivered model leaves out of its runs."""
         points = [fit.best for fit in self.fits]
-        apart = ~self.systems().integrates.any(1) & [point.structure.ramp for point in points]
+        apart = ~self.systems().integrates.any(1) & np.array(
+            [point.structure.ramp for point in points]
+        )
         return self.frame.output_scale * apart * [point.coefficients[-1:].sum() for point in points]
 
 

@@ -34,7 +34,8 @@ def shares(
     for output, own in enumerate(() if errors is None else np.moveaxis(errors, 2, 0)):
         if (own := np.clip(own[:, ~np.isnan(own).any(0)], -1e100, 1e100)).size:
             score[:, output] += _held_out(own)
-            excused = priors.OUTPUT_ERROR_POWER / np.array([*map(long_run_factor, own)])
+            least, most = priors.OUTPUT_ERROR_POWER
+            excused = least + (most - least) / np.array([*map(long_run_factor, own)])
             power[:, output] = np.where(fits_noise, priors.EVIDENCE_POWER, excused)
     score -= power * deficit
     # Taking a little from each drops the negligible ones with no jump in the others.
@@ -46,8 +47,11 @@ def shares(
 def _held_out(errors: Array) -> Array:
     """The tempered log likelihood of each candidate's errors (candidates, rows)."""
     squares = np.mean(errors**2, axis=1) + 1e-300
-    independent = errors.shape[1] / correlation_time(errors[squares.argmin()])
-    independent = min(independent, priors.MOST_INDEPENDENT)
+    # A difference is only as sure as the residuals of both runs are independent.
+    times = np.array([*map(correlation_time, errors)])
+    best = times[squares.argmin()]
+    independent = errors.shape[1] / np.sqrt(best * np.maximum(times, best))
+    independent = np.minimum(independent, priors.MOST_INDEPENDENT)
     nats = (independent + priors.SEEN_ANYWAY) / 2 * np.log(squares / squares.min())
     return -priors.TEMPER * np.hypot(nats, priors.CHANCE)
 

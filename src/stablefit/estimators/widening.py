@@ -35,6 +35,6 @@ def _with_lags(
     draws, size = plain.draws, len(found.root)
     normal = np.stack([balanced_normals(len(draws) + 1, size, rng)[1:] for _ in scale], axis=1)
     gains = (normal @ found.root.T).reshape(len(draws), len(scale), *found.poles.shape)
-    poles = found.poles * scale.any(0)[:, None]
+    poles = found.poles * (scale[0] > 0)[:, None]
     wider = WithLags(draws, gains * scale[..., None], poles, draws.weights)
     return replace(plain, draws=wider)

@@ -43,7 +43,8 @@ def by_order(
     for size in sizes:
         tried = []
         for smaller in filter(None, rivals):
-            setting, point = smaller.setting, smaller
+            setting = smaller.setting
+            point: OutputError | None = smaller
             if size > 1:
                 guesses = list(starts.grown(smaller, size))
                 guesses += starts.realised(bases[setting.lags], size) if bases else ()

@@ -65,12 +65,18 @@ class Setting:
         return [slice(*pair) for pair in pairwise(self.edges)]
 
     @cached
+    def rests(self) -> Array:
+        """(stretches, nu): a free start is least far from rest at the inputs' means."""
+        return self.before + self.free_start * np.array([self.u[:, s].mean(1) for s in self.spans])
+
+    @cached
     def sources(self) -> Array:
         """The delayed inputs. Then, for each free start, a pulse for its state, and a box for the
         earlier inputs that are still on their way through each dead time."""
+        moved = self.u - np.repeat(self.rests - self.before, np.diff(self.edges), axis=0).T
         late = [
             np.concatenate([delayed(u[span], lag) for span in self.spans])
-            for u, lag in zip(self.u, self.lags, strict=True)
+            for u, lag in zip(moved, self.lags, strict=True)
         ]
         rows, widths = np.arange(self.edges[-1]), sorted({1, *self.lags} - {0})
         boxes = [
@@ -82,7 +88,7 @@ class Setting:
 
     @cached
     def feedthrough(self) -> Array:
-        held = np.repeat(self.before, np.diff(self.edges), axis=0).T
+        held = np.repeat(self.rests, np.diff(self.edges), axis=0).T
         return (self.sources[: len(self.u)] + held)[np.array(self.direct)]
 
     def centred(self, columns: Array, output: int) -> Array:
@@ -245,7 +251,7 @@ class OutputError:
     def _through(self, block: Block) -> Array:
         """How each state answers each source at each state: (states, states, sources, rows)."""
         setting, pieces = self.setting, []
-        for span, before in zip(setting.spans, setting.before, strict=True):
+        for span, before in zip(setting.spans, setting.rests, strict=True):
             piece = block.resolved(setting.sources[:, span])
             if before.any():
                 piece[:, :, : len(before)] += np.multiply.outer(block.gain, before)[..., None]
@@ -268,7 +274,7 @@ class OutputError:
     def _pole_slopes(self, block: Block, own: slice, states: Array) -> Array:
         """(parameters, ny, rows): C (zI − A)⁻¹ dA x, from the rest at which a stretch begins."""
         pieces, B = [], self.split(self.linear)[0][own, : len(self.setting.u)]
-        for span, before in zip(self.setting.spans, self.setting.before, strict=True):
+        for span, before in zip(self.setting.spans, self.setting.rests, strict=True):
             rest = block.gain @ B @ before
             moved = block.resolved(states[:, span] - rest[:, None])
             moved += np.multiply.outer(block.gain, rest)[..., None]

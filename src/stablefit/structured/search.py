@@ -40,12 +40,12 @@ def _complexity(point: Evaluation) -> float:
     # A ramp counts twice: it takes a part of the gain of every step that is held.
     unusual += 2 * structure.ramp + structure.shares
     # Whoever logs an early step has waited for rest, and any other start would hide its size.
-    unusual += (structure.start is not Start.HELD) / math.sqrt(problem.distinct)
+    start = (structure.start is not Start.HELD) / math.sqrt(problem.distinct)
     return (
         (problem.rows - point.rows) * per_row
         + count * math.log(problem.rows) / 2
         + delays
-        + priors.UNUSUAL * unusual
+        + priors.UNUSUAL * (unusual + start)
         + _sharpening(point)
     )
 
