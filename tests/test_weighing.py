@@ -78,6 +78,15 @@ def test_an_early_step_counts_though_the_noise_has_a_ripple():
     assert read_off(model) == pytest.approx(0.75, rel=0.03) and not cautions(model)
 
 
+def test_early_steps_count_in_every_recording_of_a_motor_with_friction():
+    rng, ramp = np.random.default_rng(0), np.linspace(-0.5, 5, 900).clip(0)
+    inputs = [sign * u for sign in (1, -1) for u in (ramp, 7.0 * (np.arange(300) >= 12))]
+    outputs = [lag(u - u.clip(-0.8, 0.8), 0.83, 20) * rng.normal(1, 0.03, len(u)) for u in inputs]
+    model = fit(outputs, inputs)
+    assert model.validate(outputs[1], inputs[1]).free_run.fit > 70
+    assert read_off(model, "time_constant") < 40
+
+
 def test_one_large_first_step_does_not_hide_the_later_ones():
     rng = np.random.default_rng(1)
     u = np.where(np.arange(1200) < 3, 0, 10 + 0.5 * levels(rng, 1200))

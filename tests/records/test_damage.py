@@ -147,3 +147,9 @@ def test_a_wrapping_angle_is_unwrapped_and_named(low, period):
     assert f"{period:g}" in cautions(model)["wrapped"].headline
     assert read_off(model, "slope") == pytest.approx(0.04 * period, rel=0.01)
     assert damage(lag(np.sign(u), 1, 0.7) + 0.01 * rng.standard_normal(800), u) == {}
+
+
+def test_a_settled_reading_that_jumps_with_its_input_was_not_frozen():
+    current = 1.0 * (np.arange(3000) % 1000 > 900)
+    volts = np.round(4 - 0.3 * current - lag(current, 0.05, 40) - 1e-4 * current.cumsum(), 3)
+    assert damage(volts, current) == {}

@@ -15,7 +15,7 @@ from stablefit.estimators.request import Request
 from stablefit.optimisation.correlation import correlation_time
 from stablefit.records.gaps import bridged
 from stablefit.records.record import Record, Segment
-from stablefit.records.rest import begins_still
+from stablefit.records.rest import begins_still, shows_rest
 from stablefit.statespace import orders
 from stablefit.structured.feedback import Coupling
 from stablefit.structured.structure import Start
@@ -81,7 +81,10 @@ class Contest:
         if self.structure is None or self.is_narrowed or not self.record.input_names:
             return False
         held = all(fit.best.structure.start is Start.HELD for fit in self.structure.fits)
-        return held and all(begins_still(part.u).all() for part in self.record.segments)
+        return all(
+            begins_still(part.u).all() and (held or shows_rest(part))
+            for part in self.record.segments
+        )
 
     @cached_property
     def head(self) -> Record:

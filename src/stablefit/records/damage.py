@@ -92,16 +92,17 @@ def _blanked(values: Array, original: Array, rows: Array, columns: int | slice) 
 def _examine(y: Array, u: Array) -> Iterator[tuple[str, Array]]:
     """Each test in turn, on the measured samples that the earlier ones left."""
     tests: dict[str, Callable[[Array], Mask]] = {
-        "sentinel": _sentinels,
-        "repeated": _repeats,
-        "clipped": _clipped,
-        "frozen": _frozen,
+        "sentinel": lambda rows: _sentinels(y[rows]),
+        "repeated": lambda rows: _repeats(y[rows]),
+        "clipped": lambda rows: _clipped(y[rows]),
+        "frozen": lambda rows: _frozen(y[rows], u[rows]),
+        "spike": lambda rows: find_spikes(y[rows], u[rows], rows),
     }
-    for kind, test in {**tests, "spike": None}.items():
+    for kind, test in tests.items():
         rows = np.flatnonzero(~np.isnan(y))
         if len(rows) < 3 * priors.SHORTEST_RUN:
             return
-        bad = rows[test(y[rows]) if test else find_spikes(y[rows], u[rows], rows)]
+        bad = rows[test(rows)]
         if len(bad):
             y[bad] = np.nan
             yield kind, bad
@@ -178,7 +179,7 @@ def _is_noisy(y: Array) -> bool:
     return bool(np.mean(changes[1:] * changes[:-1] < 0) > 0.2) if len(changes) > 2 else False
 
 
-def _frozen(y: Array) -> Mask:
+def _frozen(y: Array, u: Array) -> Mask:
     """Runs of one value, on a sensor that is lively beside them, or that jumps as it comes back."""
     found, steps = np.zeros(len(y), dtype=bool), np.abs(np.diff(y))
     moves, repeats = steps[steps > 0], np.sum(steps == 0)
@@ -186,16 +187,23 @@ def _frozen(y: Array) -> Mask:
     for first, last in runs(steps == 0):
         if last - first < priors.SHORTEST_RUN or not first:
             continue
-        before, after = y[max(first - 30, 0) : first + 1], y[last + 1 : last + 31]
-        beside = before if len(before) > len(after) else np.append(before, after)
+        # A sensor that came to rest was already repeating itself on the way there.
+        beside = y[max(first - 30, 0) : first + 1] if first >= 10 else y[last + 1 : last + 31]
         lively = _repeat_share(beside) ** (last - first) * len(y) < 1e-4 and _is_noisy(beside)
         # A coarse sensor rests on one value all the time, and leaves it by its smallest step.
         coarse = (repeats - (last - first)) / len(y) > priors.LIVELY / 2
         if coarse and steps[last : last + 1].sum() < 2.5 * quantum:
             continue
         jumps = last < len(steps) and len(moves) > 30 and steps[last] > 8 * large
+        jumps = jumps and not _steps_at(u, last)
         found[first + 1 : last + 1] = (lively and len(np.unique(beside)) > len(beside) / 4) or jumps
     return found
+
+
+def _steps_at(u: Array, row: int) -> bool:
+    """Whether an input that had been held moves after this row, which explains a jump."""
+    held, then = u[max(row - priors.SHORTEST_RUN, 0) : row], u[row : row + 2]
+    return bool((np.abs(then - held[-1]).max(0) > 10 * np.ptp(held, axis=0)).any())
 
 
 def _stuck_inputs(u: Array, frozen: Array) -> Iterator[Array]:
