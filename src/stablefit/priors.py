@@ -87,6 +87,8 @@ LOOP_BIAS = 0.09
 NEGLIGIBLE = 0.04
 #: Residuals are white below this correlation time, which a correlation of 0.35 at one lag reaches.
 WHITE = 1.25
+#: A model that explains a record runs its held-out rows within this many times the noise variance.
+AS_GOOD = 3.0
 #: A fit is precise if its estimation error is below this share of the output's spread.
 PRECISE = 0.007
 #: A difference in log evidence that counts as strong (Kass and Raftery, 1995).

@@ -10,11 +10,9 @@ from stablefit import priors
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Uncertainty
-from stablefit.bayes.regression import Scaling
 from stablefit.dynamics.mixture import Mixture
 from stablefit.estimators import weighing
 from stablefit.estimators.candidates import Candidate, stability_probability
-from stablefit.estimators.held_out import Folds
 from stablefit.estimators.kernel import ERROR_GROWTH
 from stablefit.estimators.proposals import ESTIMATORS, Contest, draws_of
 from stablefit.estimators.request import Request
@@ -95,8 +93,7 @@ def _weighed(contest: Contest, candidates: Sequence[Candidate]) -> Array:
     record, errors = contest.head, None
     reaches = np.zeros((len(candidates), len(record.output_names), 0))
     if inputs := len(record.input_names):
-        scaling = Scaling.of(record, True)
-        folds = Folds.of(record, scaling, contest.is_at_rest)
+        folds, scaling = contest.folds, contest.folds.scaling
         errors = np.array([folds.errors(each) for each in candidates])
         lags = max(len(part.y) for part in record.segments)
         reaches = np.array([each.likeliest.plant_impulses(lags)[0].sum(0) for each in candidates])

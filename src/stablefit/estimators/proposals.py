@@ -8,9 +8,11 @@ import numpy as np
 
 from stablefit import priors
 from stablefit._typing import Array, Mask
+from stablefit.bayes.regression import Scaling
 from stablefit.errors import DataError
 from stablefit.estimators import kernel, preparation, state_space, structured
 from stablefit.estimators.candidates import DIRECT, BoxJenkins, Candidate, Predictor, StateSpace
+from stablefit.estimators.held_out import Folds
 from stablefit.estimators.request import Request
 from stablefit.optimisation.correlation import correlation_time
 from stablefit.records.gaps import bridged
@@ -100,6 +102,10 @@ class Contest:
         return np.sum([(part.y == part.y).sum(0) for part in self.head.segments], axis=0)
 
     @cached_property
+    def folds(self) -> Folds:
+        return Folds.of(self.head, Scaling.of(self.head, True), self.is_at_rest)
+
+    @cached_property
     def is_explained(self) -> Mask:
         """(ny,): where the Box-Jenkins model leaves white noise, and the predictor finds no more.
 
@@ -107,15 +113,25 @@ class Contest:
         on a short or noisy record, white noise may only mean that the details went unseen.
         """
         assert self.structure
+        own = BoxJenkins(self.structure, self.request)
         points = [fit.best for fit in self.structure.fits]
         times = [correlation_time(point.output_errors) for point in points]
         lead = np.full(len(points), np.inf)
         if self.predictor:
-            own = BoxJenkins(self.structure, self.request).log_evidence
-            lead = (own - self.predictor.log_evidence) * self.measured + priors.OPTIMISM
+            lead = (
+                own.log_evidence - self.predictor.log_evidence
+            ) * self.measured + priors.OPTIMISM
         error = np.sqrt([point.variance * point.parameters / point.rows for point in points])
         clear = (lead > priors.CLEAR) & (error < priors.PRECISE)
-        return np.asarray((np.array(times) < priors.WHITE) & clear)
+        explained = (np.array(times) < priors.WHITE) & clear
+        if explained.any() and self.record.input_names:
+            # An initial state can soak up a response, and leave white noise beside a wrong plant.
+            errors = self.folds.errors(own) * self.folds.scaling.spread[-len(points) :]
+            noise = np.array([p.variance for p in points]) * self.structure.frame.output_scale**2
+            explained &= np.nansum(errors**2, axis=0) <= priors.AS_GOOD * noise * (
+                errors == errors
+            ).sum(0)
+        return np.asarray(explained)
 
     @property
     def reason(self) -> str:
