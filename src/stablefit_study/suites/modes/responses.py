@@ -22,7 +22,7 @@ class Response:
     truth: Complex
 
 
-def _noisy(rng: Generator, frequency: Array, truth: Complex, deviation: Array) -> Response:
+def _noisy(rng: Generator, frequency: Array, truth: Array, deviation: Array) -> Response:
     noise = deviation * (rng.standard_normal((len(truth), 2)) @ [1, 1j])
     return Response(frequency, (truth + noise)[:, None, None], truth[:, None, None])
 
