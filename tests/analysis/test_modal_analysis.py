@@ -70,11 +70,14 @@ def test_only_what_the_inputs_drive_is_a_mode_of_the_plant():
     u = rng.standard_normal((3000, 2))
     clean = responses(cycles, 0.02, u @ rng.standard_normal((2, 5))) @ rng.standard_normal((5, 2))
     noise = 0.3 * responses([0.16], 0.01, rng.standard_normal((3000, 1)))
-    model = stablefit.fit(clean + noise + 0.05 * rng.standard_normal((3000, 2)), u, outliers="keep")
+    y = clean + noise + 0.05 * rng.standard_normal((3000, 2))
+    model = stablefit.fit(y, u, outliers="keep")
     found = model.modes()
     assert found.frequency.values == pytest.approx(cycles, rel=0.002)
     assert found.damping.values == pytest.approx([0.02] * 5, rel=0.1)
     assert np.std((model.simulate(u) - clean)[300:]) < 0.03 * clean.std()
+    errors = (y - model.predict(y, u))[300:]
+    assert errors.var(0) == pytest.approx(model.noise_covariance.diagonal(), rel=0.1)
 
 
 def test_the_steel_frame_has_its_eleven_modes(measured):

@@ -102,14 +102,14 @@ def fit_plant(bins: Bins, start: Complex) -> ModalFit | None:
     columns = (fit.states.sum() + 1) * bins.sources.shape[1]
     if fit.states.sum() > _MOST_STATES or columns > len(bins.z):
         return None
-    fit = fit.moved(np.clip(fit.at, *fit.box)).reweighted()
-    for steps in (3, 4, 8, 4):
+    fit, is_refined = fit.moved(np.clip(fit.at, *fit.box)).reweighted(), False
+    for steps in (3, 4, 8, 4, 4):
         if not len(kept := _needed(fit, thoroughly=steps != 3)):
             return None
-        is_settled = steps != 3 and len(kept) == len(fit.exponents)
-        fit = descend(ModalFit(fit.bins, kept), steps, 0.02 * len(kept)).reweighted()
-        if is_settled:
+        if is_refined and len(kept) == len(fit.exponents):
             break
+        is_refined = steps != 3
+        fit = descend(ModalFit(fit.bins, kept), steps, 0.02 * len(kept)).reweighted()
     return fit
 
 
@@ -141,7 +141,11 @@ def _needed(fit: ModalFit, thoroughly: bool) -> Complex:
             coefficients - gain @ coefficients[own],
             covariance - gain @ covariance[own],
         )
-    return fit.exponents[alive]
+    poles = fit.exponents[alive]
+    # A line with no width, inside a mode's peak, is one of a periodic input's distorted lines.
+    broad = (poles.imag > 0) & (-poles.real > fit.bins.step)
+    is_inside = (np.abs(poles.imag[:, None] - poles.imag) < -poles.real)[:, broad].any(1)
+    return poles[~(is_inside & (-poles.real < fit.bins.step / 2))]
 
 
 def draw(fit: ModalFit, count: int, rng: np.random.Generator) -> Plant:

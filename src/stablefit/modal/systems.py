@@ -30,8 +30,9 @@ def systems_of(found: Survey, rng: np.random.Generator) -> StateSpaceSystems:
     ny, count = found.whole.outputs, len(A)
     F, covariance = _autoregression(Band(tuple(rest), ny))
     modal, noise = A.shape[1], F.shape[1]
+    seen, stacked = np.eye(ny, noise), _observer(F)[:, :ny]
     whole = np.pad(A, ((0, 0), (0, noise), (0, noise)))
-    whole[:, :modal, modal:], whole[:, modal:, modal:] = K @ F, _companion(F)
+    whole[:, :modal, modal:], whole[:, modal:, modal:] = K @ seen, _observer(F)
     outputs, inputs = found.spread[:ny, None], found.spread[ny:]
 
     def each(shared: Array) -> Array:
@@ -40,9 +41,9 @@ def systems_of(found: Survey, rng: np.random.Generator) -> StateSpaceSystems:
     systems = StateSpaceSystems(
         A=whole,
         B=np.pad(B, ((0, 0), (0, noise), (0, 0))) / inputs,
-        C=np.dstack([C, each(F)]) * outputs,
+        C=np.dstack([C, each(seen)]) * outputs,
         D=D * outputs / inputs,
-        K=each(np.vstack([K, np.eye(noise, ny)]) / outputs.T),
+        K=each(np.vstack([K, stacked]) / outputs.T),
         level=each(found.level[:ny]),
         rest=each(found.level[ny:]),
         lag=np.full(len(inputs), found.lag),
@@ -128,9 +129,11 @@ def _autoregression(rest: Band) -> tuple[Array, Array]:
         covariance = gram[:ny, :ny] - F @ gram[lags, :ny]
         fits.append((count * np.linalg.slogdet(covariance)[1] + 2 * F.size, F, covariance))
     _, F, covariance = min(fits, key=lambda each: each[0])
-    shrink = min(_NOISE_RADIUS / (radius_of(_companion(F)) + 1e-300), 1.0)
+    shrink = min(_NOISE_RADIUS / (radius_of(_observer(F)) + 1e-300), 1.0)
     return F * shrink ** (1 + np.arange(F.shape[1]) // ny), (covariance + covariance.T) / 2
 
 
-def _companion(F: Array) -> Array:
-    return np.vstack([F, np.eye(F.shape[1] - len(F), F.shape[1])])
+def _observer(F: Array) -> Array:
+    """The state matrix of the observer form, in which the innovations reach every state at once."""
+    ny, size = F.shape
+    return np.hstack([np.vstack(np.hsplit(F, size // ny)), np.eye(size, size - ny)])
