@@ -149,7 +149,8 @@ def _share(curved: Judged, plain: Judged, unexplained: float) -> float:
     sizes = ((plain.errors, linear), (curved.errors, curved.mean_square))
     errors = np.array([each * math.sqrt(size / np.mean(each**2)) for each, size in sizes])
     even = np.zeros((2, 1))
-    return float(weighing.shares(even, errors[..., None], even)[1, 0])
+    share = float(weighing.shares(even, errors[..., None], even)[1, 0])
+    return round(share) if plain.point.problem.repeats else share
 
 
 def _mixed(cascades: CascadeSystems, linear: Model, shares: Array) -> tuple[Systems, Systems]:

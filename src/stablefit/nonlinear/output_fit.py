@@ -72,7 +72,10 @@ class Judged:
 
     @classmethod
     def of(cls, point: Point) -> "Judged":
-        return cls(point, point.held_out())
+        """A record that repeats itself has no rows that are new, and its fitted errors stand."""
+        return cls(
+            point, np.concatenate(point.errors) if point.problem.repeats else point.held_out()
+        )
 
     @property
     def mean_square(self) -> float:
@@ -162,7 +165,7 @@ class OutputSearch:
         efficient = Judged.of(_refitted(origin, _PREDICTION_ERROR))
         # Under a sound model that one is efficient, and feedback does not bias it.
         sound = is_sound(efficient.point) and best.mean_square > _FAR * efficient.mean_square
-        if sound or best.lead(efficient) < 0:
+        if sound or efficient.lead(best) > search.WORTH:
             best = efficient
         return best, Judged.of(_refitted(plain, best.point.problem.floor))
 

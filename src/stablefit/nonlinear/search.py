@@ -66,11 +66,11 @@ class Search:
         other = min(others, key=lambda each: each.mean_square, default=linear)
         is_simpler = others and other.cascade.states <= linear.cascade.states
         if is_simpler and other.mean_square < _CLOSE**2 and linear.problem.repeats:
-            # Further poles would only mimic the pattern, so its rival has just the same blocks.
+            # More poles or curves would only mimic the pattern, so its rival has the same blocks.
             bare = fitted(placed(other, replace(other.cascade, loop=None, output=None)))
             if lead(other, bare) > 0:
                 self.trials.clear()
-                return [bare, *self._climbed(other, rounds, most_curves)]
+                return [bare, *self._climbed(other, rounds, 1)]
         if other.mean_square < linear.mean_square:
             rounds *= other.cascade.form not in self.tried
             plain = next(point for point in ways[0] if not point.cascade.kinds)
