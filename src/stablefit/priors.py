@@ -214,3 +214,5 @@ CURVE_SIGNIFICANCE = 1e-5
 CURVE_SHARE = 0.01
 #: A curve that adds this share of the output's spread means a gain that changes by about a sixth.
 CURVED = 0.02
+#: Modes that follow a hit's response to within this share of its size are its model.
+LEFT_OF_A_HIT = 0.15

@@ -13,6 +13,7 @@ from stablefit._threads import one_thread
 from stablefit.analysis.findings import Finding, name_some
 from stablefit.analysis.summary import Known, Summary, Uncertainty
 from stablefit.estimators.request import NO_KERNEL, Request
+from stablefit.modal.forced import Bins
 from stablefit.modal.survey import Survey, survey
 from stablefit.modal.systems import systems_of
 from stablefit.models.model import Model
@@ -72,7 +73,12 @@ def _suffices(found: Survey) -> bool:
         len(modes) > 1 and whole.rows * whole.outputs >= priors.LARGE_RECORD
     ):
         return True
-    # Nothing would be gained by a search where the modes leave only noise.
+    # A search would gain nothing where the modes leave only noise, or next to nothing of a hit.
+    if found.plant and found.plant.fit.bins.hits and len(modes) > 1:
+        logged = Bins.of(whole, as_logged=True)
+        left = np.linalg.norm(found.plant.errors(logged)) / np.linalg.norm(logged.outputs)
+        if left < priors.LEFT_OF_A_HIT:
+            return True
     return len(modes) * whole.outputs > 2 and found.plant is not None and found.plant.is_complete
 
 

@@ -75,9 +75,28 @@ class Plant:
             stands_out = (
                 (near @ power > near @ wholes[0]) & (near @ power > near @ wholes[1])
             ).any()
+            stands_out = stands_out and not _is_notch(bins, exponent)
             if stands_out and turns.min() + bins.step < abs(exponent) < turns.max():
                 found[pole] = power.sum() / (np.abs(bins.outputs) ** 2).sum()
         return found
+
+
+def _is_notch(bins: Bins, exponent: complex) -> bool:
+    """Whether a peak of the response is only a notch in a hit's spectrum, and none in the output.
+
+    Any error in the logged force makes such a peak.
+    """
+    if not bins.hits or not exponent.imag:
+        return False
+    apart = (np.angle(bins.z) - exponent.imag) / max(-exponent.real, bins.step)
+    inside, sides = np.abs(apart) < 1, [np.abs(apart - side) < 2 for side in (-5, 5)]
+    if not all(own.any() for own in (inside, *sides)):
+        return False
+    force, output = (
+        np.array([np.mean(np.abs(signal[own]) ** 2) for own in (inside, *sides)])
+        for signal in (bins.sources[:, : bins.inputs], bins.outputs)
+    )
+    return bool(2 * force[0] < force[1:].min() and output[0] < output[1:].max())
 
 
 def starting_poles(whole: Band, bins: Bins) -> Complex:
