@@ -160,7 +160,8 @@ def _timed(task: tuple[str, int, int]) -> tuple[list[str], float]:
 @click.option("--cores", default=2, show_default=True)
 @click.option("--folder", type=Path, default="results/published/stress", show_default=True)
 def main(seed: int, for_auto: int, others: int, cores: int, folder: Path) -> None:
-    sizes = dict.fromkeys(("eb", "structured", *STABILISERS), others) | {"auto": for_auto}
+    sizes = dict.fromkeys(("eb", "structured", "state_space", *STABILISERS), others)
+    sizes["auto"] = for_auto
     tasks = [(method, seed, index) for method, size in sizes.items() for index in range(size)]
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     slowest: dict[tuple[str, str], float] = defaultdict(float)
