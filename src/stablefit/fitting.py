@@ -146,9 +146,10 @@ def fit(
         if told and entry.searches:
             model = widening.widened(model, told, request.seed)
         structures, bends = structure.fits if structure else (), []
-        suspects = linearity.suspects(structures, model.summary)
+        suspects = linearity.suspects(structures, model.summary, bool(asked))
         if asked:
-            tested = suspects if structures else None
+            # A test on a structure that the model does not use could be blind.
+            tested = suspects if structures and model.method in ("structured", "averaged") else None
             model, damage = with_curves(model, cleaned, damage, request, asked, tested)
         elif suspects:
             bends = list(linearity.bends(setting_of(model, cleaned, request), suspects))

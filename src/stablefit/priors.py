@@ -212,6 +212,8 @@ FAINTEST_MODE = 1e-5
 CURVE_SIGNIFICANCE = 1e-5
 #: On a long record all is significant, so they must also explain this share of the innovations.
 CURVE_SHARE = 0.01
+#: Whoever asks for curves expects a search, and the usual significance alone decides on it.
+ASKED_SIGNIFICANCE = 0.01
 #: A curve that adds this share of the output's spread means a gain that changes by about a sixth.
 CURVED = 0.02
 #: Modes that follow a hit's response to within this share of its size are its model.

@@ -24,11 +24,13 @@ _ROWS, _ROUNDS, _DRAWS = 2000, 3, 32
 _WIDENED = ("gain", "slope", "time_constant")
 
 
-def suspects(structures: Sequence[OutputFit], summary: Summary) -> list[int]:
+def suspects(structures: Sequence[OutputFit], summary: Summary, is_asked: bool) -> list[int]:
     """The outputs that fail the score test. A linear plant pays for no more than this."""
     zeros = -summary.output_level / summary.output_scale
     fits = structures if summary.input_names else ()
-    return [output for output, fit in enumerate(fits) if is_curved(fit.best, zeros[output])]
+    return [
+        output for output, fit in enumerate(fits) if is_curved(fit.best, zeros[output], is_asked)
+    ]
 
 
 def bends(setting: Setting, outputs: Sequence[int]) -> Iterator[Bend]:

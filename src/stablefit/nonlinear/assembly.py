@@ -13,6 +13,8 @@ from stablefit.nonlinear.systems import CascadeSystems, padded
 
 #: With fewer of the rows measured, only the correlation of neighbours is modelled.
 _DENSE = 0.7
+#: An input's curve with less than this share of its mean slope is as good as flat.
+_SHALLOW = 0.3
 
 
 def assemble(
@@ -71,7 +73,13 @@ def _usual_point(systems: CascadeSystems, point: Point) -> Array:
     candidates = [systems.point, *(systems.level[:inputs] + systems.scale[:inputs] * others)]
 
     def faults(u: Array) -> int:
-        return sum(
+        slopes = [
+            curve.slope(x)
+            for cascade in systems.cascades
+            for curve, x in zip(cascade.inputs, systems.standardised(u), strict=True)
+            if curve
+        ]
+        return sum(int(slope < _SHALLOW) for slope in slopes) + sum(
             each.flat + 2 * (not each.stable) for each in replace(systems, point=u).tangents()
         )
 

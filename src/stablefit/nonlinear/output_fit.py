@@ -72,10 +72,12 @@ class Judged:
 
     @classmethod
     def of(cls, point: Point) -> "Judged":
-        """A record that repeats itself has no rows that are new, and its fitted errors stand."""
-        return cls(
-            point, np.concatenate(point.errors) if point.problem.repeats else point.held_out()
-        )
+        """The fitted errors stand where a record repeats itself, and so has no new rows; and for
+        friction alone, one number that has no range to leave and whose sticking defeats the
+        Newton step."""
+        rubs = [name for *_, name in point.cascade.kinds] == ["friction"]
+        stand = rubs or point.problem.repeats
+        return cls(point, np.concatenate(point.errors) if stand else point.held_out())
 
     @property
     def mean_square(self) -> float:

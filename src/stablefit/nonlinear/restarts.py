@@ -25,6 +25,7 @@ def cascades(linear: Point, signals: Signals, places: Sequence[str]) -> Iterator
         yield from _magnitudes(linear, signals)
     if FEEDBACK in places and len(linear.cascade.paths) == 1:
         yield from _carriage(linear)
+        yield from _motor(linear, signals)
 
 
 def _magnitudes(linear: Point, signals: Signals) -> Iterator[Cascade]:
@@ -49,6 +50,29 @@ def _magnitudes(linear: Point, signals: Signals) -> Iterator[Cascade]:
                 paths.append(replace(path, numerator=np.array([size / unit])))
                 level -= paths[-1].gain * zero
             yield Cascade(tuple(paths), (None,) * len(paths), level, output=curve)
+
+
+def _motor(linear: Point, signals: Signals) -> Iterator[Cascade]:
+    """A speed, by the same inverse model as `_carriage`, on the rows in which it moves."""
+    rows, path, still = [], linear.cascade.paths[0], signals.output_zero
+    for part in linear.problem.stretches:
+        if len(part.y) > 4 * _SMOOTHING and part.known[part.known.argmax() :].all():
+            speed = np.convolve(part.y - still, np.full(5, 0.2), "valid")
+            columns = [np.gradient(speed), speed, np.sign(speed), part.u[0, part.known][2:-2]]
+            rows.append(np.array(columns)[:, np.abs(speed) > _FELT])
+    if not rows or (table := np.hstack(rows)).shape[1] < 10 * _SMOOTHING:
+        return
+    u = table[-1] - signals.input_zeros[0]
+    inertia, damping, friction = found = np.linalg.lstsq(table[:-1].T, u)[0]
+    is_explained = np.mean((u - found @ table[:-1]) ** 2) < (1 - _EXPLAINED) * u.var()
+    if not is_explained or inertia * damping <= 0 or friction * np.sign(damping) < _FELT:
+        return
+    sections, delay = ((math.log(inertia / damping),),), max(linear.problem.delays[0, 0], 0.5)
+    path = replace(path, sections=sections, numerator=np.ones(1), delay=delay)
+    path = replace(path, numerator=np.array([1 / damping / path.gain]))
+    curve = Friction(np.array([abs(friction), still]), signals.y.min(), signals.y.max())
+    level = still - signals.input_zeros[0] / damping
+    yield Cascade((path,), (None,), level, loop=Loop(curve, 0, 0.0, 0.2, math.copysign(1, damping)))
 
 
 def _carriage(linear: Point) -> Iterator[Cascade]:

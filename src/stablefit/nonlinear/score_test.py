@@ -10,12 +10,12 @@ from stablefit.nonlinear.filters import Filter
 from stablefit.structured.projection import Evaluation
 
 
-def is_curved(point: Evaluation, zero: float) -> bool:
+def is_curved(point: Evaluation, zero: float, is_asked: bool) -> bool:
     """Rao's score test, under the fit's own noise model, of squares, cubes and friction.
 
     They act on each input, on the response, and through the strongest path on the measured output
     and its rate, a sample late so that they are independent of the innovations. `zero` is the
-    output's own 0, standardised.
+    output's own 0, standardised. Less is needed where a search for curves `is_asked` for.
     """
     problem, lead = point.problem, point.structure.lead
     paths = [
@@ -41,10 +41,10 @@ def is_curved(point: Evaluation, zero: float) -> bool:
     triangle = point.extended(columns)
     added = float(np.sum(triangle[-1 - len(terms) : -1, -1] ** 2))
     statistic = (point.rows - point.parameters) * added / point.squares
-    return bool(
-        chdtrc(len(terms), statistic) < priors.CURVE_SIGNIFICANCE
-        and added > priors.CURVE_SHARE * point.squares
-    )
+    chance = chdtrc(len(terms), statistic)
+    if is_asked:
+        return bool(chance < priors.ASKED_SIGNIFICANCE)
+    return bool(chance < priors.CURVE_SIGNIFICANCE and added > priors.CURVE_SHARE * point.squares)
 
 
 def _bent(signals: list[Array], zero: float | None = None) -> list[Array]:

@@ -18,7 +18,7 @@ WORTH, _CURVE = 1.0, 3.0
 #: variance, unless they are white, and a curve this many times as much.
 _MATERIAL, _MATERIAL_CURVE = 0.02, 2.0
 #: A free run is close with errors under this share of the spread.
-_CLOSE = 0.1
+_CLOSE, _MOST = 0.1, 0.5
 _FOLLOWED, _STEPS = 3, 6
 
 
@@ -71,6 +71,13 @@ class Search:
             if lead(other, bare) > 0:
                 self.trials.clear()
                 return [bare, *self._climbed(other, rounds, 1)]
+        last, added = ways[0][-1], min(linear.mean_square, 1) - ways[0][-1].mean_square
+        if other.cascade.loop and len(last.cascade.kinds) > 1:
+            # Friction that does most of what several free curves do is the likelier account.
+            alone = Search(self.signals, ())._climbed(other, rounds, 1)[-1]
+            if alone.cascade.loop and alone.mean_square - last.mean_square < (1 - _MOST) * added:
+                self.trials.clear()
+                return [linear, alone]
         if other.mean_square < linear.mean_square:
             rounds *= other.cascade.form not in self.tried
             plain = next(point for point in ways[0] if not point.cascade.kinds)

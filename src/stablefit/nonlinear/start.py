@@ -143,7 +143,9 @@ def _matched(
     poles = poles[np.argsort(np.abs(1 - poles))].astype(complex)
     # A lag of several records is an integrator, which alone can hold still at any level.
     integrates = int(not poles[0].imag and abs(1 - poles[0]) < cycles[0])
-    path = replace(blank, sections=(INTEGRATOR,) * integrates + from_roots(poles[integrates:]))
+    path = replace(
+        blank, sections=(INTEGRATOR,) * integrates + from_roots(list(poles[integrates:]))
+    )
     below = np.prod([np.polyval(factor[::-1], shift) for factor in path.factors], axis=0)
     columns = powers[:, :terms] / below[:, None]
     numerator = _solved(columns, target, weights)
