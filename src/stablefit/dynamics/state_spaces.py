@@ -170,7 +170,9 @@ class StateSpaceSystems(Systems):
         starts = [free, centre.earlier_inputs(past, length)]
         for lag in np.unique(self.lag[self.lag > 1]):
             starts.append(np.pad(free, ((lag, 0), (0, 0), (0, 0)))[:length])
-        noisy = K.any(1) | (A[:, K.any(1)].any(1))
+        noisy = K.any(1)
+        for _ in A:  # until every state that the innovations reach is found
+            noisy |= A[:, noisy].any(1)
         noise = A[noisy][:, noisy], K[noisy], C[:, noisy]
         model = Disturbance(*noise, self.covariance, np.dstack(starts), past.output_scale)
         return [(slice(None), model)]
