@@ -7,5 +7,5 @@ from numpy.typing import NDArray
 
 #: Of floats, unless a docstring says otherwise.
 Array = NDArray[Any]
-Complex = NDArray[np.complex128]
+Complex = NDArray[Any]
 Mask = NDArray[np.bool_]

@@ -48,7 +48,7 @@ def in_own_order(
     of_outputs, of_inputs = np.argsort(outputs).tolist(), np.argsort(inputs).tolist()
     back = dict.fromkeys(("output", "past_output", "innovation"), of_outputs)
     back |= dict.fromkeys(("input", "path"), of_inputs)
-    names = {"output_names": record.output_names, "input_names": record.input_names}
+    names: dict[str, Any] = {"output_names": record.output_names, "input_names": record.input_names}
     model = replace(
         model,
         ensemble=_systems(model.ensemble, back),

@@ -19,7 +19,7 @@ from stablefit.nonlinear.systems import CascadeSystems
 if TYPE_CHECKING:
     import xarray as xr
 
-KINDS = ChainMap(kinds.KINDS, {"cascades": CascadeSystems})
+KINDS = ChainMap[str, Any](kinds.KINDS, {"cascades": CascadeSystems})
 #: These mean the same in every set of systems. Any other dimension is its own.
 _SHARED = ("output", "input", "innovation", "past_output")
 SUMMARY: Layout = {

@@ -5,6 +5,7 @@ import io
 import logging
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.signal import resample_poly
@@ -60,7 +61,7 @@ def ssi(y: Array, rate: float, decimation: int, modes: int) -> tuple[Array, Arra
         )
         setup.add_algorithms(method)
         setup.run_all()
-    result = method.result
+    result: Any = method.result
     return _picked(result.Fn_poles, result.Xi_poles, result.Lab == 1)
 
 

@@ -47,7 +47,8 @@ _SAME = 0.015
 def run(kind: str, rng: np.random.Generator, record: Path | None = None) -> dict[str, Any]:
     if (record is None) == (kind in _MEASURED):
         raise StablefitError(f"The kind {kind!r} takes {'no' if record else 'a'} record.")
-    case: Any = KINDS[kind](record or rng)  # type: ignore[operator]
+    make: Any = KINDS[kind]
+    case = make(record or rng)
     seed = int(rng.integers(2**31))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StablefitWarning)
