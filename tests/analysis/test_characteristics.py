@@ -92,7 +92,9 @@ def test_an_integrator_has_a_slope_and_no_gain(identified):
 def test_an_input_with_no_effect_gets_no_dead_time(method):
     *u, noise = np.random.default_rng(0).standard_normal((3, 300))
     y = signal.lfilter([0, 0, 1], [1, -0.7], u[0]) + 0.1 * noise
-    found = stablefit.fit(y, np.transpose(u), method=method).characteristics(0.99)
+    model = stablefit.fit(y, np.transpose(u), method=method)
+    assert not model.warnings
+    found = model.characteristics(0.99)
     lower, upper = limits(found.isel(input=0), "dead_time")
     assert lower <= 1 <= upper and 0 < upper - lower < 2
     assert limits(found.isel(input=1), "dead_time") == (0, math.inf)

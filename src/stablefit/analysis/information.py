@@ -101,9 +101,9 @@ def information(record: Record, systems: Systems, summary: Summary) -> Informati
         columns -= (basis @ np.linalg.lstsq(basis, columns.T, rcond=1e-9)[0]).T
         gram += block * columns @ columns.T
     # An integrator is measured by the spread that it causes, and any other effect by its peak or,
-    # if it has none, by what would show.
+    # if it has none, by one that would make up the outputs' spread at the input's amplitude.
     spans = np.max([np.nan_to_num(np.fmax.reduce(p.u) - np.fmin.reduce(p.u)) for p in parts], 0)
-    least = np.minimum(summary.input_scale / (spans + 1e-300), 1)
+    least = np.minimum(summary.input_scale / (spans / 2 + 1e-300), 1)
     scale = np.maximum(peak.max(0)[leader], least)[:, None] * np.ones(times.shape)
     scale[integrates, -1] = 1 / np.sqrt(sizes[integrates] + 1e-300)
     gram = gram * np.outer(scale, scale) + _between_recordings(record, summary, scale, integrates)

@@ -92,7 +92,8 @@ class StateSpaceSystems(Systems):
 
     @property
     def is_minimal(self) -> bool:
-        return True
+        """Not with a dead time: a direct term behind it takes a state that may be spare."""
+        return bool(self.integrates.any()) or self.lag.max(initial=0) <= 1
 
     def poles(self) -> Complex:
         return np.linalg.eigvals(self.A).astype(complex)
