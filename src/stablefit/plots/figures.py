@@ -215,10 +215,10 @@ def _draw_curve(
 
 def _log_scale(axes: Axes) -> None:
     """Over at least a decade, so that a flat curve is not blown up to its rounding errors."""
-    axes.set_yscale("log")
     low, high = axes.dataLim.intervaly
     if 0 < low <= high < 10 * low:
         axes.set_ylim(np.sqrt(low * high) * np.array([0.3, 1 / 0.3]))
+    axes.set_yscale("log")
     axes.tick_params(which="minor", labelleft=False)
 
 

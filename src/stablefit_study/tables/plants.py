@@ -147,7 +147,8 @@ def curves(results: Results) -> Table:
         rows.append(aim(text, ours / floor, _OVER_THE_FLOOR))
         text = f"{kind}: share of runs in which the default names the right curve"
         rows.append(aim(text, _mean(_values([part], "named")), at_least=0.8))
-    if linear_kinds := parts_with(results, "error", "floor").values():
+    linear_kinds = parts_with(results, "error", "floor").values()
+    if linear_kinds and "called_nonlinear" in results.data:  # earlier releases had no such score
         called = _mean(_values(linear_kinds, "called_nonlinear"))
         rows.append(aim("linear kinds: share of runs that are called nonlinear", called, 0.05))
     for kind, part in parts_with(results, "error", "curves").items():
