@@ -119,6 +119,7 @@ def test_labelled_data_are_matched_by_name(truth):
     )
 
 
+@pytest.mark.heavy
 def test_the_true_model_rarely_fails_its_tests(truth):
     runs = [truth.validate(*record(seed, 300)) for seed in range(100, 300)]
     for p_values in ([run.whiteness for run in runs], [run.input_independence for run in runs]):

@@ -12,6 +12,7 @@ def model():
     return stablefit.fit(*armax(0)[:2], order=8, dt=0.5)
 
 
+@pytest.mark.heavy
 def test_bands_cover_the_true_response():
     inside = {"impulse": [], "step": [], "magnitude": [], "phase": []}
     for seed in range(40):
