@@ -25,8 +25,10 @@ dependencies:
       - openpyxl==3.1.5
       - pandas==3.1.2
       - pyarrow==26.0.1
+      - pyOMA_2==1.4.3
       - python-calamine==0.10.0
       - rocrate==0.16.0
+      - scikit-rf==2.3.0
       - scipy==1.17.1
       - seaborn==0.13.2
       - sippy_unipi==1.0.1
