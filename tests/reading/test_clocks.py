@@ -121,8 +121,16 @@ def test_pulses_between_slow_rests_are_kept_and_no_reading_is_invented(dt, expec
 def test_a_change_of_the_input_between_slow_readings_is_noted():
     log = pulses()
     assert "between two slow" not in make_record(log.y, log.u).notes[0]
-    log.loc[1280:1300, "u"] = -10
+    log.loc[600:700, "u"] = -10
     assert "between two slow" in make_record(log.y, log.u).notes[0]
+
+
+def test_a_pulse_ends_when_the_logger_slows_down():
+    log = pulses()
+    log.loc[1280:1300, "u"] = -10
+    record = make_record(log.y, log.u)
+    assert "slowed down" in record.notes[0] and "between two slow" not in record.notes[0]
+    np.testing.assert_allclose(record.segments[0].u[1279:1321, 0].sum(), -10 * 20, atol=0.5)
 
 
 @pytest.mark.parametrize(

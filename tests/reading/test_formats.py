@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import subprocess
 import sys
 import zipfile
 from decimal import Decimal
@@ -20,6 +21,7 @@ import stablefit
 from stablefit import DataError, StablefitWarning
 from stablefit.reading import limits
 from stablefit.reading.channels import load_channels
+from stablefit.reading.formats.matlab import import_matio
 
 U, Y = np.random.default_rng(2).uniform(-1, 1, size=(2, 60)).round(3)
 T = 0.25 * np.arange(60)
@@ -42,8 +44,7 @@ def cell(*items):
 
 
 def instance(name, **properties):
-    classes = pytest.importorskip("matio.utils.matclass")
-    return classes.MatlabOpaque(
+    return import_matio().utils.matclass.MatlabOpaque(
         {
             k: np.atleast_2d(v)
             if isinstance(v, float)
@@ -66,7 +67,7 @@ def timeseries(values, times=None, name="unnamed"):
 
 
 def with_matio(version, variables):
-    return lambda path: pytest.importorskip("matio").save_to_mat(str(path), variables(), version)
+    return lambda path: import_matio().save_to_mat(str(path), variables(), version)
 
 
 def dataset():
@@ -214,6 +215,16 @@ def test_the_channels_and_the_sample_time_are_read(tmp_path, name):
     channels = load_channels(path, f"{prefix}level", f"{prefix}drive")
     np.testing.assert_allclose(np.hstack([channels.u, channels.y]), np.c_[U, Y], atol=1e-6)
     assert channels.dt == pytest.approx(0.25)
+
+
+@pytest.mark.skipif(pd.__version__ >= "3", reason="the option is for pandas 2, as in .ci/lowest")
+def test_reading_matlab_objects_leaves_the_options_of_pandas_alone(tmp_path):
+    WRITERS["dataset.mat"](path := tmp_path / "dataset.mat")
+    program = (
+        "import sys, pandas, stablefit; stablefit.read(sys.argv[1]); "
+        "assert not pandas.options.future.infer_string"
+    )
+    subprocess.run([sys.executable, "-c", program, path], check=True)
 
 
 @pytest.mark.parametrize("name", ["dataset.mat", "log.tdms", "log.parquet", "log.ods", "log.h5"])

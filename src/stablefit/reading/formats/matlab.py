@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
@@ -82,8 +83,17 @@ def _load_hdf5(data: bytes) -> dict[str, Any]:
     return _load_with_objects(data)
 
 
+def import_matio() -> Any:
+    """Left to itself, it switches pandas 2 to experimental strings for the whole process."""
+    with ExitStack() as restore:
+        if pd.__version__.startswith("2."):
+            option = "future.infer_string"
+            restore.callback(pd.set_option, option, pd.get_option(option))
+        return require("matio", "a MAT file of version 7.3")
+
+
 def _load_with_objects(data: bytes) -> dict[str, Any]:
-    matio = require("matio", "a MAT file of version 7.3")
+    matio = import_matio()
     with tempfile.TemporaryDirectory() as folder:  # it takes only paths
         path = Path(folder) / "record.mat"
         path.write_bytes(data)

@@ -136,6 +136,7 @@ def resample(
     factor = max(oversampling(signal.times, dt) for signal in outputs or [pace])
     edges = start + np.arange(count * factor + 1) * (dt / factor)
     values, sparse = np.empty((count, len(signals))), 0
+    logged, signals = signals, [_with_phases(signal, dt) for signal in signals]
     for column, signal in zip(values.T, signals, strict=True):
         slow = _slow_steps(signal, dt)
         opened = replace(signal, gaps=signal.gaps | slow)
@@ -155,7 +156,12 @@ def resample(
     notes.insert(0, f"Resampled to {count} rows in steps of {dt:.6g}: {', '.join(actions)}.")
     if sparse:
         notes.append(f"Between slower readings the outputs are missing, in {sparse} row(s).")
-    if any(_moves_unseen(signal, dt) for signal in signals if signal.is_held and sparse):
+    if any(new is not old for new, old in zip(signals, logged, strict=True)):
+        notes.append(
+            "An input has changed by the first of some slower readings. It was taken to change "
+            "when the logger slowed down."
+        )
+    if sparse and any(_unseen_moves(signal, dt).any() for signal in signals):
         notes.append(
             "An input changes between two slow readings. It was taken to change at the second; if "
             "it did so sooner, add a row at that time."
@@ -198,11 +204,33 @@ def _step_for_moves(signals: Sequence[Signal], pace: Signal) -> float:
     return fast
 
 
-def _moves_unseen(signal: Signal, dt: float) -> bool:
-    """Whether a sampled input makes a large move within a step far longer than the grid's."""
+def _unseen_moves(signal: Signal, dt: float) -> NDArray[np.bool_]:
+    """The steps, far longer than the grid's, within which a sampled input makes a large move."""
+    if signal.lasts or not signal.is_held:
+        return np.zeros_like(signal.gaps)
     values = signal.values[~np.isnan(signal.values)]
     is_large = np.abs(np.diff(signal.values)) > (np.ptp(values) if len(values) else 0) / 10
-    return not signal.lasts and bool((is_large & (np.diff(signal.times) > 10 * dt)).any())
+    return is_large & (np.diff(signal.times) > 10 * dt)
+
+
+def _with_phases(signal: Signal, dt: float) -> Signal:
+    """A test's phases each have a rate of logging, so a new rate dates the input's unseen move.
+
+    The old level lasts for one more of the old steps at most.
+    """
+    steps = np.diff(signal.times)
+    moves = np.flatnonzero(_unseen_moves(signal, dt) & ~signal.gaps)
+    moves = moves[(moves >= 2) & (moves < len(steps) - 1)]
+    earlier, before, own, after = (steps[moves + by] for by in (-2, -1, 0, 1))
+    moves = moves[np.minimum(own, after) > _FASTER * np.maximum(earlier, before)]
+    if not len(moves):
+        return signal
+    return replace(
+        signal,
+        times=np.insert(signal.times, moves + 1, signal.times[moves] + steps[moves - 1]),
+        values=np.insert(signal.values, moves + 1, signal.values[moves + 1]),
+        gaps=np.insert(signal.gaps, moves, False),
+    )
 
 
 def _slow_steps(signal: Signal, dt: float) -> NDArray[np.bool_]:
