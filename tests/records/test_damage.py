@@ -153,3 +153,5 @@ def test_a_settled_reading_that_jumps_with_its_input_was_not_frozen():
     current = 1.0 * (np.arange(3000) % 1000 > 900)
     volts = np.round(4 - 0.3 * current - lag(current, 0.05, 40) - 1e-4 * current.cumsum(), 3)
     assert damage(volts, current) == {}
+    current[901::1000] = 0.3  # as resampled: the step between rows, the reading in the next
+    assert damage(volts.take(range(-2, 2998), mode="clip"), current) == {}

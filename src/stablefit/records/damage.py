@@ -201,8 +201,11 @@ def _frozen(y: Array, u: Array) -> Mask:
 
 
 def _steps_at(u: Array, row: int) -> bool:
-    """Whether an input that had been held moves after this row, which explains a jump."""
-    held, then = u[max(row - priors.SHORTEST_RUN, 0) : row], u[row : row + 2]
+    """Whether an input that had been held moves about this row, which explains a jump.
+
+    A step between two points of a grid is spread over both their rows.
+    """
+    held, then = u[row - priors.SHORTEST_RUN : row - 1], u[row : row + 2]
     return bool((np.abs(then - held[-1]).max(0) > 10 * np.ptp(held, axis=0)).any())
 
 
