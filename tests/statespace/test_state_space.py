@@ -90,3 +90,13 @@ def test_feedback_is_said_to_bias_an_output_error():
     reference, e = np.random.default_rng(5).standard_normal((2, 1000))
     y = lfilter([0, 0.4], [1, -0.4], reference) + lfilter([0.5], [1, -0.4], e)
     assert "biased" in cautions(fit(y, reference - y, method="state_space"))["feedback"].headline
+
+
+def test_slow_poles_start_where_the_fit_did():
+    """A lag far slower than the record never forgets the input at which it rested."""
+    time = np.arange(400)
+    u = 5.0 * (time >= 20) - 3.0 * (time >= 250)
+    y = 20 + lag(u, 1, 8) + lag(u, 4, 1500) + 0.002 * np.random.default_rng(6).standard_normal(400)
+    model = fit(y, u, method="state_space", order=2)
+    assert model.characteristics().integrates.item()
+    np.testing.assert_allclose(model.simulate(u), y, atol=0.02)

@@ -82,13 +82,15 @@ class StateSpaceFit:
             D[:, np.array(setting.direct)] = point.split(linear)[1]
             gain = D + point.C @ np.linalg.solve(np.eye(order) - A, B)
             rest = (self.operating_point - frame.input_level) / frame.input_scale
-            level = point.levels(linear) + gain @ rest
             integrating = _integrating(A, B, point.C, int(max(np.diff(setting.edges))))
-            if setting.offset and (slow := integrating.any(0)).any():
-                # Its steady state at the operating point is far away, so it rests where it holds.
-                shift = np.linalg.lstsq(gain[:, slow], -level, rcond=1e-3)[0]
-                rest[slow] += shift
-                level += gain[:, slow] @ shift
+            # A run cannot forget where a slow input began: at the fit's own rest, if it had one,
+            # and otherwise where the output holds still.
+            slow, level = integrating.any(0), point.levels(linear)
+            if not setting.free_start:
+                rest[slow] = setting.before[0, slow]
+            elif setting.offset and slow.any():
+                rest[slow] -= np.linalg.lstsq(gain[:, slow], level + gain @ rest, rcond=1e-3)[0]
+            level += gain @ rest
             arrays.append(
                 (
                     linalg.block_diag(A, noise_A),
