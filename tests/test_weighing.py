@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from logs import cautions, fit, lag, levels, noisy, read_off
 from scipy.signal import lfilter
 
-from stablefit.estimators.weighing import shares
+from stablefit.estimators.weighing import runaway, shares
 from stablefit.optimisation.correlation import correlation_time
 
 FEW = settings(max_examples=2, phases=[Phase.generate])
@@ -27,6 +27,19 @@ def test_it_selects_on_many_independent_residuals_and_averages_on_few():
 
     assert weighed(e).tolist() == [1, 0, 0]
     assert weighed(lfilter([1], [1, -0.995], e)).min() > 0.25
+
+
+def test_only_a_run_that_leaves_the_record_and_the_others_is_held_against_its_model():
+    errors = 0.1 * np.random.default_rng(0).standard_normal((4, 200, 1))
+
+    def odds(*ends):
+        beyond = np.outer(ends, np.linspace(0, 1, 50))[..., None]
+        return runaway(errors, beyond, np.array([[-1.0], [1.0]])).ravel()
+
+    assert not odds(-1, 0, 0.5, 1).any()
+    assert not odds(0, 9, 9, 9).any()  # an integrator, which one model has missed
+    wild = odds(0, 0.5, 1, 9)
+    assert not wild[:3].any() and wild[3] > 8
 
 
 def imperfect(seed):

@@ -63,8 +63,9 @@ FEIGNED_GROWTH = 0.5
 EVIDENCE_POWER = 0.5
 #: The same for an output-error model whose errors are very slow, and one whose errors are not.
 OUTPUT_ERROR_POWER = (0.2, 3.0)
-#: Held-out runs count by their log likelihood, times this: the folds share most of their rows.
-TEMPER = 0.5
+#: Held-out runs count by their log likelihood, times this: the folds share most of their rows, and
+#: each is fitted from the poles of the whole record.
+TEMPER = 0.35
 #: Runs that differ by fewer nats than this hardly count, since chance alone does that.
 CHANCE = 15.0
 #: Added to the independent residuals: a run that is several times worse shows in any number.
@@ -80,6 +81,9 @@ INFORMATIVE = 0.25
 #: The least scale of a heavy-tailed prior on an output-error model's gains, in the output's spread
 #: for each input's. With no noise model, it can take a slow disturbance for a slow pole.
 GAIN = 2.0
+#: A weight falls as this power of the factor by which a model's run past the record is wilder than
+#: its held-out ones. Anything from 1 to 4 gave the same fits.
+RUNAWAY_POWER = 2.0
 #: Feedback biases an output error, by at most about the share of variance that it leaves. On a
 #: closed loop, such a model loses CLEAR nats at this share, and more with its square.
 LOOP_BIAS = 0.09

@@ -90,11 +90,13 @@ def _shares(contest: Contest, candidates: Sequence[Candidate]) -> Array:
 
 
 def _weighed(contest: Contest, candidates: Sequence[Candidate]) -> Array:
-    record, errors = contest.head, None
+    record, errors, runaway = contest.head, None, np.zeros(1)
     reaches = np.zeros((len(candidates), len(record.output_names), 0))
     if inputs := len(record.input_names):
         folds, scaling = contest.folds, contest.folds.scaling
         errors = np.array([folds.errors(each) for each in candidates])
+        beyond = np.array([folds.beyond(each) for each in candidates])
+        runaway = weighing.runaway(errors, beyond, folds.recorded)
         lags = max(len(part.y) for part in record.segments)
         reaches = np.array([each.likeliest.plant_impulses(lags)[0].sum(0) for each in candidates])
         reaches *= scaling.spread[:inputs] / scaling.spread[inputs:, None]
@@ -103,7 +105,7 @@ def _weighed(contest: Contest, candidates: Sequence[Candidate]) -> Array:
     for row, each in zip(prior, candidates, strict=True):
         row -= priors.CLEAR * each.bias**2
     evidence = np.array([each.log_evidence for each in candidates]) * contest.measured
-    return weighing.shares(evidence, errors, prior, fits_noise)
+    return weighing.shares(evidence, errors, prior - runaway, fits_noise)
 
 
 def _averaged(models: Sequence[Model], shares: Array, draws: int) -> Model:

@@ -1,14 +1,14 @@
 """Blocked cross-validation: each candidate's free runs over rows that it was not fitted to."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from stablefit import priors
 from stablefit._typing import Array, Mask
 from stablefit.bayes.regression import Scaling
-from stablefit.dynamics.systems import Past
+from stablefit.dynamics.systems import Past, Systems
 from stablefit.estimators.candidates import Candidate
 from stablefit.records.damage import runs
 from stablefit.records.record import Record
@@ -45,19 +45,44 @@ class Folds:
 
     def errors(self, candidate: Candidate) -> Array:
         """(rows, ny), standardised, and NaN where an output is missing."""
-        inputs = len(self.record.input_names)
-        level, spread = self.scaling.level, self.scaling.spread
-        found = [np.empty((0, len(level) - inputs))]
-        # Only the filter's gain across gaps depends on the covariance, and only on its shape.
-        usual = level[inputs:], level[:inputs], spread[inputs:], spread[:inputs]
-        blank = Past(found[0], found[0], *usual, np.diag((0.1 * spread[inputs:]) ** 2))
+        found = [np.empty((0, len(self._spread)))]
         for masks in self.masks:
             systems, drift = candidate.without(masks)
             for y, u, origin in self._runs(masks):
-                run = systems.simulate(u[origin:], replace(blank, y=y[:origin], u=u[:origin]))
-                run += np.outer(np.arange(len(run)), drift)
-                found.append((y[origin:] - np.nan_to_num(run, nan=np.inf)) / spread[inputs:])
-        return np.vstack(found)
+                run = self._run(systems, u[origin:], y[:origin], u[:origin])
+                found.append(y[origin:] - run - np.outer(np.arange(len(run)), drift))
+        return np.vstack(found) / self._spread
+
+    def beyond(self, candidate: Candidate) -> Array:
+        """(rows, ny), standardised: its run past the record's end, for as long as a block.
+
+        The inputs retrace their last rows, which is as like the record as any, and was not fitted.
+        """
+        part = max(self.record.segments, key=lambda part: len(part.u))
+        spans = runs(~np.isnan(part.u).any(1))
+        first, stop = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
+        if stop - first < priors.FOLDS:
+            return np.empty((0, len(self._spread)))
+        y, u = part.y[first:stop], part.u[first:stop]
+        ahead = u[::-1][: len(u) // priors.FOLDS]
+        return self._run(candidate.likeliest, ahead, y[-_PAST:], u[-_PAST:]) / self._spread
+
+    @property
+    def recorded(self) -> Array:
+        """(2, ny), standardised: the lowest and the highest output."""
+        y = np.vstack([part.y for part in self.record.segments])
+        return np.array([np.fmin.reduce(y), np.fmax.reduce(y)]) / self._spread
+
+    @property
+    def _spread(self) -> Array:
+        return self.scaling.spread[len(self.record.input_names) :]
+
+    def _run(self, systems: Systems, ahead: Array, y: Array, u: Array) -> Array:
+        inputs, level, spread = u.shape[1], self.scaling.level, self.scaling.spread
+        usual = level[inputs:], level[:inputs], spread[inputs:], spread[:inputs]
+        # Only the filter's gain across gaps depends on the covariance, and only on its shape.
+        past = Past(y, u, *usual, np.diag((0.1 * self._spread) ** 2))
+        return np.nan_to_num(systems.simulate(ahead, past), nan=np.inf)
 
     def _runs(self, masks: Sequence[Mask]) -> Iterator[tuple[Array, Array, int]]:
         """The longest held-out stretches with every input known, each after its past."""

@@ -66,3 +66,28 @@ def log_prior(methods: Sequence[str], reaches: Array, has_noise_model: Mask) -> 
     usual = np.maximum(usual, np.median(np.abs(reaches), axis=0))
     excess = np.maximum(np.abs(reaches) / usual, 1)
     return -np.log(alike)[:, None] - 4 * np.log(excess).sum(2)
+
+
+def runaway(errors: Array, beyond: Array, recorded: Array) -> Array:
+    """The log odds (candidates, ny) against each run that leaves both the record and the others.
+
+    Held-out rows lie among fitted ones, where slow terms that cancel are still held in check. A
+    small share of a model that then runs away would spoil the whole average.
+
+    Parameters
+    ----------
+    errors, beyond : (candidates, rows, ny) arrays
+        The held-out errors, and the runs past the record's end.
+    recorded : (2, ny) array
+        The lowest and the highest output.
+    """
+    odds = np.zeros((len(errors), errors.shape[2]))
+    for output, (own, runs, limits) in enumerate(zip(errors.T, beyond.T, recorded.T, strict=True)):
+        own, runs = (np.clip(each[~np.isnan(each).any(1)], -1e100, 1e100) for each in (own, runs))
+        if own.size and runs.size:
+            middle = np.median(runs, axis=1, keepdims=True)
+            outside = runs - runs.clip(np.minimum(limits[0], middle), np.maximum(limits[1], middle))
+            squares = np.mean(own**2, axis=0) + 1e-30
+            usual = squares + np.mean((own - np.median(own, axis=1, keepdims=True)) ** 2, axis=0)
+            odds[:, output] = np.log(squares + np.mean(outside**2, axis=0)) - np.log(usual)
+    return priors.RUNAWAY_POWER * np.maximum(odds, 0)
