@@ -1,8 +1,11 @@
 """Every measured record works from the command line as it is, with the splits of the literature."""
 
+import re
 import shlex
 
 import pytest
+
+import stablefit
 
 RECORDS = [
     ("dryer.dat", "-u 1 -y 2 --dt 0.08 --validate 500", 1, 0.08),
@@ -36,3 +39,27 @@ def test_record_gives_a_stable_model(ask, measured, name, flags, outputs, dt):
         assert validation["free_run"]["fit"][0] >= LEAST_FREE_RUN_FIT[name]
     if name == "ballbeam.dat":
         assert "contradict stability" in " ".join(model["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "gain"),
+    [
+        ("tclab_step.csv", "-u Q1 -y T1", 0.69),
+        ("arduino_motor.csv", "-u pwm -y rpm --u-before 0", 2.78),
+    ],
+)
+def test_a_step_test_gives_its_rise_over_its_step(ask, measured, name, flags, gain):
+    (found,) = ask(f"fit {shlex.quote(str(measured(name)))} {flags}")["model"]["characteristics"]
+    assert found["gain"] == pytest.approx(gain, rel=0.03)
+
+
+@pytest.mark.heavy
+def test_battery_pulses_give_the_resistance_that_they_show(run, measured):
+    """For each ampere, the voltage jumps by 1.6 to 1.8 mV, and by 2.6 mV in a pulse of 30 s."""
+    path = shlex.quote(str(measured("hppc.csv")))
+    text = run(f"fit {path} -u Current -y Voltage --save cell.nc").stdout
+    lower, upper = map(float, re.search(r"direct term .* V/A \((\S+) to (\S+)\)", text).groups())
+    assert 0 < lower < 1.6e-3 < 1.8e-3 < upper
+    assert "it integrates" in text and "frozen" not in text
+    step = stablefit.load("cell.nc").step_response(31).step
+    assert step[-1].item() == pytest.approx(2.6e-3, rel=0.15)

@@ -16,6 +16,7 @@ from stablefit._typing import Array
 from stablefit.analysis import datasets
 from stablefit.analysis.findings import spoken
 from stablefit.analysis.modes import Mode
+from stablefit.dynamics.samples import interval
 from stablefit.models import curve_answer
 from stablefit.models.continuous import ContinuousModel
 from stablefit.models.mode_table import RINGING, mode_table, text_of
@@ -149,8 +150,11 @@ class Answer:
     def _numbers(self) -> dict[str, Array]:
         if not (self.pair_count and self._has_at_most(MOST_FOR_CHARACTERISTICS)):
             return {}
-        found = self.model.at()._characteristics(LEVEL)
-        return datasets.characteristics_arrays(found, self.model.dt)
+        model = self.model.at()
+        numbers = datasets.characteristics_arrays(model._characteristics(LEVEL), model.dt)
+        lower, upper = interval(model.uncertainty.draws.at_most(128).plant_impulses(1)[:, 0], LEVEL)
+        direct = model.ensemble.mean_impulse(1)[0][0]
+        return numbers | {"direct": direct, "direct_lower": lower, "direct_upper": upper}
 
     @cached_property
     def _modes(self) -> list[Mode] | None:
@@ -175,9 +179,11 @@ class Answer:
         if found["integrates"]:
             slope = text_of(found, "slope", f"{unit} per {slow.singular}".strip(), 1 / slow.size)
             numbers = {"gain": "none: it integrates", "slope": slope}
+        if found["direct_lower"] * found["direct_upper"] > 0:
+            numbers["direct term"] = text_of(found, "direct", unit)
         name = f"{spoken(output)} / {spoken(source)}"
         if math.isinf(found["dead_time_upper"]):
-            remark = "No step response stands out from its uncertainty, so no times are given."
+            remark = "The step response is too uncertain for any times to be given."
             return Pair(name, "", numbers, remark)
         numbers["dead time"] = text_of(found, "dead_time", time.name, time.size)
         remarks = []
