@@ -99,10 +99,10 @@ def standings(results: Results) -> Table:
             }
         )
     caption = (
-        "Median errors on unselected runs: of the defaults, of the defaults of the release 0.1.0, "
+        "Median errors on unselected runs: of the defaults, of those of an earlier release, "
         "and of the best peer, with their ratio run by run and its 95% interval; the same for the "
         "plant alone; and the coverage of the 90% bands. Only auto has to find the delay and an "
-        "offset; the release was told the delay."
+        "offset."
     )
     return Table(caption, rows, "auto did not run beside a peer.")
 
