@@ -7,14 +7,21 @@ of its own, and loads the project's modules itself.
 import multiprocessing
 import runpy
 import subprocess
+import threading
+from multiprocessing.connection import wait
 
 LIBRARIES = ["netCDF4", "scipy.signal", "seaborn", "snakemake.iocontainers", "xarray"]
+POLLING = threading.Lock()
 
 
 def execute_script(self, fname, edit=False):
     job = multiprocessing.Process(target=runpy.run_path, args=(fname, None, "__main__"))
-    job.start()
-    job.join()
+    # Starting a process polls the others, and whoever reads an exit code second gets 255.
+    with POLLING:
+        job.start()
+    wait([job.sentinel])
+    with POLLING:
+        job.join()
     if job.exitcode:
         raise subprocess.CalledProcessError(job.exitcode, fname)
 

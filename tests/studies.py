@@ -82,8 +82,7 @@ class Workspace:
 def run(command, folder, fails=False):
     """With no PYTHONPATH, as in a conda job, and as if jax-sysid were not installed."""
     local = os.environ | {"no_proxy": "127.0.0.1", "STABLEFIT_JAX_SYSID": str(folder)}
-    for name in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE"):  # each job would compile the source
-        local.pop(name, None)
+    local.pop("PYTHONPATH", None)
     done = subprocess.run(
         command, cwd=folder, env=local, capture_output=True, text=True, timeout=600
     )
