@@ -59,7 +59,7 @@ class Folds:
         The inputs retrace their last rows, which is as like the record as any, and was not fitted.
         """
         part = max(self.record.segments, key=lambda part: len(part.u))
-        spans = runs(~np.isnan(part.u).any(1))
+        spans = runs(~np.isnan(part.u.sum(1)))
         first, stop = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
         if stop - first < priors.FOLDS:
             return np.empty((0, len(self._spread)))
