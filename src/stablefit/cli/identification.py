@@ -63,13 +63,13 @@ _FITTING = (
         "--method",
         cls=FitOption,
         type=TableChoice("stablefit.estimators.methods:METHODS"),
-        help="auto weighs structured against direct. All but eb give a stable model.",
+        help="auto weighs structured, direct and state_space. All but eb give a stable model.",
     ),
     click.option(
         "--kernel",
         cls=FitOption,
         type=TableChoice("stablefit.bayes.kernels:KERNELS"),
-        help="The prior on a predictor's impulse responses. By default, the first.",
+        help="The prior on a predictor's impulse responses. By default, resonant.",
     ),
     click.option(
         "--nonlinear",
