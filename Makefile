@@ -1,6 +1,7 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 PINS := envs/requirements.txt
 FOR_STUDY := .venv/.study
 READY := .venv/.installed
@@ -10,7 +11,7 @@ STUDIES ?= $(filter-out smoke,$(basename $(notdir $(wildcard config/*.yaml))))
 # Snakemake's jobs look for their interpreter on the PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study setup jax-sysid test lint benchmarks publish audit verify
+.PHONY: study setup jax-sysid test test-heavy lint benchmarks publish audit verify
 
 study: $(FOR_STUDY)  ## Install what the paper's study needs, and run it into results/paper/
 	$(BIN)/snakemake --cores $(CORES)
@@ -20,7 +21,10 @@ setup: $(READY)  ## Install everything that is pinned: formats, peers and checks
 jax-sysid: .venv-jax-sysid/.installed  ## The peer that needs an environment of its own
 
 test: $(READY)  ## Run the tests; those on measured records need STABLEFIT_DATA
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) --dist loadfile -m 'not heavy'
+
+test-heavy: $(READY)  ## The few that take half a minute each
+	$(PYTEST) -m heavy
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -17,6 +17,7 @@ def test_a_row_knows_whether_it_met_its_target():
     assert "missed" in str(Row("work", 1, 40, at_most=1 / 50))
 
 
+@pytest.mark.heavy
 def test_a_sample_of_the_stress_check():
     assert {stress.outcomes("auto", 1, index)[0] for index in range(30)} <= set(stress.ACCEPTED)
 

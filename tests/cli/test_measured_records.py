@@ -21,10 +21,14 @@ RECORDS = [
     ("data_step_test.xlsx", "-u 2 -y 3", 1, 1),
     ("circles_data.mat", "-u cmd_vel -y vel", 1, 0.02),
 ]
+LARGE = ("glassfurnace.dat", "evaporator.dat")
 LEAST_FREE_RUN_FIT = {"dryer.dat": 85.0, "robot_arm.dat": 96.0}
 
 
-@pytest.mark.parametrize(("name", "flags", "outputs", "dt"), RECORDS, ids=[r[0] for r in RECORDS])
+@pytest.mark.parametrize(
+    ("name", "flags", "outputs", "dt"),
+    [pytest.param(*r, id=r[0], marks=[pytest.mark.heavy] * (r[0] in LARGE)) for r in RECORDS],
+)
 def test_record_gives_a_stable_model(ask, measured, name, flags, outputs, dt):
     answer = ask(f"fit {shlex.quote(str(measured(name)))} {flags}")
     model, validation = answer["model"], answer["validation"]
