@@ -49,10 +49,27 @@ def test_whitening_across_gaps_is_the_gaussian_of_the_measured_samples(seed):
     full = noise_covariance(zeros, poles, 40)
     measured, whitener = full[np.ix_(known, known)], Whitener(zeros, poles, known)
     weights = np.linalg.solve(measured, x[known])
-    assert np.sum(whitener(x) ** 2) == pytest.approx(x[known] @ weights, rel=2e-2)
-    assert whitener.log_determinant == pytest.approx(np.linalg.slogdet(measured)[1], abs=2e-2)
+    assert np.sum(whitener(x) ** 2) == pytest.approx(x[known] @ weights, rel=1e-6)
+    assert whitener.log_determinant == pytest.approx(np.linalg.slogdet(measured)[1], abs=1e-6)
     expected = full[:, known] @ weights
-    np.testing.assert_allclose(whitener.interpolate(x), expected, atol=2e-2 * np.ptp(expected))
+    np.testing.assert_allclose(whitener.interpolate(x), expected, atol=1e-6 * np.ptp(expected))
+
+
+def test_the_likelihood_of_weekly_readings_is_smooth_enough_for_differences():
+    known = np.arange(5000) % 7 == 0
+    x = np.random.default_rng(0).standard_normal(5000).cumsum()
+    values = []
+    for pole in 0.99 + 1e-9 * np.arange(8):
+        whitener = Whitener(np.poly([0.65, 0.6]), np.poly([pole, 0.93, 0.7]), known)
+        values.append(whitener.log_determinant + known.sum() * np.log(np.sum(whitener(x) ** 2)))
+    assert np.abs(np.diff(values, 2)).max() < 1e-8
+
+
+def test_a_long_last_gap_under_an_unstable_autoregression_spoils_no_other_gap():
+    x = np.random.default_rng(0).standard_normal(2000)
+    known = (np.arange(2000) < 100) & (np.arange(2000) != 50)
+    filled = Whitener(np.ones(1), np.array([1.0, -2.0]), known).interpolate(x)
+    assert filled[50] == pytest.approx(2 * (x[49] + x[51]) / 5)
 
 
 @given(SEEDS, st.integers(1, 5))

@@ -6,16 +6,15 @@ from scipy.linalg import lapack
 from stablefit._typing import Array, Mask
 from stablefit.dynamics.sections import filtered
 
-#: The weight of a measured sample against an innovation: all but infinite.
-_CERTAIN = 1e7
-
 
 class Whitener:
     """The innovations of signals on one stretch, under monic polynomials C and D.
 
     Where samples are missing, they are the least innovations that explain the others. With
-    v = C w and e = D w, that is a banded least-squares problem in w, whose determinant completes
-    the likelihood. So a missing sample costs one sample.
+    v = C w and e = D w, that is a least-squares problem in w with a constraint for each measured
+    sample. Its Karush-Kuhn-Tucker matrix is banded, and has the determinant that completes the
+    likelihood. So a missing sample costs one sample. A heavy weight in place of the constraints
+    would lose half the digits, and derivatives by differences would then steer by the rounding.
     """
 
     def __init__(self, zeros: Array, poles: Array, known: Mask | None) -> None:
@@ -24,15 +23,13 @@ class Whitener:
         self.log_determinant = 0.0
         if known is None or self._is_white:
             return
-        width = max(len(zeros), len(poles))
-        band = _CERTAIN * _gram(zeros, known, width) + _gram(poles, np.ones(len(known)), width)
-        # Roots that crowd the circle leave it definite in theory only, and then it gets a nudge.
-        for nudge in (0.0, 1e-13, 1e-10, 1e-7):
-            band[0] *= 1 + nudge
-            self._factor, failed = lapack.dpbtrf(band, lower=1)
-            if not failed:
-                break
-        self.log_determinant = 2 * np.log(self._factor[0]).sum() - known.sum() * np.log(_CERTAIN)
+        self._width = max(2 * len(zeros) - 1, 2 * len(poles) - 2)
+        band = _optimality_band(zeros, poles, known, self._width)
+        self._factor, self._swaps, _ = lapack.dgbtrf(band, self._width, self._width, overwrite_ab=1)
+        # An unstable D leaves the end of a long last gap open, to within rounding.
+        pivots = self._factor[2 * self._width]
+        pivots[pivots == 0] = np.finfo(float).eps
+        self.log_determinant = np.log(np.abs(pivots)).sum()
 
     def __call__(self, signals: Array) -> Array:
         """Along the last axis."""
@@ -54,15 +51,27 @@ class Whitener:
         return filtered(self._zeros, [1.0], self._latent(signal))
 
     def _latent(self, signals: Array) -> Array:
-        pulled = filtered(_CERTAIN * self._zeros, [1.0], (signals * self._known)[..., ::-1])
-        return lapack.dpbtrs(self._factor, pulled[..., ::-1].T, lower=1)[0].T
+        right = np.zeros((*signals.shape[:-1], 2 * signals.shape[-1]))
+        right[..., 1::2] = signals * self._known
+        width = self._width
+        return lapack.dgbtrs(self._factor, width, width, right.T, self._swaps)[0][::2].T
 
 
-def _gram(polynomial: Array, weights: Array, width: int) -> Array:
-    """P' diag(weights) P in LAPACK's lower band form, for P the polynomial's filter from rest."""
-    band = np.zeros((width, len(weights)))
-    padded = np.concatenate([weights, np.zeros(len(polynomial))])
-    for offset in range(len(polynomial)):
-        products = polynomial[offset:] * polynomial[: len(polynomial) - offset]
-        band[offset] = np.correlate(padded[offset:], products)[: len(weights)]
+def _optimality_band(zeros: Array, poles: Array, known: Mask, width: int) -> Array:
+    """[[D'D, C'], [C, 0]] as LAPACK stores a band for LU, with w and the multipliers interleaved.
+
+    A missing sample has no row of C, and a 1 on the diagonal in its place.
+    """
+    samples, diagonal = len(known), 2 * width
+    band = np.zeros((3 * width + 1, 2 * samples), order="F")
+    band[diagonal, 1::2] = ~known
+    for lag, tap in enumerate(zeros[:samples]):
+        band[diagonal + 2 * lag + 1, : 2 * (samples - lag) : 2] = tap * known[lag:]
+        band[diagonal - 2 * lag - 1, 2 * lag + 1 :: 2] = tap * known[lag:]
+    for lag in range(min(len(poles), samples)):
+        sums = np.cumsum(poles[lag:] * poles[: len(poles) - lag])
+        # The last columns of D are cut short by the end of the stretch.
+        products = sums.take(np.arange(samples - lag)[::-1], mode="clip")
+        band[diagonal + 2 * lag, : 2 * (samples - lag) : 2] = products
+        band[diagonal - 2 * lag, 2 * lag :: 2] = products
     return band
