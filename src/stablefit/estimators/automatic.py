@@ -95,8 +95,7 @@ def _weighed(contest: Contest, candidates: Sequence[Candidate]) -> Array:
     if inputs := len(record.input_names):
         folds, scaling = contest.folds, contest.folds.scaling
         errors = np.array([folds.errors(each) for each in candidates])
-        beyond = np.array([folds.beyond(each) for each in candidates])
-        runaway = weighing.runaway(errors, beyond, folds.recorded)
+        runaway = weighing.runaway(errors, folds.beyond(candidates), folds.recorded)
         lags = max(len(part.y) for part in record.segments)
         reaches = np.array([each.likeliest.plant_impulses(lags)[0].sum(0) for each in candidates])
         reaches *= scaling.spread[:inputs] / scaling.spread[inputs:, None]

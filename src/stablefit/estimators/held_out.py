@@ -53,8 +53,8 @@ class Folds:
                 found.append(y[origin:] - run - np.outer(np.arange(len(run)), drift))
         return np.vstack(found) / self._spread
 
-    def beyond(self, candidate: Candidate) -> Array:
-        """(rows, ny), standardised: its run past the record's end, for as long as a block.
+    def beyond(self, candidates: Sequence[Candidate]) -> Array:
+        """(candidates, rows, ny), standardised: runs past the record's end, as long as a block.
 
         The inputs retrace their last rows, which is as like the record as any, and was not fitted.
         """
@@ -62,10 +62,11 @@ class Folds:
         spans = runs(~np.isnan(part.u.sum(1)))
         first, stop = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
         if stop - first < priors.FOLDS:
-            return np.empty((0, len(self._spread)))
+            return np.empty((len(candidates), 0, len(self._spread)))
         y, u = part.y[first:stop], part.u[first:stop]
         ahead = u[::-1][: len(u) // priors.FOLDS]
-        return self._run(candidate.likeliest, ahead, y[-_PAST:], u[-_PAST:]) / self._spread
+        found = [self._run(each.likeliest, ahead, y[-_PAST:], u[-_PAST:]) for each in candidates]
+        return np.array(found) / self._spread
 
     @property
     def recorded(self) -> Array:

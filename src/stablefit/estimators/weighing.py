@@ -5,7 +5,7 @@ well. Held-out runs alone are noisy. So both are tempered (as in Grünwald's saf
 the weights select only where the record is clear, and average elsewhere.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import softmax
@@ -31,8 +31,8 @@ def shares(
     """
     deficit, score = np.log1p(log_evidence.max(0) - log_evidence), log_prior.copy()
     power = np.full(score.shape, priors.EVIDENCE_POWER)
-    for output, own in enumerate(() if errors is None else np.moveaxis(errors, 2, 0)):
-        if (own := np.clip(own[:, ~np.isnan(own).any(0)], -1e100, 1e100)).size:
+    for output, own in enumerate(() if errors is None else _by_output(errors)):
+        if own.size:
             score[:, output] += _held_out(own)
             least, most = priors.OUTPUT_ERROR_POWER
             excused = least + (most - least) / np.array([*map(long_run_factor, own)])
@@ -42,6 +42,12 @@ def shares(
     kept = np.maximum(softmax(score, axis=0) - priors.NEGLIGIBLE, 0)
     kept = np.round(kept / kept.sum(0), 2)
     return np.asarray(kept / kept.sum(0))
+
+
+def _by_output(runs: Array) -> Iterator[Array]:
+    """Each output's (candidates, rows) that all candidates have, small enough to be squared."""
+    for own in np.moveaxis(runs, 2, 0):
+        yield np.clip(own[:, ~np.isnan(own).any(0)], -1e100, 1e100)
 
 
 def _held_out(errors: Array) -> Array:
@@ -82,12 +88,12 @@ def runaway(errors: Array, beyond: Array, recorded: Array) -> Array:
         The lowest and the highest output.
     """
     odds = np.zeros((len(errors), errors.shape[2]))
-    for output, (own, runs, limits) in enumerate(zip(errors.T, beyond.T, recorded.T, strict=True)):
-        own, runs = (np.clip(each[~np.isnan(each).any(1)], -1e100, 1e100) for each in (own, runs))
+    outputs = zip(_by_output(errors), _by_output(beyond), recorded.T, strict=True)
+    for output, (own, runs, limits) in enumerate(outputs):
         if own.size and runs.size:
-            middle = np.median(runs, axis=1, keepdims=True)
+            middle = np.median(runs, axis=0)
             outside = runs - runs.clip(np.minimum(limits[0], middle), np.maximum(limits[1], middle))
-            squares = np.mean(own**2, axis=0) + 1e-30
-            usual = squares + np.mean((own - np.median(own, axis=1, keepdims=True)) ** 2, axis=0)
-            odds[:, output] = np.log(squares + np.mean(outside**2, axis=0)) - np.log(usual)
+            squares = np.mean(own**2, axis=1) + 1e-30
+            usual = squares + np.mean((own - np.median(own, axis=0)) ** 2, axis=1)
+            odds[:, output] = np.log(squares + np.mean(outside**2, axis=1)) - np.log(usual)
     return priors.RUNAWAY_POWER * np.maximum(odds, 0)
