@@ -24,6 +24,7 @@ def runs():
     data = xr.Dataset(
         {name: (("seed", "method"), uniform(*span, (600, 3))) for name, span in scores.items()}
         | pack_outcomes(np.ones((600, 3), int), [False] * 600, [])
+        | {"order": (("seed", "method"), np.full((600, 3), 30.0))}
         | {"scenario": ("seed", np.arange(600) // 30)},
         {"seed": range(600), "method": METHODS, "scenario_name": list(SCENARIOS)},
     )
@@ -75,6 +76,14 @@ def test_models_that_have_both_run_off_agree(runs):
     assert not faults(fresh, published)
     published.simulation_fit[0, 0] = 60
     assert "simulation_fit at seed 0, method eb" in faults(fresh, published)
+
+
+def test_the_radius_is_checked_unless_rounding_alone_places_the_poles(runs):
+    fresh, published = runs
+    for order, radius, agrees in [(30, 0.1, True), (30, 0.4, False), (4, 0.1, False)]:
+        for data, shift in ((fresh, 2e-6), (published, 0)):
+            data.order[0, 0], data.spectral_radius[0, 0] = order, radius + shift
+        assert ("spectral_radius at seed 0" not in faults(fresh, published)) == agrees
 
 
 @pytest.mark.parametrize("tag", [None, "0.1", "1.2.3"])

@@ -108,8 +108,15 @@ def _outside(
         )
         if (fit := name.replace("_mse", "_fit")).endswith("_fit") and fit in published:
             same |= (fresh[fit] < _RUN_OFF) & (published[fit] < _RUN_OFF)
+        if name == "spectral_radius" and "order" in published:
+            same |= _is_cluster(fresh) & _is_cluster(published)
         found[name] = ~same
     return found
+
+
+def _is_cluster(data: xr.Dataset) -> xr.DataArray:
+    """Where rounding places the poles: a change of ε splits an n-fold root by ε^(1/n)."""
+    return data.spectral_radius < np.finfo(float).eps ** (1 / data.order.clip(1))
 
 
 def diverged(fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray:
