@@ -53,6 +53,11 @@ def test_a_resonance_agrees_with_python_control(damping):
     assert found.overshoot.item() == pytest.approx(peak, rel=1e-3)
 
 
+def test_the_direct_term_is_the_jump_in_the_sample_of_the_step():
+    assert exact([0.3], [1, -0.5], delay=0).characteristics().direct_term == pytest.approx(0.3)
+    assert exact([0.3], [1, -0.5], delay=1).characteristics().direct_term == 0
+
+
 @pytest.mark.parametrize("lag", [1.5, 8])
 def test_a_dead_time_between_samples_is_found(identified, lag):
     found = identified([2], [lag, 1], 3.4, noise=0.005, method="structured").characteristics()

@@ -10,7 +10,8 @@ from stablefit.analysis import dead_time
 from stablefit.dynamics.samples import interval
 from stablefit.dynamics.systems import Systems
 
-NAMES = ("gain", "dead_time", "time_constant", "settling_time", "overshoot", "slope")
+NAMES = ("gain", "dead_time", "time_constant", "settling_time", "overshoot", "slope", "direct_term")
+_SETTLING = ("gain", "time_constant", "settling_time", "overshoot")
 #: A response has settled once it stays this close to its end, as a share of the gain.
 SETTLED = 0.02
 #: A smaller overshoot, in percent, is the rounding of a response that only creeps up to its end.
@@ -25,7 +26,7 @@ _NEVER = 1e200
 class Characteristics:
     """Each of `NAMES` as (3, ny, nu): the value, and its lower and upper limit. Times are samples.
 
-    A pair that `integrates` has only a dead time and a slope, and any other has no slope.
+    A pair that `integrates` has none of `_SETTLING`, and any other has no slope.
     """
 
     values: dict[str, Array]
@@ -53,7 +54,7 @@ def characterise(systems: Systems, draws: Systems, rows: int, level: float) -> C
     found |= _times(found, dead_time.of_band(draws, lags), stated)
     values = {}
     for name in NAMES:
-        undefined = ~integrates if name == "slope" else integrates & (name != "dead_time")
+        undefined = ~integrates if name == "slope" else integrates & (name in _SETTLING)
         triple = np.where(found[name] > _NEVER**0.5, np.inf, found[name])
         values[name] = np.where(undefined, np.nan, triple)
     return Characteristics(values, integrates)
@@ -118,6 +119,7 @@ def _of_batch(systems: Systems, lags: int) -> dict[str, Array]:
         "settling_time": np.where(settling < 0.9 * lags, settling, _NEVER),
         "overshoot": np.where(overshoot < _LEAST_OVERSHOOT, 0, overshoot),
         "slope": slope,
+        "direct_term": steps[:, 0].copy(),
         "last_at_rest": 0 * start + systems.pair_delays - 1,
         "risen": risen,
     }

@@ -16,7 +16,6 @@ from stablefit._typing import Array
 from stablefit.analysis import datasets
 from stablefit.analysis.findings import spoken
 from stablefit.analysis.modes import Mode
-from stablefit.dynamics.samples import interval
 from stablefit.models import curve_answer
 from stablefit.models.continuous import ContinuousModel
 from stablefit.models.mode_table import RINGING, mode_table, text_of
@@ -151,10 +150,7 @@ class Answer:
         if not (self.pair_count and self._has_at_most(MOST_FOR_CHARACTERISTICS)):
             return {}
         model = self.model.at()
-        numbers = datasets.characteristics_arrays(model._characteristics(LEVEL), model.dt)
-        lower, upper = interval(model.uncertainty.draws.at_most(128).plant_impulses(1)[:, 0], LEVEL)
-        direct = model.ensemble.mean_impulse(1)[0][0]
-        return numbers | {"direct": direct, "direct_lower": lower, "direct_upper": upper}
+        return datasets.characteristics_arrays(model._characteristics(LEVEL), model.dt)
 
     @cached_property
     def _modes(self) -> list[Mode] | None:
@@ -179,8 +175,8 @@ class Answer:
         if found["integrates"]:
             slope = text_of(found, "slope", f"{unit} per {slow.singular}".strip(), 1 / slow.size)
             numbers = {"gain": "none: it integrates", "slope": slope}
-        if found["direct_lower"] * found["direct_upper"] > 0:
-            numbers["direct term"] = text_of(found, "direct", unit)
+        if found["direct_term_lower"] * found["direct_term_upper"] > 0:
+            numbers["direct term"] = text_of(found, "direct_term", unit)
         name = f"{spoken(output)} / {spoken(source)}"
         if math.isinf(found["dead_time_upper"]):
             remark = "The step response is too uncertain for any times to be given."

@@ -98,9 +98,9 @@ class Model(ModelFacts):
         """The step response of each (output, input) in numbers, each with an interval.
 
         ``gain``; ``dead_time``; ``time_constant``, from the end of the dead time to 63% of the
-        gain; ``settling_time``, from the step until it stays within 2%; and ``overshoot`` in
-        percent. A pair that ``integrates`` has a ``slope`` and a dead time, and NaN for the rest.
-        Times are in units of `dt`.
+        gain; ``settling_time``, from the step until it stays within 2%; ``overshoot`` in percent;
+        and ``direct_term``, the jump in the sample of the step. A pair that ``integrates`` has a
+        ``slope``, and NaN for what needs a gain. Times are in units of `dt`.
         """
         level = fraction("level", level)
         return datasets.characteristics_dataset(self._characteristics(level), self.summary, level)
