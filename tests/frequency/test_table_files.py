@@ -63,6 +63,18 @@ def test_the_fit_finds_decibels_that_no_name_or_sign_gives_away(run, ask):
     assert "record of time" in run("fit bode.csv --validate 0.5", 2).stderr
 
 
+def test_inspect_shows_a_frequency_table_as_one_and_does_not_resample_it(run, ask):
+    columns = {"Frequency (Hz)": F, "Re": H.real, "Im": H.imag}
+    pd.DataFrame(columns).to_csv("sweep.csv", index=False)
+    found = ask("inspect sweep.csv")
+    assert (found["rows"], found["dt"], found["resampled"]) == (40, None, False)
+    assert found["channels"][0]["highest"] == pytest.approx(500)
+    assert "40, of a frequency table" in run("inspect sweep.csv").stdout
+    assert ask("inspect sweep.csv --time 1")["channels"][0]["role"] == "time"
+    np.savetxt("bare.csv", np.c_[F, H.real, H.imag], delimiter=",")
+    assert "--frequency" in run("inspect bare.csv").stdout
+
+
 def test_bare_columns_are_refused_with_the_flags_that_name_them(run, ask):
     np.savetxt("bare.csv", np.c_[F, H.real, H.imag], delimiter=",")
     assert "--frequency" in run("fit bare.csv", 1).stderr

@@ -51,6 +51,8 @@ def inspect(
 
 
 def _facts(found: Inspection) -> dict[str, str]:
+    if any(channel.role == "table" for channel in found.channels):
+        return {"File": found.name, "Rows": f"{found.rows}, of a frequency table"}
     step = "not stated; give it with --dt"
     if found.dt is not None:
         step = sample_time(found.dt, found.time_unit) + " in an unknown unit" * (

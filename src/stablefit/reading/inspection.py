@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stablefit.errors import DataError
+from stablefit.errors import DataError, FrequencyTableFound
 from stablefit.reading.arrays import checked_dt
 from stablefit.reading.channels import Channels, Choices, select
-from stablefit.reading.opening import Choice, Source, as_list, open_table
+from stablefit.reading.frequency_tables import Hints, readings_of, refuse_frequency_table
+from stablefit.reading.opening import Choice, Source, as_list, name_of, open_table
 from stablefit.reading.steps import parse_steps
 from stablefit.reading.table import Column, ReaderOptions, Table
 from stablefit.reading.time.columns import is_bookkeeping
@@ -19,7 +20,7 @@ from stablefit.reading.unit_names import unit_in
 
 @dataclass(frozen=True)
 class Channel:
-    """One column. Its `role` is "output", "input", "time" or "unused"."""
+    """One column. Its `role` is "output", "input", "time", "unused" or, of frequency, "table"."""
 
     name: str
     number: int
@@ -61,6 +62,11 @@ def inspect_source(
     stated = parse_steps(step)
     wanted = [each for each in as_list(outputs) + as_list(inputs) if each not in stated]
     table, time = open_table(path, time, ReaderOptions(**reader_options), wanted)
+    if time is None and not stated:
+        try:
+            refuse_frequency_table(table, name_of(path), as_list(inputs))
+        except FrequencyTableFound:
+            return _of_frequency(table, name_of(path))
     usable = table
     if outputs is None:
         usable = replace(table, columns=tuple(_or_unusable(table, c) for c in table.columns))
@@ -83,6 +89,21 @@ def inspect_source(
     )
 
 
+def _of_frequency(table: Table, name: str) -> Inspection:
+    """With the notes that all its readings share: only a fit can weigh the units left open."""
+    try:
+        first, *others = readings_of(table, Hints())
+        notes = tuple(note for note in first.notes if all(note in each.notes for each in others))
+    except DataError as error:
+        notes = (f"As it stands, a fit would stop: {error}",)
+    channels = []
+    for number, column in enumerate(table.columns, 1):
+        channel = _listed(column, number, "table")
+        channels.append(_with_range(channel, column.values) if column.is_numeric else channel)
+    rows = max(len(column.values) for column in table.columns if column.values is not None)
+    return Inspection(name, rows, None, None, False, (), tuple(channels), notes)
+
+
 def _or_unusable(table: Table, column: Column) -> Column:
     """The column, without its values if they hold a fault that would stop the reading."""
     if column.is_numeric and not is_bookkeeping(column):
@@ -95,13 +116,19 @@ def _or_unusable(table: Table, column: Column) -> Column:
 
 
 def _describe(column: Column, number: int, found: Channels) -> Channel:
-    role = "time" if column.name == found.time_column else "unused"
-    alias = None if column.alias == column.name else column.alias
-    unit = column.unit or unit_in(column.name)
-    channel = Channel(column.name, number, role, alias, unit, column.problem)
     for role, frame in (("output", found.y), ("input", found.u)):
         if frame is not None and column.name in frame:
-            values = frame[column.name]
-            missing, lowest, highest = int(values.isna().sum()), values.min(), values.max()
-            return replace(channel, role=role, missing=missing, lowest=lowest, highest=highest)
-    return channel
+            return _with_range(_listed(column, number, role), frame[column.name])
+    return _listed(column, number, "time" if column.name == found.time_column else "unused")
+
+
+def _listed(column: Column, number: int, role: str) -> Channel:
+    alias = None if column.alias == column.name else column.alias
+    unit = column.unit or unit_in(column.name)
+    return Channel(column.name, number, role, alias, unit, column.problem)
+
+
+def _with_range(channel: Channel, values: Any) -> Channel:
+    series = pd.Series(values)
+    missing = int(series.isna().sum())
+    return replace(channel, missing=missing, lowest=series.min(), highest=series.max())
