@@ -15,6 +15,7 @@ from scipy import signal
 
 import stablefit
 from stablefit import plots
+from stablefit.plots.series import draw_series
 
 AWKWARD = "<b>$x_{&"
 ESCAPED = "&lt;b&gt;$x_{&amp;"
@@ -98,6 +99,14 @@ def test_many_channels_are_capped_openly(many):
     last = model.output_names[-1]
     (axes,) = plots.frequency(model, outputs=last).axes
     assert axes.get_title("left").startswith(last)
+
+
+@pytest.mark.parametrize("rows", [1000, 100_000])
+def test_lone_readings_are_marked_however_long_the_record(rows):
+    values = np.where(np.arange(rows) % (rows // 20) == 0, 1.0, np.nan)
+    line = draw_series(Figure().subplots(), np.arange(rows), values)
+    assert len(np.unique(line.get_xdata()[line.get_markevery()])) == 20
+    assert line.get_marker() == "o"
 
 
 def test_bad_requests(many):
