@@ -32,6 +32,9 @@ stop() {
     for name in "${order[@]}"; do
         [[ -z ${started[$name]} ]] || end "$name"
     done
+    # The stopped node can leave its job behind.
+    find /proc/[0-9]*/cwd -maxdepth 0 -lname "$work/*" 2>/dev/null | cut -d / -f 3 |
+        xargs --no-run-if-empty kill -KILL 2>/dev/null || true
     rm --recursive --force "$conf" "$work"
 }
 trap stop EXIT
