@@ -70,4 +70,5 @@ def _step(at: Array, gradient: Array, hessian: Array, box: tuple[Array, Array]) 
     # The absolute value turns a saddle into a descent. The floor bounds each axis by itself,
     # so that one flat direction does not shorten the step in all the others.
     floor = np.abs(slopes) / _LONGEST_STEP + 1e-9
-    return -axes @ (slopes / np.maximum(np.abs(curvatures), floor))
+    # Rounding in the axes would lift a coordinate off its wall, and it would then count as free.
+    return -axes @ (slopes / np.maximum(np.abs(curvatures), floor)) * free
