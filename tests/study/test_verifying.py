@@ -78,6 +78,21 @@ def test_models_that_have_both_run_off_agree(runs):
     assert "simulation_fit at seed 0, method eb" in faults(fresh, published)
 
 
+def test_a_barrier_may_seldom_end_at_another_stable_optimum_if_its_likelihood_shows_that(runs):
+    fresh, published = runs
+    for data in runs:
+        data["likelihood_loss"] = xr.full_like(data.error, 50).where(data.method == METHODS[1])
+        data["prediction_fit"] = data.simulation_fit.copy()
+    fresh.error[:7, 1] *= 2
+    assert "error at seed 0" in faults(fresh, published)
+    fresh.likelihood_loss[:7, 1] = 17
+    assert "another optimum in 7 of 600 runs" in faults(fresh, published)
+    fresh.error[6, 1], fresh.likelihood_loss[6, 1] = published.error[6, 1], 50
+    assert not faults(fresh, published)
+    fresh.spectral_radius[0, 1] = 1.001
+    assert "spectral_radius at seed 0" in faults(fresh, published)
+
+
 def test_the_radius_is_checked_unless_rounding_alone_places_the_poles(runs):
     fresh, published = runs
     for order, radius, agrees in [(30, 0.1, True), (30, 0.4, False), (4, 0.1, False)]:

@@ -37,6 +37,8 @@ _EB_SHARE = 0.01
 _STANDARD_ERRORS, _FIRST_CHAIN_SHARE = 6, 0.1
 _WITH_STANDARD_ERROR = ("error", "error_by_horizon")
 _SIGNIFICANCE = 1e-4
+#: The share of its runs, rounded up, in which a barrier may end at another local optimum.
+_OTHER_OPTIMA = 0.01
 #: These tell which model a search ended at, and not how good that is.
 _PATH = ("order", "spectral_radius", "status")
 #: Below this fit a model has run off, and rounding decides how far.
@@ -71,6 +73,7 @@ def differences(
     yield from _listed(fresh.status, published.status, searches & (ours != theirs))
     yield from judged(fresh, published, searches, strays(fresh, published, searches))
     yield from _shifts(fresh, published, apart)
+    yield from _too_many_optima(fresh, published)
     yield from _notes(fresh, published, searches)
     if "example_estimate" in published:
         steady = ~(apart | searches).sel(seed=fresh.example_seed.item(), drop=True)
@@ -120,10 +123,30 @@ def _is_cluster(data: xr.Dataset) -> xr.DataArray:
 
 
 def diverged(fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray:
-    """Where a chain took another path, which shows in its effective sample size."""
-    if "ess" not in fresh or "ess" not in published:
+    """Where a chain or a barrier took another path. A chain's effective sample size shows it."""
+    return _moved("ess", fresh, published, 1e-4) | _at_another_optimum(fresh, published)
+
+
+def _at_another_optimum(fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray:
+    """The stable set is not convex, and a barrier's walk into it can amplify rounding."""
+    return _moved("likelihood_loss", fresh, published, *_OTHER_DIAGNOSTICS)
+
+
+def _moved(
+    name: str, fresh: xr.Dataset, published: xr.Dataset, relative: float, absolute: float = 0
+) -> xr.DataArray:
+    if name not in fresh or name not in published:
         return xr.zeros_like(fresh.status, bool)
-    return abs(fresh.ess - published.ess) > 1e-4 * published.ess
+    return abs(fresh[name] - published[name]) > relative * abs(published[name]) + absolute
+
+
+def _too_many_optima(fresh: xr.Dataset, published: xr.Dataset) -> Iterator[str]:
+    counts = _at_another_optimum(fresh, published).sum("seed").values
+    for column in np.flatnonzero(counts):
+        runs = int(published.likelihood_loss.isel(method=column).count())
+        if counts[column] > np.ceil(_OTHER_OPTIMA * runs):
+            method = fresh.method.values[column]
+            yield f"{method} ends at another optimum in {counts[column]} of {runs} runs"
 
 
 def _by_chance(name: str, fresh: xr.Dataset, published: xr.Dataset) -> xr.DataArray | float:
@@ -135,7 +158,7 @@ def _by_chance(name: str, fresh: xr.Dataset, published: xr.Dataset) -> xr.DataAr
 
 
 def _shifts(fresh: xr.Dataset, published: xr.Dataset, apart: xr.DataArray) -> Iterator[str]:
-    """Chains that went another way must still be stable, and no better or worse on the whole."""
+    """Runs that went another way must still be stable, and no better or worse on the whole."""
     unstable = apart & ((fresh.spectral_radius >= 1) | (published.spectral_radius >= 1))
     yield from _listed(fresh.spectral_radius, published.spectral_radius, unstable)
     for column in np.flatnonzero(apart.any("seed")):
@@ -143,7 +166,7 @@ def _shifts(fresh: xr.Dataset, published: xr.Dataset, apart: xr.DataArray) -> It
         for name in ("error", "prediction_fit", "spectral_radius"):
             ours, theirs = (data[name].values[rows, column] for data in (fresh, published))
             if min(sign_test(ours, theirs)[1], sign_test(theirs, ours)[1]) < _SIGNIFICANCE:
-                yield f"{name} of {method} has shifted over the {rows.sum()} runs with other chains"
+                yield f"{name} of {method} has shifted over the {rows.sum()} runs on other paths"
 
 
 def _notes(fresh: xr.Dataset, published: xr.Dataset, searches: xr.DataArray) -> Iterator[str]:

@@ -49,8 +49,8 @@ def verify(fresh_file: Path, folder: Path, code: list[str]) -> str:
     chains = int(diverged(ours, theirs).any("method").sum())
     strayed = np.any([*strays(ours, theirs, searches).values()], axis=(0, 2)).sum()
     return (
-        f"Verified: {len(fresh)} runs agree with {folder}. In {chains} a chain went another way, "
-        f"and in {strayed} a search."
+        f"Verified: {len(fresh)} runs agree with {folder}. In {chains} a chain or a barrier went "
+        f"another way, and in {strayed} a search."
         + "".join(f" {name} did not run in both, and was not compared." for name in absent)
         + _caveat()
     )
