@@ -61,6 +61,7 @@ def test_the_json_holds_the_numbers(ask, log):
     )
     ends = ("", "_lower", "_upper")
     names = ("gain", "slope", "dead_time", "time_constant", "settling_time", "overshoot")
+    names += ("direct_term",)
     assert set(numbers) == {"output", "input", "integrates"} | {n + e for n in names for e in ends}
     assert [numbers["gain"], numbers["time_constant"]] == pytest.approx([1 / 0.3, lag], rel=0.1)
     assert (numbers["slope"], numbers["integrates"]) == (None, False)

@@ -9,7 +9,7 @@ import stablefit
 
 def test_the_model_its_draws_and_its_table_are_still_read():
     """It is of 2 exp(−0.1 s) / (3 s + 1), from 30 points with 1% of noise."""
-    model = stablefit.load(Path(__file__).parent / "stored/frequency_v1.nc")
+    model = stablefit.load(Path(__file__).parent / "stored/frequency/v1.nc")
     assert (model.output_names, model.input_names) == (("level (m)",), ("valve",))
     assert model.table.frequency[[0, 29]] == pytest.approx([0.01, 10])
     assert model.poles() == pytest.approx([-0.33184084])
