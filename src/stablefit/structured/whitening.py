@@ -24,7 +24,8 @@ class Whitener:
         if known is None or self._is_white:
             return
         self._width = max(2 * len(zeros) - 1, 2 * len(poles) - 2)
-        band = _optimality_band(zeros, poles, known, self._width)
+        self._places = np.arange(len(known)) + np.cumsum(known) - known
+        band = _optimality_band(zeros, poles, known, self._places, self._width)
         self._factor, self._swaps, _ = lapack.dgbtrf(band, self._width, self._width, overwrite_ab=1)
         # An unstable D leaves the end of a long last gap open, to within rounding.
         pivots = self._factor[2 * self._width]
@@ -51,27 +52,31 @@ class Whitener:
         return filtered(self._zeros, [1.0], self._latent(signal))
 
     def _latent(self, signals: Array) -> Array:
-        right = np.zeros((*signals.shape[:-1], 2 * signals.shape[-1]))
-        right[..., 1::2] = signals * self._known
+        right, known = np.zeros((*signals.shape[:-1], len(self._swaps))), self._known
+        right[..., self._places[known] + 1] = signals[..., known]
         width = self._width
-        return lapack.dgbtrs(self._factor, width, width, right.T, self._swaps)[0][::2].T
+        found = lapack.dgbtrs(self._factor, width, width, right.T, self._swaps, overwrite_b=1)[0]
+        return found.T.take(self._places, axis=-1)
 
 
-def _optimality_band(zeros: Array, poles: Array, known: Mask, width: int) -> Array:
-    """[[D'D, C'], [C, 0]] as LAPACK stores a band for LU, with w and the multipliers interleaved.
+def _optimality_band(zeros: Array, poles: Array, known: Mask, places: Array, width: int) -> Array:
+    """[[D'D, C'], [C, 0]] as LAPACK stores a band for LU, with C's rows for the `known` samples.
 
-    A missing sample has no row of C, and a 1 on the diagonal in its place.
+    The unknowns w are at `places`, and each measured sample's multiplier follows its own.
     """
-    samples, diagonal = len(known), 2 * width
-    band = np.zeros((3 * width + 1, 2 * samples), order="F")
-    band[diagonal, 1::2] = ~known
-    for lag, tap in enumerate(zeros[:samples]):
-        band[diagonal + 2 * lag + 1, : 2 * (samples - lag) : 2] = tap * known[lag:]
-        band[diagonal - 2 * lag - 1, 2 * lag + 1 :: 2] = tap * known[lag:]
+    samples, measured = len(known), np.flatnonzero(known)
+    band = np.zeros((samples + len(measured), 3 * width + 1))
+    cells = band.reshape(-1)[2 * width :]
+
+    def put(rows: Array, columns: Array, values: Array) -> None:
+        cells[rows + 3 * width * columns] = cells[columns + 3 * width * rows] = values
+
+    for lag, tap in enumerate(zeros):
+        reached = measured[measured >= lag]
+        put(places[reached] + 1, places[reached - lag], tap)
     for lag in range(min(len(poles), samples)):
         sums = np.cumsum(poles[lag:] * poles[: len(poles) - lag])
         # The last columns of D are cut short by the end of the stretch.
         products = sums.take(np.arange(samples - lag)[::-1], mode="clip")
-        band[diagonal + 2 * lag, : 2 * (samples - lag) : 2] = products
-        band[diagonal - 2 * lag, 2 * lag :: 2] = products
-    return band
+        put(places[lag:], places[: samples - lag], products)
+    return band.T
