@@ -164,3 +164,13 @@ def test_a_noise_model_does_not_stand_in_for_what_follows_a_long_dead_time(plant
     u = levels(rng, rows, 2 * plant.lags[0])
     step = fit(noisy(rng, plant.respond(u), 0.02), u).step_response(plant.horizon).step
     np.testing.assert_allclose(step.values.ravel(), plant.step(plant.horizon), atol=0.06)
+
+
+def test_a_short_record_leaves_the_zeros_of_the_noise_clear_of_the_circle():
+    """On it they would be undamped poles of the predictor, whose errors then grow and grow."""
+    zeros = np.poly(0.9 * np.exp([1j, -1j])).real
+    for seed in range(12):
+        u, e = np.random.default_rng(seed).standard_normal((2, 3000))
+        y = lfilter([0, 1], [1, -0.6], u) + lfilter(zeros, [1], 0.3 * e)
+        model = fit(y[:100], u[:100], method="structured")
+        assert np.std((y - np.ravel(model.predict(y, u)))[100:]) < 1.5 * 0.3

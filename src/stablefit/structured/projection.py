@@ -338,10 +338,11 @@ def _damping_prior(structure: Structure, size: int = 0) -> tuple[float, Array, A
     """−log prior, and with a `size` its derivatives: flat in the damping ζ of a pair of poles.
 
     Flat in log ζ, as the parameters are, it would draw a weakly measured mode onto the circle.
+    The noise's zeros count too: they are the predictor's poles, and pile up there on short records.
     """
     value, gradient, hessian, place = 0.0, np.zeros(size), np.zeros((size, size)), 0
     groups = [(path.sections, not path.whole) for path in structure.paths]
-    for group, delays in [*groups, (structure.poles, 0)]:
+    for group, delays in [*groups, (structure.poles + structure.zeros, 0)]:
         for section in group:
             if len(section) == 2:
                 inverse_square = 4 * math.exp(section[1] - 2 * section[0])
