@@ -109,7 +109,7 @@ def information(record: Record, systems: Systems, summary: Summary) -> Informati
     gram = gram * np.outer(scale, scale) + _between_recordings(record, summary, scale, integrates)
     precision = gram / priors.NOMINAL_NOISE**2 + np.eye(times.size)
     values, axes = np.linalg.eigh(precision)
-    root = axes / np.sqrt(np.maximum(values, 1))
+    root = axes / np.sqrt(np.maximum(values, 1)) @ axes.T
     wanted = np.where(integrates[:, None], np.isinf(times), 1.0)
     doubt = np.linalg.norm(np.einsum("jk,jkn->jn", wanted, root.reshape(*times.shape, -1)), axis=1)
     own = np.einsum("jkjl->jkl", precision.reshape(*times.shape, *times.shape))

@@ -181,9 +181,8 @@ def draw(fit: ModalFit, count: int, rng: np.random.Generator) -> Plant:
         -1, *fit.coefficients.shape
     )
     values, axes = np.linalg.eigh(fit.covariance)
-    whitened = (
-        fit.coefficients + fit.coefficient_changes(steps) + axes * np.sqrt(values.clip(0)) @ noise
-    )
+    scatter = axes * np.sqrt(values.clip(0)) @ axes.T @ noise
+    whitened = fit.coefficients + fit.coefficient_changes(steps) + scatter
     exponents = np.array([fit.moved(fit.at + step).exponents for step in steps])
     coefficients = (whitened @ np.linalg.inv(fit.bins.whitening)).reshape(
         count + 1, -1, fit.bins.sources.shape[1], fit.coefficients.shape[1]

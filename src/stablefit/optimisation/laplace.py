@@ -9,10 +9,13 @@ from stablefit.optimisation.marquardt import Point
 
 
 def covariance_root(hessian: Array) -> Array:
-    """R with R Rᵀ the inverse of `hessian`, whatever the parameters' units."""
+    """R with R Rᵀ the inverse of `hessian`, whatever the parameters' units.
+
+    It is the symmetric root, since rounding picks an eigenvector's sign, and would pick the draws.
+    """
     scale = 1 / np.sqrt(hessian.diagonal())
     values, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
-    return np.asarray(scale[:, None] * axes / np.sqrt(np.maximum(values, 1e-14)))
+    return np.asarray(scale[:, None] * axes / np.sqrt(np.maximum(values, 1e-14)) @ axes.T)
 
 
 def balanced_normals(count: int, size: int, rng: np.random.Generator) -> Array:

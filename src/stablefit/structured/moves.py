@@ -84,7 +84,7 @@ def smaller(point: Evaluation, index: int) -> Moves:
             yield structure.with_path(
                 index, sections=sections, terms=max(path.terms - len(removed), 0)
             )
-        elif abs(removed[0]) == np.abs(values).min():
+        elif np.abs(removed).min() == np.abs(values).min():
             delay = path.delay + max(lag - 0.5, 0) * len(removed)
             yield structure.with_path(index, sections=sections, delay=delay, whole=False)
     slowest = max(values, key=lambda root: root.real, default=0j)

@@ -21,8 +21,12 @@ Mover = Callable[[Evaluation], Iterable[Structure]]
 
 
 def criterion(point: Evaluation) -> float:
-    """−log evidence, by Schwarz's approximation. A row that is left out is predicted crudely."""
-    return point.value + _complexity(point)
+    """−log evidence, by Schwarz's approximation. A row that is left out is predicted crudely.
+
+    Two structures can be one model, as both unknown starts are for a single lag, and yet lead to
+    other neighbours. The value is rounded so that they tie on any processor, and the first stays.
+    """
+    return round(point.value + _complexity(point), 4)
 
 
 def _complexity(point: Evaluation) -> float:
