@@ -23,7 +23,7 @@ jax-sysid: .venv-jax-sysid/.installed  ## The peer that needs an environment of 
 test: $(READY)  ## Run the tests; those on measured records need STABLEFIT_DATA
 	$(PYTEST) --dist loadfile -m 'not heavy'
 
-test-heavy: $(READY)  ## The few that take half a minute each
+test-heavy: $(READY)  ## The few that take from half a minute to several
 	$(PYTEST) -m heavy
 
 lint: $(READY)
