@@ -21,16 +21,16 @@ _STRETCHES = 10_000
 
 def draw_series(axes: Axes, time: Array, values: Array, **line: Any) -> Line2D:
     line = {"linewidth": 0.9, "rasterized": len(values) > _MAX_VECTOR_POINTS} | line
-    present = np.isfinite(values)
+    repeats = 1
     if len(values) > 2 * _STRETCHES:
         edges = np.linspace(0, len(values), _STRETCHES, endpoint=False).astype(int)
         extremes = [extreme.reduceat(values, edges) for extreme in (np.fmin, np.fmax)]
         time, values = np.repeat(time[edges], 2), np.column_stack(extremes).ravel()
-        present = np.isfinite(extremes[0])
-    near = np.pad(present, 1)
+        repeats = 2
+    near = np.pad(np.isfinite(values[::repeats]), 1)
     # No line reaches a sample between two gaps, as from a sensor that is logged on every fifth row.
-    if (alone := present & ~near[:-2] & ~near[2:]).any():
-        alone = np.repeat(alone, len(values) // len(alone))
+    if (alone := near[1:-1] & ~near[:-2] & ~near[2:]).any():
+        alone = np.repeat(alone, repeats)
         line |= {"marker": "o", "markevery": alone, "markersize": 3, "markeredgewidth": 0}
     drawn = axes.plot(time, values, **line)[0]
     if time.dtype.kind == "M":
