@@ -23,7 +23,7 @@ jax-sysid: .venv-jax-sysid/.installed  ## The peer that needs an environment of 
 test: $(READY)  ## Run the tests; those on measured records need STABLEFIT_DATA
 	$(PYTEST) --dist loadfile -m 'not heavy'
 
-test-heavy: $(READY)  ## The few that take from half a minute to several
+test-heavy: $(READY)  ## The few slowest, of up to three minutes
 	$(PYTEST) -m heavy
 
 lint: $(READY)
