@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stablefit._checks import whole_number
+from stablefit._progress import activity
 from stablefit._typing import Array
 from stablefit.analysis import constants, residuals
 from stablefit.analysis.summary import Summary
@@ -135,6 +136,7 @@ def fit_percent(y: Array, estimate: Array) -> Array:
     return 100 * (1 - np.linalg.norm(y - estimate, axis=0) / y.std(0) / np.sqrt(len(y)))
 
 
+@activity("Scoring the model")
 def validate(
     ensemble: Systems,
     summary: Summary,

@@ -10,11 +10,13 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any, NoReturn
 
 import click
 
+from stablefit._progress import sharing_terminal, showing_progress
 from stablefit._version import __version__
 from stablefit.cli import console
 from stablefit.cli.connectivity import connectivity
@@ -32,6 +34,12 @@ REFUSED, INTERNAL_ERROR, INTERRUPTED = 1, 3, 130
 
 class _Program(click.Group):
     """Turns every failure into one message and an exit code, and under --json into JSON too."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        for command in self.commands.values():
+            assert command.callback is not None
+            command.callback = _with_progress(command.callback)
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:  # type: ignore[override]
         as_json = "--json" in (sys.argv[1:] if args is None else args)
@@ -78,6 +86,18 @@ def _exit_code_and_message(error: Exception) -> tuple[int, str]:
         f"stablefit has a bug ({type(error).__name__}: {error}). "
         "Please report it, with what the same command prints under STABLEFIT_DEBUG=1."
     )
+
+
+def _with_progress(callback: Callable[..., Any]) -> Callable[..., Any]:
+    """A command's function, during all of which a terminal shows what takes long."""
+
+    @wraps(callback)
+    def run(**parameters: Any) -> Any:
+        wanted = console.shows_progress(parameters.get("quiet", False))
+        with showing_progress(wanted), sharing_terminal():
+            return callback(**parameters)
+
+    return run
 
 
 @click.group(

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import click
 
 import stablefit
+from stablefit._progress import activity
 from stablefit._text import spreadsheet_text
 from stablefit.cli import console, destinations, identification, options
 from stablefit.errors import StablefitError
@@ -92,9 +93,6 @@ def connectivity(
         raise click.BadParameter("two bands have the same name.", param_hint="'--band'")
     destinations.check({"--save": save}, files)
 
-    from stablefit._progress import showing_progress
-
-    progress = console.shows_progress(fitting["quiet"])
     if any(map(_holds_model, files)):
         model = _load(files, fitting.keys() - {"quiet"})
     else:
@@ -105,7 +103,7 @@ def connectivity(
             "files, without --method."
         )
     nyquist = 0.5 / (model.dt or 1)
-    with showing_progress(progress):
+    with activity("Measuring the links"):
         links = model.connectivity(level, bands=dict(bands) or {"all": (0, nyquist)})
     if save:
         with destinations.csv_file(save) as file:

@@ -131,25 +131,21 @@ def fit(
     outcome = _Outcome(Answer(model, band), fit_rows, is_held_out, validation, failures, notes)
 
     if report:
-        _write_report(outcome, files, report, arguments["progress"])
+        _write_report(outcome, files, report)
     if as_json:
         _print_json(outcome, files, save, report)
     else:
         _print_text(outcome, save, report)
 
 
-def _write_report(outcome: _Outcome, files: Sequence[Path], path: Path, progress: bool) -> None:
-    from stablefit._progress import showing_progress
+def _write_report(outcome: _Outcome, files: Sequence[Path], path: Path) -> None:
     from stablefit.analysis.findings import join_names
     from stablefit.plots.page import write_model_page
 
     title = f"Model of {join_names((file.name for file in files), _MAX_FILES_IN_TITLE)}"
     failures = [finding.words for finding in outcome.scoring_failures]
     notes = [*failures, _describe_rows_used(outcome), *outcome.notes]
-    with showing_progress(progress):
-        write_model_page(
-            outcome.answer, path, outcome.validation, outcome.is_held_out, title, notes
-        )
+    write_model_page(outcome.answer, path, outcome.validation, outcome.is_held_out, title, notes)
 
 
 def _print_json(

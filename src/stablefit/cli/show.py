@@ -37,11 +37,9 @@ def show(
         return
     answer = Answer(model, band)
     if report:
-        from stablefit._progress import showing_progress
         from stablefit.plots.page import write_model_page
 
-        with showing_progress(console.shows_progress(quiet=False)):
-            write_model_page(answer, report, None, None, f"Model {model_file.name}", ())
+        write_model_page(answer, report, None, None, f"Model {model_file.name}", ())
     if as_json:
         console.print_json(
             {

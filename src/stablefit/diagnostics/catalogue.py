@@ -6,6 +6,7 @@ and list it in `CHECKS`. Findings of one grade are shown in the order of the tab
 
 from collections.abc import Callable, Iterable
 
+from stablefit._progress import activity
 from stablefit.analysis.findings import Finding
 from stablefit.diagnostics import (
     constancy,
@@ -42,6 +43,7 @@ CHECKS: tuple[Callable[[Case], Iterable[Finding]], ...] = (
 )
 
 
+@activity("Checking the model")
 def diagnose(case: Case) -> tuple[Finding, ...]:
     """Run every check, and list the findings with the cautions first."""
     findings = [finding for check in CHECKS for finding in check(case)]

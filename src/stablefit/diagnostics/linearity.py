@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stablefit._progress import activity
 from stablefit.analysis import curves
 from stablefit.analysis.characteristics import characterise
 from stablefit.analysis.findings import Finding, channel_label, join_names
@@ -43,6 +44,7 @@ _DRAWS = 32
 _TIME_POWERS = {"gain": 0, "slope": -1, "time_constant": 1}
 
 
+@activity("Looking for curves")
 def missing_curves(
     box_jenkins_fits: Sequence[OutputFit],
     systems: Systems,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stablefit._progress import activity
 from stablefit.estimators.closed_loop.feedback import Coupling, couplings
 from stablefit.estimators.request import Request
 from stablefit.kernel.stabilisers.registry import stabiliser_of
@@ -44,6 +45,7 @@ class Experiment:
         return bool(self.couplings and self.record.input_names)
 
 
+@activity("Examining the record")
 def prepare(record: Record, request: Request) -> Experiment:
     """Leave out damaged samples, test for feedback, and notice a log that began late."""
     record, damage = without_damage(record) if request.drop_damage else (record, [])

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from stablefit._progress import activity
 from stablefit._threads import one_thread
 from stablefit.dynamics.systems import Systems
 from stablefit.estimators import proposals
@@ -56,6 +57,7 @@ def method_of(name: str) -> Method:
     return _SEARCHING.get(name, _KERNEL)
 
 
+@activity("Estimating the candidates")
 def estimate_candidates(experiment: Experiment, request: Request) -> Candidates:
     """Run the estimators that the request calls for."""
     if experiment.record.setpoints:

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stablefit._progress import activity
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
 from stablefit.analysis.resonances import Resonance
@@ -88,6 +89,7 @@ class Selection:
     findings: tuple[Finding, ...] = ()
 
 
+@activity("Weighing the candidates")
 def weigh(candidates: Candidates) -> Selection:
     """Weigh the candidates by evidence and cross-validation, and keep those with a share."""
     members, fits = candidates.members, candidates.fits

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from stablefit._progress import activity
 from stablefit.analysis.input_power import input_power
 from stablefit.analysis.summary import Summary, Uncertainty
 from stablefit.dynamics.systems import Systems
@@ -22,6 +23,7 @@ from stablefit.models.nonlinear_model import NonlinearModel
 from stablefit.records.record import Record
 
 
+@activity("Drawing stable models")
 def build_model(selection: Selection, experiment: Experiment, request: Request) -> Model:
     """Restrict the weighted candidates to stable systems, and summarise them as a model."""
     record = experiment.record

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from stablefit._progress import activity
 from stablefit.analysis.summary import Precomputed
 from stablefit.dynamics.cascades.systems import cascade_parts
 from stablefit.errors import StablefitError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@activity("Loading the model")
 def load(path: files.Location) -> Model | StateSpaceModel | FrequencyModel:
     """Read a model that `save` wrote, in this release or an earlier one.
 

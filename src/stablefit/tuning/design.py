@@ -28,6 +28,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stablefit._progress import activity
 from stablefit._typing import Array, Complex
 from stablefit.dynamics.pid import FILTER_RATIO, PID
 from stablefit.tuning import constants
@@ -72,6 +73,7 @@ def gain_sign(sweep: Sweep) -> tuple[float, float]:
     return (1.0, positive) if positive >= negative else (-1.0, negative)
 
 
+@activity("Searching for gains")
 def design(
     sweep: Sweep, goal: Goal, dt: float, td: float | None = None
 ) -> tuple[PID | None, Sweep]:

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from stablefit._progress import activity
 from stablefit.errors import DataError
 from stablefit.reading.formats import (
     edf,
@@ -49,6 +50,7 @@ _SIGNATURES: dict[bytes, tuple[str, Reader]] = {
 _BLOCK_BYTES = 1 << 22
 
 
+@activity("Reading the file")
 def read_table(path: Path, options: ReaderOptions) -> Table:
     """Read a file of any supported format. An unreadable or damaged file raises a `DataError`."""
     try:
