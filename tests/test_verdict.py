@@ -53,11 +53,6 @@ EXEMPT = {
         if method != "direct"
     },
 }
-#: Properties that apply, and that an estimator is known to lack. Those tests must fail.
-LACKING = {
-    ("state_space", "coverage"): "under process noise, the choice of order by simulation error "
-    "often adds a slow pole, which moves the gain or passes for an integrator",
-}
 
 
 def every_estimator(property_name):
@@ -66,8 +61,6 @@ def every_estimator(property_name):
         key, marks = (name, property_name), []
         if key in EXEMPT:
             marks.append(pytest.mark.skip(reason=EXEMPT[key]))
-        if key in LACKING:
-            marks.append(pytest.mark.xfail(reason=LACKING[key], strict=True))
         cases.append(pytest.param(name, marks=marks))
     return pytest.mark.parametrize("name", cases)
 

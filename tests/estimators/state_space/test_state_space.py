@@ -8,8 +8,9 @@ from logs import cautions, fit, lag, levels, noisy, read_off
 from scipy.signal import dlsim, lfilter
 
 from stablefit.estimators.state_space.blocks import Block
-from stablefit.estimators.state_space.output_error import Setting, evaluate
+from stablefit.estimators.state_space.output_error import evaluate
 from stablefit.estimators.state_space.prediction_error import PredictionError
+from stablefit.estimators.state_space.setting import Setting
 
 SECTIONS = ((2.0, 3.0), (1.0,))
 

@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 import stablefit
-from stablefit.estimators.state_space.output_error import OutputError, Setting
+from stablefit.estimators.state_space.output_error import OutputError
+from stablefit.estimators.state_space.setting import Setting
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 

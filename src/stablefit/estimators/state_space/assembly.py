@@ -47,7 +47,11 @@ def assemble(
     for model, linear in members:
         setting, order = model.setting, model.order
         K = np.vstack([np.zeros((order, outputs)), noise_A @ noise_C.T])
-        A = linalg.block_diag(*(block.A for block in model.blocks))
+        with_noise = np.zeros((len(K), len(K)))
+        with_noise[order:, order:] = noise_A
+        for block, states in zip(model.blocks, model.block_states, strict=True):
+            with_noise[states, states] = block.A
+        A = with_noise[:order, :order]
         state_inputs, direct_terms = model.split(linear)[:2]
         B, D = state_inputs[:, :inputs], np.zeros((outputs, inputs))
         D[:, np.array(setting.direct)] = direct_terms
@@ -65,8 +69,8 @@ def assemble(
         level += gain @ rest
         arrays.append(
             (
-                linalg.block_diag(A, noise_A),
-                np.pad(B, ((0, len(noise_A)), (0, 0))) / frame.input_scale,
+                with_noise,
+                np.vstack([B, np.zeros((len(noise_A), inputs))]) / frame.input_scale,
                 np.hstack([model.C, noise_C]) * frame.output_scale[:, None],
                 D * frame.output_scale[:, None] / frame.input_scale,
                 K / frame.output_scale,

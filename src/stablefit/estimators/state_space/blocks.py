@@ -14,12 +14,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stablefit._cached import cached
 from stablefit._typing import Array
 from stablefit.numerics.sections import (
     MAX_LOG_COEFFICIENT,
     MIN_LOG_COEFFICIENT,
     UNDERFLOW_GUARD,
     Section,
+    delayed,
     filtered,
 )
 
@@ -69,14 +71,13 @@ class Block:
         response = filtered([0.0, 1.0], self.polynomial, signals + UNDERFLOW_GUARD)
         if len(self.A) == 1:
             return response[None, None]
-        result = np.zeros((2, 2, *response.shape))
         second_term = self.A + self.polynomial[1] * np.eye(2)
-        result[..., 1:] = np.multiply.outer(second_term, response[..., :-1])
+        result = np.multiply.outer(second_term, delayed(response, 1))
         result[0, 0] += response
         result[1, 1] += response
         return result
 
-    @property
+    @cached
     def steady_state_gain(self) -> Array:
         """(I − A)⁻¹, which turns a constant drive of the states into their steady values."""
         return np.linalg.inv(np.eye(len(self.A)) - self.A)

@@ -33,9 +33,11 @@ from stablefit.estimators.request import Request
 from stablefit.estimators.state_space import constants
 from stablefit.estimators.state_space.assembly import assemble
 from stablefit.estimators.state_space.draws import draw_output_error
+from stablefit.estimators.state_space.model_error import residuals_are_noise
 from stablefit.estimators.state_space.noise import NoiseModel, fit_noise
 from stablefit.estimators.state_space.orders import criterion, fit_rising_orders
-from stablefit.estimators.state_space.output_error import OutputError, Setting
+from stablefit.estimators.state_space.output_error import OutputError
+from stablefit.estimators.state_space.setting import Setting
 from stablefit.numerics.marquardt import descend
 from stablefit.records.record import Record
 from stablefit.records.rest import inputs_start_held
@@ -125,7 +127,7 @@ class StateSpace(Rival):
         penalty = parameters * np.log(np.maximum(rows, 1)) / 2
         return gaussian_log_evidence(variance * self.frame.output_scale**2, penalty, rows)
 
-    @property
+    @cached_property
     def likeliest(self) -> StateSpaceSystems:
         member = self.optimum, self.optimum.linear
         return assemble([member], self._noise, self.frame, self.operating_point)
@@ -204,10 +206,27 @@ def fit_state_spaces(
     # The criteria are comparable only if they count the same number of independent residuals.
     correlation = min(optimum.setting.correlation for optimum in optima)
     operating_point = scaling.level[: len(record.input_names)]
-    return [
+    models = [
         StateSpace(optimum, record, request, spans, frame, operating_point, in_loop)
         for optimum in sorted(optima, key=lambda optimum: criterion(optimum, correlation))
     ]
+    # Under "auto" they come here only if a model with a noise model has been found wanting.
+    return _without_poles_for_noise(models) if request.method == METHOD and not insist else models
+
+
+def _without_poles_for_noise(models: list[StateSpace]) -> list[StateSpace]:
+    """Drop the orders above that of the most evidence, if that model leaves nothing but noise.
+
+    A further slow pole lowers the simulation error by following a disturbance, even on held-out
+    rows. The evidence is not misled, since its noise model explains the disturbance better. But it
+    assumes that a linear model is true, so it has no such say where there is model error.
+    """
+    samples = models[0].optimum.setting.known.sum(1)
+    best = max(models, key=lambda model: model.log_evidence @ samples)
+    up_to_best = [model for model in models if model.order <= best.order]
+    if len(up_to_best) < len(models) and residuals_are_noise(best.optimum):
+        return up_to_best
+    return models
 
 
 def _settings(

@@ -13,6 +13,10 @@ STATE_CONTRIBUTION_DEVIATION = 2.0
 MAX_FAILED_ORDERS = 2
 #: A model needs more than this many measured samples for each parameter, or it would fit the noise.
 MIN_SAMPLES_PER_PARAMETER = 2
+#: The level of the test for model error. Noise that fails it by chance may get a false slow pole.
+MODEL_ERROR_SIGNIFICANCE = 0.01
+#: In samples: the past of each input on which that test regresses the innovations.
+MODEL_ERROR_LAGS = 12
 
 # Starting values
 

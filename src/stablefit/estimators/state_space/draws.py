@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.estimators.state_space.inflation import direct_term_inflation, plant_inflation
 from stablefit.estimators.state_space.output_error import OutputError
 from stablefit.estimators.state_space.prediction_error import PredictionError
 from stablefit.numerics.laplace import balanced_normals
@@ -36,8 +37,8 @@ def draw_output_error(
     normals = balanced_normals(count, size + len(optimum.linear), rng)
     # The objective has already been divided by the errors' correlation time.
     scale = optimum.rows / (optimum.rows - optimum.parameter_count) / optimum.setting.correlation
-    inflation = scale * optimum.variance_inflation()
-    of_D = scale * optimum.direct_term_inflation()
+    inflation = scale * plant_inflation(optimum)
+    of_D = scale * direct_term_inflation(optimum)
     of_linear = np.append(np.full(len(optimum.linear) - len(of_D), inflation), of_D)
     sampler = Sampler(
         optimum, normals[:, :size], _prior_deviations(optimum), _budget(optimum, count), inflation

@@ -13,7 +13,8 @@ import numpy as np
 
 from stablefit._typing import Array
 from stablefit.estimators.state_space import constants, starts
-from stablefit.estimators.state_space.output_error import OutputError, Setting, evaluate
+from stablefit.estimators.state_space.output_error import OutputError, evaluate
+from stablefit.estimators.state_space.setting import Setting
 from stablefit.numerics.marquardt import descend
 
 #: The numbers of states that are tried.

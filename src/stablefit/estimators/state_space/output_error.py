@@ -13,7 +13,7 @@ correlation time, counts as independent.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -21,126 +21,17 @@ import numpy as np
 from scipy.linalg import lapack
 
 from stablefit._cached import cached
-from stablefit._typing import Array, Mask
+from stablefit._typing import Array
 from stablefit.estimators.box_jenkins.projection import NOISE_FLOOR
 from stablefit.estimators.state_space import constants
 from stablefit.estimators.state_space.blocks import Block, pole_bounds
-from stablefit.numerics.correlation import correlation_time, variance_inflation
+from stablefit.estimators.state_space.setting import Setting
+from stablefit.numerics.correlation import correlation_time
 from stablefit.numerics.margins import stable_probability
-from stablefit.numerics.sections import Section, delayed, margins
+from stablefit.numerics.sections import Section, margins
 
 #: A long step of the optimiser in an entry of C, whose part for each block has a norm of 1.
 _LONG_STEP_IN_C = 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """The standardised data, and the choices that stay fixed while θ is optimised.
-
-    The stretches of the record in which all inputs are known lie end to end.
-
-    Attributes
-    ----------
-    y, known : (ny, rows) arrays
-        The outputs, with 0 for a missing sample, and where they were measured.
-    u : (nu, rows) array
-        The inputs, less their level before each stretch.
-    u_before : (stretches, nu) array
-        That level.
-    edges : tuple of int
-        The first row of each stretch, and the end of the last.
-    radius, integrator : float
-        The limits on the modulus of the poles: in a block of two, and in a block of one.
-    offset : bool
-        Whether each output has a constant level.
-    lags, direct : tuples
-        Each input's dead time in whole samples, and whether it has a column in D.
-    variance : (ny,) array
-        The variance of each output's errors, by which the outputs are weighed.
-    correlation : float
-        The residuals' correlation time τ: the number of rows for each independent one.
-    free_start, separate : bool
-        Whether each stretch has an unknown initial state, and whether it has levels of its own.
-    """
-
-    y: Array
-    known: Mask
-    u: Array
-    u_before: Array
-    edges: tuple[int, ...]
-    radius: float
-    integrator: float
-    offset: bool
-    lags: tuple[int, ...]
-    direct: tuple[bool, ...]
-    variance: Array
-    correlation: float = 1.0
-    free_start: bool = True
-    separate: bool = False
-
-    def radius_of(self, section: Section) -> float:
-        """The factor by which the poles of `section` are scaled."""
-        return self.integrator if len(section) == 1 else self.radius
-
-    @cached
-    def stretch_rows(self) -> list[slice]:
-        return [slice(first, stop) for first, stop in pairwise(self.edges)]
-
-    @property
-    def longest(self) -> int:
-        """The length of the longest stretch."""
-        return int(max(np.diff(self.edges)))
-
-    @cached
-    def rest_inputs(self) -> Array:
-        """(stretches, nu): the inputs in whose steady state each stretch's simulation begins.
-
-        A free start is added to that state. It is smallest about the steady state of the means.
-        """
-        if not self.free_start:
-            return self.u_before
-        return self.u_before + np.array([self.u[:, rows].mean(1) for rows in self.stretch_rows])
-
-    @cached
-    def sources(self) -> Array:
-        """(sources, rows): the signals that drive the states, each through a column of B.
-
-        First come the delayed inputs, about `rest_inputs`. Under a free start, each stretch then
-        has a pulse for its initial state, and a box as long as each dead time for the earlier
-        inputs that are still passing through it.
-        """
-        deviations = self.u - self._on_every_row(self.rest_inputs - self.u_before)
-        sources = [
-            np.concatenate([delayed(u[rows], lag) for rows in self.stretch_rows])
-            for u, lag in zip(deviations, self.lags, strict=True)
-        ]
-        if self.free_start:
-            time = np.arange(self.edges[-1])
-            for first, stop in pairwise(self.edges):
-                for width in sorted({1, *self.lags} - {0}):
-                    sources.append((first <= time) & (time < min(first + width, stop)))
-        return np.array(sources, dtype=float)
-
-    @cached
-    def direct_inputs(self) -> Array:
-        """(inputs with a column in D, rows): those inputs, delayed and with their levels."""
-        inputs = self.sources[: len(self.u)] + self._on_every_row(self.rest_inputs)
-        return inputs[np.array(self.direct)]
-
-    def centre_in_place(self, signals: Array, output: int) -> Array:
-        """Eliminate an output's levels from `signals` (count, rows), and zero its missing rows."""
-        known = self.known[output]
-        if self.offset:
-            for rows in self.stretch_rows if self.separate else [slice(None)]:
-                means = signals[:, rows] @ known[rows] / max(known[rows].sum(), 1)
-                signals[:, rows] -= means[:, None]
-        if not known.all():
-            signals *= known
-        return signals
-
-    def _on_every_row(self, values: Array) -> Array:
-        """From (stretches, nu) to (nu, rows)."""
-        return np.repeat(values, np.diff(self.edges), axis=0).T
 
 
 class OutputError:
@@ -172,13 +63,9 @@ class OutputError:
 
         self._state_responses = [self._responses_of(block) for block in self.blocks]
         self._tables = [self._table_of(output) for output in range(len(C))]
-        size_of_B, width_of_D = self.order * len(setting.sources), len(setting.direct_inputs)
         #: For each output, the places in `linear` of all of B and of its row of D.
-        self._places = [
-            np.r_[:size_of_B, size_of_B + row * width_of_D : size_of_B + (row + 1) * width_of_D]
-            for row in range(len(C))
-        ]
-        normal_matrix, right_side = self._normal_equations(size_of_B + len(C) * width_of_D)
+        self._places = setting.linear_places(self.order)
+        normal_matrix, right_side = self._normal_equations()
         ridge = self._ridge(normal_matrix)
         self._normal_matrix = normal_matrix + np.diag(ridge)
         self.linear, failed = lapack.dposv(self._normal_matrix, right_side)[1:]
@@ -277,17 +164,14 @@ class OutputError:
         Kaufman's (1975) Hessian is the Schur complement SᵀS − SᵀΦ (ΦᵀΦ + ridge)⁻¹ ΦᵀS.
         """
         setting, size = self.setting, len(self.at)
-        x = self.states(self.linear)
-        pole_slopes = self._all_pole_slopes(x)
         hessian = np.zeros((size, size))
         coupling = np.zeros((size, len(self.linear)))
         score = np.zeros(size)
         for output, (places, table) in enumerate(zip(self._places, self._tables, strict=True)):
-            slopes, in_theta = pole_slopes[:, output], np.arange(self.order)
-            if self._is_C_free:  # An output's derivatives in its own row of C are the states.
-                slopes = np.vstack([slopes, x])
+            in_theta = np.arange(self.order)
+            if self._is_C_free:
                 in_theta = np.append(in_theta, in_theta + (output + 1) * self.order)
-            slopes = setting.centre_in_place(slopes, output)
+            slopes = self.plant_slopes(output)[: len(in_theta)]
             weighted = slopes / setting.variance[output]
             hessian[np.ix_(in_theta, in_theta)] += weighted @ slopes.T
             coupling[np.ix_(in_theta, places)] += weighted @ table[:-1].T
@@ -295,35 +179,27 @@ class OutputError:
         hessian -= coupling @ lapack.dposv(self._normal_matrix, coupling.T)[1]
         return -self._precision * score, self._precision * hessian
 
-    def variance_inflation(self) -> float:
-        """By how much the errors' correlation inflates the variances, in the worst case.
+    def plant_slopes(self, output: int) -> Array:
+        """(2 order, rows): an output's derivatives in the poles' parameters and in its row of C."""
+        x, pole_slopes = self._states_and_pole_slopes
+        return self.setting.centre_in_place(np.vstack([pole_slopes[:, output], x]), output)
 
-        That is over the outputs, and over the poles' parameters and the gain from each state.
+    def sensitivities(self, output: int) -> Array:
+        """The `plant_slopes`, and then the derivatives in B and in the output's row of D."""
+        return np.vstack([self.plant_slopes(output), self._tables[output][:-1]])
+
+    def direct_term_regressors(self) -> list[Array]:
+        """For each output, the last (inputs with a direct term, rows) orthonormalised regressors.
+
+        They are the parts of those inputs that the states do not explain, and belong to the last of
+        the normals in `draw_linear`.
         """
-        x, worst = self.states(self.linear), 1.0
-        for output, pole_slopes in enumerate(self._all_pole_slopes(x).swapaxes(0, 1)):
-            slopes = self.setting.centre_in_place(np.vstack([pole_slopes, x]), output)
-            errors = np.where(self.setting.known[output], self.residuals[output], np.nan)
-            worst = max(worst, variance_inflation(errors[None], slopes[:, None]).max())
-        return float(worst)
-
-    def direct_term_inflation(self) -> Array:
-        """The same for each entry of D, row by row. It is far smaller under slow errors.
-
-        The data tell a direct term by the part of its input that the states do not explain, which
-        is the input's fast edges. Those parts are the last of the orthonormalised regressors, so
-        they belong to the last of the normals in `draw_linear`.
-        """
-        count = len(self.setting.direct_inputs)
-        if not count:
-            return np.empty(0)
+        first = self.order * len(self.setting.sources)
         inverse_root = lapack.dtrtri(lapack.dpotrf(self._normal_matrix)[0])[0]
-        factors = []
-        for output, (places, table) in enumerate(zip(self._places, self._tables, strict=True)):
-            edges = inverse_root[np.ix_(places, places[-count:])].T @ table[:-1]
-            errors = np.where(self.setting.known[output], self.residuals[output], np.nan)
-            factors.append(variance_inflation(errors[None], edges[:, None]))
-        return np.concatenate(factors)
+        return [
+            inverse_root[np.ix_(places, places[first:])].T @ table[:-1]
+            for places, table in zip(self._places, self._tables, strict=True)
+        ]
 
     def draw_linear(self, normal: Array) -> Array:
         """Draws of the linear coefficients given θ, from standard `normal` rows (count, size)."""
@@ -348,33 +224,45 @@ class OutputError:
             piece = block.resolvent(setting.sources[:, rows])
             if rest.any():
                 piece[:, :, :nu] += np.multiply.outer(block.steady_state_gain, rest)[..., None]
+            pieces.append(piece)
+            if not setting.free_start:
+                continue
             # A pulse stands for the initial state, which acts a row sooner than an input does.
             of_start = piece[:, :, nu:]  # a view
-            after_end = np.tensordot(block.A, of_start[..., -1], 1)
+            after_end = np.einsum("ij,jks->iks", block.A, of_start[..., -1])
             after_end += np.multiply.outer(np.eye(len(block.A)), setting.sources[nu:, rows][:, -1])
             of_start[..., :-1] = of_start[..., 1:]
             of_start[..., -1] = after_end
-            pieces.append(piece)
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=3)
 
     def _table_of(self, output: int) -> Array:
         """(regressors + 1, rows): the regressors of B and of the output's row of D, and then y."""
         setting = self.setting
-        regressors = []
+        sources, rows = setting.sources.shape
+        size_of_B = self.order * sources
+        table = np.empty((size_of_B + len(setting.direct_inputs) + 1, rows))
+        by_state = table[:size_of_B].reshape(self.order, -1)  # a view
         for states, responses in zip(self.block_states, self._state_responses, strict=True):
-            observed = self.C[output, states] @ responses.reshape(len(responses), -1)
-            regressors.append(observed.reshape(-1, setting.edges[-1]))
-        table = np.concatenate([*regressors, setting.direct_inputs, setting.y[output, None]])
+            by_driven_state = by_state[states].reshape(-1)
+            np.dot(self.C[output, states], responses.reshape(len(responses), -1), by_driven_state)
+        table[size_of_B:-1], table[-1] = setting.direct_inputs, setting.y[output]
         return setting.centre_in_place(table, output)
 
-    def _normal_equations(self, size: int) -> tuple[Array, Array]:
+    def _normal_equations(self) -> tuple[Array, Array]:
         """ΦᵀΦ and Φᵀy for all the linear coefficients, with each output weighed by its variance."""
+        size_of_B = self.order * len(self.setting.sources)
+        of_B, width_of_D = slice(size_of_B), len(self.setting.direct_inputs)
+        size = size_of_B + len(self.C) * width_of_D
         matrix, right_side = np.zeros((size, size)), np.zeros(size)
-        outputs = zip(self._places, self._tables, self.setting.variance, strict=True)
-        for places, table, variance in outputs:
-            products = table[:-1] @ table.T / variance
-            matrix[np.ix_(places, places)] += products[:, :-1]
-            right_side[places] += products[:, -1]
+        for output, table in enumerate(self._tables):
+            # NumPy takes half the work for the product of an array with its own transpose.
+            products = table @ table.T / self.setting.variance[output]
+            of_D = slice(size_of_B + output * width_of_D, size_of_B + (output + 1) * width_of_D)
+            matrix[of_B, of_B] += products[of_B, of_B]
+            matrix[of_B, of_D] = products[of_B, size_of_B:-1]
+            matrix[of_D, of_B] = products[size_of_B:-1, of_B]
+            matrix[of_D, of_D] = products[size_of_B:-1, size_of_B:-1]
+            right_side[self._places[output]] += products[:-1, -1]
         return matrix, right_side
 
     def _ridge(self, normal_matrix: Array) -> Array:
@@ -384,10 +272,12 @@ class OutputError:
         strength = setting.correlation / total_weight / constants.STATE_CONTRIBUTION_DEVIATION**2
         return (strength + 1e-13) * normal_matrix.diagonal() + 1e-200
 
-    def _all_pole_slopes(self, x: Array) -> Array:
-        """(order, ny, rows): the outputs' derivatives in the parameters of all blocks."""
+    @cached
+    def _states_and_pole_slopes(self) -> tuple[Array, Array]:
+        """x (order, rows), and the outputs' derivatives (order, ny, rows) in the blocks."""
+        x = self.states(self.linear)
         blocks = zip(self.blocks, self.block_states, strict=True)
-        return np.concatenate(
+        return x, np.concatenate(
             [self._pole_slopes(block, states, x[states]) for block, states in blocks]
         )
 

@@ -14,7 +14,8 @@ from stablefit._typing import Array, Complex
 from stablefit.estimators.box_jenkins import guesses
 from stablefit.estimators.state_space import constants
 from stablefit.estimators.state_space.blocks import Block
-from stablefit.estimators.state_space.output_error import OutputError, Setting
+from stablefit.estimators.state_space.output_error import OutputError
+from stablefit.estimators.state_space.setting import Setting
 from stablefit.numerics.sections import Section, from_roots, roots
 
 #: The parameters of each block of A, and C (ny, order).
