@@ -63,12 +63,14 @@ audit-%:
 CITATION.cff: src/stablefit/_version.py  ## Copy the version from its one source
 	sed "s/^version: .*/version: $$(cut -d '"' -f 2 $<)/" $@ > $@.new && mv $@.new $@
 
-$(FOR_STUDY): $(PINS) pyproject.toml
+$(FOR_STUDY): $(PINS) pyproject.toml setup.py
 	$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "The pins are for Python 3.11 to 3.14: set PYTHON")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint $(PINS) setuptools
+	$(BIN)/python -P src/stablefit/numerics/compiler.py || $(BIN)/pip install --quiet --requirement envs/compiler.txt
 	$(BIN)/pip install --quiet --constraint $(PINS) --no-build-isolation --editable '.[study]'
 	$(BIN)/python -m compileall -q src
+	$(BIN)/python -c 'from stablefit.numerics.compiled import library; library()'
 	touch $@
 
 $(READY): $(FOR_STUDY)

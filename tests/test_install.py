@@ -34,7 +34,7 @@ def from_wheel(folder):
     shutil.copytree(
         ROOT / "src", source / "src", ignore=shutil.ignore_patterns("*.egg-info", "__pycache__")
     )
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     pip("wheel", "--wheel-dir", folder, source)
     (wheel,) = folder.glob(f"stablefit-{stablefit.__version__}-*.whl")

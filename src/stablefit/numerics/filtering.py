@@ -1,46 +1,39 @@
-"""`scipy.signal.lfilter`, without importing all of `scipy.signal`.
+"""A linear filter for many signals at once, four of which run side by side in vector lanes.
 
-That import takes longer than a small fit, and every command and workflow job would pay for it. So
-only SciPy's compiled filter loop is loaded. `benchmarks/solvers.py` measures the saving.
+It gives the very results of `scipy.signal.lfilter`. That takes one signal at a time, and its import
+takes longer than a small fit. `benchmarks/solvers.py` measures both.
 """
 
-from collections.abc import Callable
-from functools import cache
-from importlib.machinery import PathFinder
-from importlib.util import find_spec, module_from_spec
-from typing import Any
+from collections.abc import Sequence
+from inspect import unwrap
 
 import numpy as np
-from numpy.typing import ArrayLike
+
+from stablefit._typing import Array
+from stablefit.numerics.compiled import Matrix, compiled
+
+#: The compiled loop keeps a filter's state on the stack, which has room for this many terms.
+_MAX_TERMS = 2000
 
 
-def lfilter(b: ArrayLike, a: ArrayLike, x: ArrayLike, axis: int = -1, zi: Any = None) -> Any:
-    """Filter x by B(z⁻¹) / A(z⁻¹), with the arguments and the very results of SciPy's `lfilter`.
+def filtered(
+    numerator: Array | Sequence[float], denominator: Array | Sequence[float], x: Array
+) -> Array:
+    """Filter a real x along its last axis by numerator(z⁻¹) / denominator(z⁻¹), from rest."""
+    polynomials = np.zeros((2, max(len(numerator), len(denominator), 2)))
+    polynomials[0, : len(numerator)] = numerator
+    polynomials[1, : len(denominator)] = denominator
+    result = np.empty(x.shape)
+    if x.size:
+        signals = np.ascontiguousarray(x, dtype=float).reshape(-1, x.shape[-1])
+        loop = filter_rows if polynomials.shape[1] <= _MAX_TERMS else unwrap(filter_rows)
+        loop(polynomials, signals, result.reshape(signals.shape))
+    return result
 
-    The arrays must hold real or complex floats, and `a` needs at least two coefficients.
-    """
-    initial_state = () if zi is None else (zi,)
-    return _filter_loop()(np.asarray(b), np.asarray(a), np.asarray(x), axis, *initial_state)
 
+@compiled
+def filter_rows(polynomials: Matrix, signals: Matrix, result: Matrix) -> None:
+    """Filter each row of `signals` into `result`. `polynomials` is [numerator, denominator]."""
+    from scipy.signal import lfilter
 
-@cache
-def _filter_loop() -> Callable[..., Any]:
-    """SciPy's compiled loop, or its public `lfilter` if that loop cannot be loaded and verified.
-
-    The loop's name is private. If SciPy moves or changes it, only the time of the import is lost.
-    """
-    try:
-        package: Any = find_spec("scipy.signal")
-        spec: Any = PathFinder.find_spec(
-            "scipy.signal._sigtools", package.submodule_search_locations
-        )
-        module = module_from_spec(spec)
-        spec.loader.exec_module(module)
-        impulse_response = module._linear_filter(np.ones(1), np.array([1, -0.5]), np.eye(1, 3), -1)
-        if impulse_response.tolist() == [[1, 0.5, 0.25]]:
-            return module._linear_filter
-    except (ImportError, AttributeError, TypeError, ValueError):
-        pass
-    from scipy import signal
-
-    return signal.lfilter
+    result[:] = lfilter(*polynomials, signals)

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stablefit._typing import Array, Complex
-from stablefit.numerics.filtering import lfilter
+from stablefit.numerics.filtering import filtered
 
 #: (log a₁,) or (log a₁, log a₂). The integrator 1 − z⁻¹ has no parameter.
 Section = tuple[float, ...]
@@ -115,13 +115,6 @@ def from_roots(values: Sequence[complex] | Complex) -> tuple[Section, ...]:
 
 def _bounded_log(coefficient: float) -> float:
     return min(math.log(max(coefficient, math.exp(MIN_LOG_COEFFICIENT))), MAX_LOG_COEFFICIENT)
-
-
-def filtered(numerator: Array | list[float], denominator: Array | list[float], x: Array) -> Array:
-    """Filter x along its last axis by numerator(z⁻¹) / denominator(z⁻¹), from rest."""
-    if len(denominator) == 1:  # The recursive loop needs two coefficients.
-        denominator = [denominator[0], 0.0]
-    return lfilter(numerator, denominator, x)
 
 
 def delayed(x: Array, lag: int) -> Array:

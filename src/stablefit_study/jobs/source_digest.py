@@ -4,6 +4,7 @@ A digest is of the syntax tree, so comments, docstrings, layout and Python's ver
 """
 
 import ast
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 from hashlib import sha256
@@ -115,7 +116,11 @@ def _lazy(path: Path) -> dict[str | None, list[Import]]:
 
 @cache
 def file_digest(path: Path) -> str:
-    return sha256("\n".join(_tokens(_tree(path))).encode()).hexdigest()[:12]
+    """Of a module, with the C file or header of the same name if it has one."""
+    tokens = list(_tokens(_tree(path)))
+    for twin in filter(Path.is_file, map(path.with_suffix, (".c", ".h"))):
+        tokens += re.sub(r"/\*.*?\*/", " ", twin.read_text("utf-8"), flags=re.DOTALL).split()
+    return sha256("\n".join(tokens).encode()).hexdigest()[:12]
 
 
 def _tokens(tree: ast.AST) -> Iterator[str]:

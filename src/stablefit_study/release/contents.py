@@ -12,6 +12,7 @@ from stablefit._atomic import atomic_path
 CHECKSUMS = "SHA256SUMS"
 _FILES = ("Snakefile", "Makefile", "README.md", "LICENSE", "CITATION.cff", "pyproject.toml")
 _SETTINGS = (
+    "setup.py",
     ".importlinter",
     ".snakemake-workflow-catalog.yml",
     "config/README.md",

@@ -11,6 +11,7 @@ from stablefit.estimators.box_jenkins import guesses
 from stablefit.estimators.box_jenkins.projection import Evaluation
 from stablefit.estimators.box_jenkins.structure import Path, Problem, Start, Stretch, Structure
 from stablefit.numerics import kalman, sections
+from stablefit.numerics.interpolation import interpolate
 from stablefit.numerics.laplace import balanced_normals
 from stablefit.numerics.realisation import observer_form
 from stablefit.numerics.whitening import Whitener
@@ -68,7 +69,7 @@ def test_the_likelihood_of_weekly_readings_is_smooth_enough_for_differences():
 def test_a_long_last_gap_under_an_unstable_autoregression_spoils_no_other_gap():
     x = np.random.default_rng(0).standard_normal(2000)
     known = (np.arange(2000) < 100) & (np.arange(2000) != 50)
-    filled = Whitener(np.ones(1), np.array([1.0, -2.0]), known).interpolate(x)
+    filled = interpolate(np.array([1.0, -2.0]), x, ~known)
     assert filled[50] == pytest.approx(2 * (x[49] + x[51]) / 5)
 
 
@@ -114,7 +115,13 @@ def test_the_likelihood_is_generalised_least_squares(gaps):
 
 @pytest.mark.parametrize("gaps", [False, True])
 @pytest.mark.parametrize(
-    "choices", [{}, {"start": Start.LEVEL, "ramp": True}, {"start": Start.FREE, "skipped_rows": 2}]
+    "choices",
+    [
+        {},
+        {"start": Start.LEVEL, "ramp": True},
+        {"start": Start.FREE, "skipped_rows": 2},
+        {"shares_poles": True},
+    ],
 )
 def test_the_gradient_is_that_of_the_value(gaps, choices):
     problem, structure = case(gaps, **choices)
@@ -125,7 +132,7 @@ def test_the_gradient_is_that_of_the_value(gaps, choices):
         )
         for e in step * np.eye(len(point.at))
     ]
-    np.testing.assert_allclose(point.derivatives()[0], np.divide(slopes, 2 * step), 0.02, 0.05)
+    np.testing.assert_allclose(point.derivatives()[0], np.divide(slopes, 2 * step), 1e-5, 1e-5)
 
 
 @given(SEEDS, st.integers(0, 100))

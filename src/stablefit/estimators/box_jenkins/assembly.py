@@ -210,12 +210,12 @@ def _stretch_levels(point: Evaluation) -> Array:
 def _free_decay_numerator(point: Evaluation) -> Array:
     """For a record with no input: the numerator whose impulse response is the first free decay."""
     regressors = point.blocks[0].paths[0]
-    order = len(regressors.free_responses)
+    order = len(regressors.free)
     if not order:
         return np.zeros(1)
     path = point.structure.paths[0]
     factors = [sections.monic(section, point.problem.radius) for section in path.sections]
-    decay = -point.residual_weights[0][regressors.local] @ regressors.free_responses
+    decay = -point.residual_weights[0][regressors.local] @ regressors.free
     return np.convolve(decay[:order], sections.product(factors))[:order]
 
 

@@ -65,7 +65,7 @@ def larger_path(point: Evaluation, index: int) -> Proposals:
         return  # With no input and no initial state, nothing would drive a pole.
     spare_poles = (point.problem.given_order or MAX_POLES) - degree(path.sections)
 
-    mode = guesses.best_pole(point.innovations, _whitened_excitation(point, index))
+    mode = guesses.best_pole(point.driving_noise, _whitened_excitation(point, index))
     if mode.share * point.rows / 2 > constants.MIN_PROMISED_GAIN and len(mode.roots) <= spare_poles:
         terms = path.terms + len(mode.roots) if path.terms else 0
         yield structure.with_path(index, sections=_with_poles(path, mode.roots), terms=terms)
@@ -104,7 +104,7 @@ def smaller_path(point: Evaluation, index: int) -> Proposals:
 
 def larger_noise_model(point: Evaluation) -> Proposals:
     """Where the innovations still follow their past: more poles with zeros, and one pole alone."""
-    structure, innovations = point.structure, point.innovations
+    structure, innovations = point.structure, point.driving_noise
     mode = guesses.best_pole(innovations, [delayed(e, 1) for e in innovations])
     if mode.share * point.rows / 2 < constants.MIN_PROMISED_GAIN:
         return
@@ -188,7 +188,7 @@ def _best_delay(point: Evaluation, index: int) -> int:
     path, skipped = point.structure.paths[index], point.structure.skipped_rows
     responses = [_whitened(point, response) for response in point.forced_response(index)]
     targets, weights = [], []
-    for block, response, e in zip(point.blocks, responses, point.innovations, strict=True):
+    for block, response, e in zip(point.blocks, responses, point.driving_noise, strict=True):
         known = np.ones(len(response)) if block.stretch.known is None else block.stretch.known
         weights.append(known * (np.arange(len(response)) >= skipped))
         target = delayed(response, round(path.delay))

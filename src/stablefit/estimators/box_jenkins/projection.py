@@ -19,30 +19,22 @@ into one for β_shared, the coefficients that all stretches have in common.
 """
 
 import math
-from collections.abc import Callable
-from operator import itemgetter
 
 import numpy as np
 
 from stablefit._cached import cached
 from stablefit._typing import Array
 from stablefit.estimators.box_jenkins import constants
-from stablefit.estimators.box_jenkins.regressors import (
-    Polynomial,
-    fractionally_delayed,
-    qr_triangle,
-    stretch_regression,
-)
+from stablefit.estimators.box_jenkins.regressors import stretch_regression
 from stablefit.estimators.box_jenkins.structure import Problem, Structure
-from stablefit.numerics import sections, variable_projection
+from stablefit.numerics import section_bank, sections, variable_projection
+from stablefit.numerics.filtering import filtered
+from stablefit.numerics.householder import qr_triangle
 from stablefit.numerics.margins import stable_probability
-from stablefit.numerics.sections import Section, delayed, filtered
-from stablefit.numerics.whitening import Whitener
+from stablefit.numerics.sections import Section
 
 #: The least variance of a standardised output's innovations. Anything smaller is rounding.
 NOISE_FLOOR = 1e-14
-#: The step of the finite differences in a noise parameter.
-_DIFFERENCE_STEP = 1e-4
 #: A long step of the optimiser in a delay is the record's length over this, and at least a sample.
 _DELAY_STEPS_PER_RECORD = 200
 
@@ -67,19 +59,12 @@ class Evaluation:
     def __init__(self, problem: Problem, structure: Structure) -> None:
         self.problem = problem
         self.structure = structure
-        #: For each path and section: its polynomial with a gain of 1, then that one's derivatives.
-        self._factors = [
-            [_normalised(section, problem.radius_of(section), sum) for section in path.sections]
-            for path in structure.paths
-        ]
-        denominators = [[factor[0] for factor in factors] for factors in self._factors]
         self.noise_model = _noise_polynomials(problem, structure)
         usable = [
             stretch for stretch in problem.stretches if stretch.count(structure.skipped_rows) > 2
         ]
         self.blocks = [
-            stretch_regression(problem, structure, stretch, denominators, self.noise_model)
-            for stretch in usable
+            stretch_regression(problem, structure, stretch, self.noise_model) for stretch in usable
         ]
         self.triangle = self._merged([block.triangle for block in self.blocks])
         self.rows = sum(stretch.count(structure.skipped_rows) for stretch in usable)
@@ -156,9 +141,26 @@ class Evaluation:
 
     @cached
     def innovations(self) -> list[Array]:
-        """For each block, the one-step prediction errors e: (rows,)."""
+        """For each block, the standardised one-step prediction errors, 0 in a gap: (rows,)."""
         pairs = zip(self.residual_weights, self.blocks, strict=True)
         return [weights @ block.whitened for weights, block in pairs]
+
+    @cached
+    def driving_noise(self) -> list[Array]:
+        """For each block, the mean of e given all the measured samples: (rows,).
+
+        Without gaps these are the `innovations`. With gaps they have the same sum of squares, but
+        lie where the noise arose, so that their correlations show what the model lacks.
+        """
+        C, D = self.noise_model
+        return [
+            innovations
+            if block.stretch.known is None
+            else filtered(D, C, block.whitener.interpolate(noise))
+            for block, innovations, noise in zip(
+                self.blocks, self.innovations, self.residuals, strict=True
+            )
+        ]
 
     @cached
     def residuals(self) -> list[Array]:
@@ -177,7 +179,7 @@ class Evaluation:
         """For each block, the response B / A · u to one input, with no delay and no row skipped."""
         paths = [block.paths[index] for block in self.blocks]
         numerator = self.coefficients[paths[0].shared]
-        return [numerator @ path.undelayed[: len(numerator)] for path in paths]
+        return [section_bank.apply_numerator(numerator, path.responses[0]) for path in paths]
 
     def triangle_with(self, columns: list[Array]) -> Array:
         """R of the whitened [Φ_shared | columns | e], with the local unknowns eliminated.
@@ -185,7 +187,7 @@ class Evaluation:
         `columns` holds one whitened (count, rows) array for each block.
         """
         triangles = [
-            qr_triangle(np.concatenate([block.whitened[:-1], added, innovations[None]]))
+            qr_triangle(block.whitened[:-1], np.concatenate([added, innovations[None]]))
             for block, added, innovations in zip(
                 self.blocks, columns, self.innovations, strict=True
             )
@@ -207,70 +209,66 @@ class Evaluation:
 
     def slopes(self, number: int) -> Array:
         """S = −∂e/∂θ in the block of this `number`, at fixed linear coefficients: (θ, rows)."""
-        block = self.blocks[number]
-        plant_slopes = self._plant_slopes(number)
-        slopes = np.zeros((len(self.at), block.whitened.shape[1]))
-        if plant_slopes:
-            slopes[: len(plant_slopes)] = block.whitener(np.array(plant_slopes))
-        if not self.structure.is_white:
-            self._add_noise_slopes(slopes, number, len(plant_slopes))
+        structure, block = self.structure, self.blocks[number]
+        slopes = block.whitener(self._response_slopes(number))
+        if not structure.is_white:
+            # Poles that the noise shares with the plant are the first parameters of both.
+            noise_slopes = self._noise_slopes(number)
+            shared_count = sum(map(len, structure.shared_poles))
+            slopes[:shared_count] += noise_slopes[:shared_count]
+            first = sum(path.parameter_count for path in structure.paths)
+            noise_slopes = noise_slopes[shared_count:]
+            noise_slopes[: len(slopes) - first] += slopes[first:]
+            slopes = np.concatenate([slopes[:first], noise_slopes])
         if block.stretch.fitted is not None:
-            slopes = slopes * block.stretch.fitted[self.structure.skipped_rows :]
+            slopes *= block.stretch.fitted[structure.skipped_rows :]
         return slopes
 
-    def _plant_slopes(self, number: int) -> list[Array]:
-        """The derivatives of the plant's response in each path's parameters, before whitening."""
-        block, skipped = self.blocks[number], self.structure.skipped_rows
-        coefficients = -self.residual_weights[number]
-        slopes = []
-        paths = zip(self.structure.paths, self._factors, block.paths, strict=True)
-        for path, factors, regressors in paths:
-            local = coefficients[regressors.local]
-            numerator = coefficients[block.local_count :][regressors.shared]
-            weights = np.concatenate([numerator, local])[: len(regressors.undelayed)]
-            undelayed = weights @ regressors.undelayed
-            response = fractionally_delayed(undelayed, path.delay)
-            if regressors.free_responses:
-                response[skipped:] += local @ regressors.free_responses
-            # For a factor a of the denominator, ∂(x / a) = −(∂a / a) · (x / a).
-            for factor, *changes in factors:
-                slopes += [-filtered(change, factor, response)[skipped:] for change in changes]
-            if not path.fixed_delay:
-                shifted = delayed(undelayed, int(path.delay))
-                slopes.append((delayed(shifted, 1) - shifted)[skipped:])
+    def _response_slopes(self, number: int) -> Array:
+        """The derivatives of Φ β before whitening: in the paths' parameters, then in any of D's."""
+        block, coefficients = self.blocks[number], -self.residual_weights[number]
+        parts = [
+            (regressors, path.delay, path.parameter_count)
+            for regressors, path in zip(block.paths, self.structure.paths, strict=True)
+        ]
+        if block.noise_start:
+            parts.append((block.noise_start, 0, sum(map(len, self.structure.noise_poles))))
+        slopes, first = np.empty((sum(count for *_, count in parts), block.table.shape[1])), 0
+        for regressors, delay, count in parts:
+            section_bank.path_sensitivities(
+                regressors.bank,
+                delay,
+                regressors.responses,
+                coefficients[block.local_count :][regressors.shared],
+                coefficients[regressors.local],
+                regressors.free,
+                slopes[first : first + count],
+            )
+            first += count
         return slopes
 
-    def _add_noise_slopes(self, slopes: Array, number: int, first_noise_place: int) -> None:
-        """Add the derivatives in the parameters of D and C to `slopes`, in place."""
-        structure, known = self.structure, self.blocks[number].stretch.known
-        shared_count = sum(map(len, structure.shared_poles))
-        places = [*range(shared_count), *range(first_noise_place, len(slopes))]
-        # A few gaps move the determinant by less than a nat, and can then be ignored.
-        if known is not None and 2 * np.sum(~known) ** 2 >= self.rows:
-            for place in places:
-                slopes[place] -= self._innovation_change_with_gaps(number, known, place)
-            return
-        # From e = (D / C) v follows −∂e = (∂C / C − ∂D / D) e.
-        innovations, next_place = self.innovations[number], iter(places)
-        for sign, group in ((-1, structure.all_noise_poles), (1, structure.noise_zeros)):
-            for section in group:
-                factor, *changes = _normalised(section, self.problem.radius, itemgetter(0))
-                for change in changes:
-                    slopes[next(next_place)] += sign * filtered(change, factor, innovations)
-
-    def _innovation_change_with_gaps(self, number: int, known: Array, place: int) -> Array:
-        """∂e/∂θ for one noise parameter, by a finite difference.
+    def _noise_slopes(self, number: int) -> Array:
+        """−∂e in the parameters of D and of C.
 
         The determinant moves too. It enters V as if e were scaled by (det Γ)^(1 / 2N).
         """
-        nudged = self.at.copy()
-        nudged[place] += _DIFFERENCE_STEP
-        known = known[self.structure.skipped_rows :]
-        noise_model = _noise_polynomials(self.problem, self.structure.with_vector(nudged))
-        whitener = Whitener(*noise_model, known)
-        growth = whitener.log_determinant - self.blocks[number].whitener.log_determinant
-        innovations = whitener(self.residuals[number]) * math.exp(growth / (2 * known.sum()))
-        return (innovations - self.innovations[number]) / _DIFFERENCE_STEP
+        block, (C, D) = self.blocks[number], self.noise_model
+        of_innovations, of_determinant = block.whitener.derivatives(
+            self.residuals[number],
+            self._monic_derivatives(D, self.structure.all_noise_poles),
+            self._monic_derivatives(C, self.structure.noise_zeros),
+        )
+        if block.stretch.known is not None:
+            of_innovations += np.outer(of_determinant / (2 * self.rows), self.innovations[number])
+        return np.negative(of_innovations, out=of_innovations)
+
+    def _monic_derivatives(self, polynomial: Array, factors: tuple[Section, ...]) -> Array:
+        """The derivatives (parameters, terms) of the monic product of some sections."""
+        opposite = np.empty((sum(map(len, factors)), len(polynomial)))
+        if factors:
+            bank = section_bank.bank_of(factors, self.problem.radius, self.problem.integrator)
+            section_bank.section_sensitivities(bank, polynomial, opposite)
+        return opposite[:, :1] * polynomial - opposite  # The first term keeps it monic.
 
     def _merged(self, triangles: list[Array]) -> Array:
         """One triangle from those of all the blocks, with their local unknowns eliminated."""
@@ -311,23 +309,6 @@ def _noise_polynomials(problem: Problem, structure: Structure) -> tuple[Array, A
     return sections.product(c_factors), sections.product(d_factors)
 
 
-def _normalised(
-    section: Section, radius: float, measure: Callable[[Polynomial], float]
-) -> list[Polynomial]:
-    """A section's polynomial divided by a linear `measure` of it, then that one's derivatives.
-
-    The sum of the coefficients gives a gain of 1, and the first of them a monic polynomial.
-    """
-    polynomial, *changes = sections.polynomial_and_derivatives(section, radius)
-    size = measure(polynomial)
-    scaled = [coefficient / size for coefficient in polynomial]
-    result = [scaled]
-    for change in changes:  # the quotient rule
-        size_change = measure(change)
-        result.append([(c - size_change * p) / size for c, p in zip(change, scaled, strict=True)])
-    return result
-
-
 def _damping_prior(structure: Structure) -> float:
     """−log prior = Σ ½ log(1 + 1/ζ²), over the second-order sections with their damping ratios ζ.
 
@@ -349,9 +330,10 @@ def _damping_prior_derivatives(structure: Structure, size: int) -> tuple[Array, 
         if len(section) == 2:
             inverse_square = _inverse_square_damping(section)
             share = inverse_square / (1 + inverse_square)
-            pair = slice(place, place + 2)
-            gradient[pair] = -share, share / 2
-            hessian[pair, pair] = [[share / 2, -share / 4], [-share / 4, share / 8]]
+            first, second = place, place + 1
+            gradient[first], gradient[second] = -share, share / 2
+            hessian[first, first], hessian[second, second] = share / 2, share / 8
+            hessian[first, second] = hessian[second, first] = -share / 4
     return gradient, hessian
 
 

@@ -18,41 +18,36 @@ Tables are stored with time along the last axis, so that each regressor is a row
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from stablefit._typing import Array
 from stablefit.estimators.box_jenkins.structure import Path, Problem, Start, Stretch, Structure
-from stablefit.numerics import sections
-from stablefit.numerics.sections import delayed, filtered
+from stablefit.numerics.householder import qr_triangle
+from stablefit.numerics.section_bank import bank_of, path_regressors
+from stablefit.numerics.sections import degree
 from stablefit.numerics.whitening import Whitener
 
-#: The coefficients of a polynomial in z⁻¹, from the constant on.
-Polynomial = list[float]
-#: As a share of a column's norm. It settles what the data leave wholly open, and nothing else.
-_RIDGE = 1e-9
-#: Cholesky's factor is accurate if each column has this share of its norm outside the earlier ones.
-_MIN_PIVOT = 1e-3
 
-
-@dataclass(frozen=True, eq=False)
-class PathRegressors:
-    """One path's regressors on one stretch, and where their coefficients stand.
+class PathRegressors(NamedTuple):
+    """Where one path's regressors stand on one stretch, and what they were made from.
 
     Attributes
     ----------
-    undelayed : (terms, samples) array
-        (1 − z⁻¹)ⁱ / A · u for each numerator term i, before the delay. Under `Start.LEVEL`, as many
-        rows again hold the same for a step from an unknown earlier input.
-    free_responses : list of (rows,) arrays
-        Under `Start.FREE`, a basis of the path's responses to its initial state.
+    bank : (sections, 4) array
+        The sections of A, as `section_bank` takes them.
+    responses : (3, samples) array
+        As `section_bank.path_regressors` leaves it. Its first row is u / A, before the delay.
+    free : (states, rows) array
+        Under `Start.FREE`, a basis of the responses to the initial state. Otherwise it is empty.
     shared, local : slices
         Its places in β_shared and in β_local.
     """
 
-    undelayed: Array
-    free_responses: list[Array]
+    bank: Array
+    responses: Array
+    free: Array
     shared: slice
     local: slice
 
@@ -63,6 +58,8 @@ class StretchRegression:
 
     Attributes
     ----------
+    noise_start : PathRegressors or None
+        Under `Start.FREE`, the responses to the initial state of 1 / D, as a path with no input.
     local_count : int
         The number of local regressors. They come first, so that they drop out of the triangle.
     table : (regressors + 1, rows) array
@@ -75,6 +72,7 @@ class StretchRegression:
 
     stretch: Stretch
     paths: list[PathRegressors]
+    noise_start: PathRegressors | None
     local_count: int
     table: Array
     whitened: Array
@@ -86,92 +84,57 @@ def stretch_regression(
     problem: Problem,
     structure: Structure,
     stretch: Stretch,
-    denominators: list[list[Polynomial]],
     noise_model: tuple[Array, Array],
 ) -> StretchRegression:
     """Build, whiten and factorise the table of one stretch.
 
-    `denominators` holds the factors of each path's A, each with a gain of 1. `noise_model` holds
-    the monic polynomials C and D.
+    `noise_model` holds the monic polynomials C and D.
     """
-    samples, skipped = len(stretch.y), structure.skipped_rows
-    local: list[Array] = []
-    shared: list[Array] = []
-    paths = []
-    for index, (path, factors) in enumerate(zip(structure.paths, denominators, strict=True)):
-        first_shared, first_local = len(shared), len(local)
-        undelayed = np.empty((0, samples))
-        if path.terms:
-            undelayed = _undelayed_regressors(path, factors, stretch.u[index], structure.start)
-            regressors = fractionally_delayed(undelayed, path.delay)
-            # The filters start from 0, so add the steady response to the earlier input. Only the
-            # first term has one: the others are differences.
-            regressors[0] += stretch.u_before[index]
-            if structure.start is Start.LEVEL:
-                regressors[path.terms] += 1
-            shared += [regressor[skipped:] for regressor in regressors[: path.terms]]
-            local += list(regressors[path.terms :])
-        free_responses = []
-        if structure.start is Start.FREE:
-            free_responses = sections.free_responses(factors, samples - skipped)
-            local += free_responses
-        places = slice(first_shared, len(shared)), slice(first_local, len(local))
-        paths.append(PathRegressors(undelayed, free_responses, *places))
+    samples, skipped, start = len(stretch.y), structure.skipped_rows, structure.start
+    is_free = start is Start.FREE
+    all_paths = structure.paths
+    if is_free and structure.noise_poles:
+        all_paths += (Path(structure.noise_poles, terms=0, delay=0),)
+    states = [
+        degree(path.sections) if is_free else path.terms if start is Start.LEVEL else 0
+        for path in all_paths
+    ]
+    has_local_level = problem.offset and structure.separate
+    has_shared_level = problem.offset and not structure.separate
+    local_count = sum(states) + has_local_level
+    shared_count = sum(path.terms for path in structure.paths) + has_shared_level + structure.ramp
+    table = np.empty((local_count + shared_count + 1, samples - skipped))
+    local, shared, unwanted = table[:local_count], table[local_count:-1], table[:0]
 
-    if structure.start is Start.FREE:
-        factors = [
-            sections.polynomial_and_derivatives(section, problem.radius)[0]
-            for section in structure.noise_poles
-        ]
-        local += sections.free_responses(factors, samples - skipped)
-    if problem.offset:
-        levels = local if structure.separate else shared
-        levels.append(np.ones(samples - skipped))
+    paths, first_shared, first_local = [], 0, 0
+    for index, (path, count) in enumerate(zip(all_paths, states, strict=True)):
+        in_shared = slice(first_shared, first_shared + path.terms)
+        in_local = slice(first_local, first_local + count)
+        first_shared, first_local = in_shared.stop, in_local.stop
+        bank = bank_of(path.sections, problem.radius, problem.integrator)
+        # A path with no terms has no input, so any signal of the right length will do.
+        u, u_before = (stretch.u[index], stretch.u_before[index]) if path.terms else (stretch.y, 0)
+        from_level, free = (unwanted, local[in_local]) if is_free else (local[in_local], unwanted)
+        responses = np.empty((3, samples))
+        path_regressors(
+            bank, u, u_before, path.delay, responses, shared[in_shared], from_level, free
+        )
+        paths.append(PathRegressors(bank, responses, free, in_shared, in_local))
+    noise_start = paths.pop() if len(paths) > len(structure.paths) else None
+
+    if has_local_level:
+        local[-1] = 1
+    if has_shared_level:
+        shared[first_shared] = 1
     if structure.ramp:
-        shared.append(np.arange(skipped, samples) + stretch.first_row - problem.longest / 2)
+        shared[-1] = np.arange(skipped, samples) + (stretch.first_row - problem.longest / 2)
+    table[-1] = stretch.y[skipped:]
 
-    table = np.array([*local, *shared, stretch.y[skipped:]])
     whitener = Whitener(*noise_model, None if stretch.known is None else stretch.known[skipped:])
     whitened = whitener(table)
     if stretch.fitted is not None:
         whitened = whitened * stretch.fitted[skipped:]
     triangle = qr_triangle(whitened)
-    return StretchRegression(stretch, paths, len(local), table, whitened, whitener, triangle)
-
-
-def fractionally_delayed(signals: Array, delay: float) -> Array:
-    """Signals (..., samples) delayed from rest, with linear interpolation between samples."""
-    fraction = delay % 1
-    result = delayed(signals, int(delay))
-    if fraction:
-        result[..., 1:] += fraction * (result[..., :-1] - result[..., 1:])
-        result[..., 0] *= 1 - fraction
-    return result
-
-
-def qr_triangle(table: Array) -> Array:
-    """R (n, n) of the QR factorisation of the transpose of `table` (n, rows).
-
-    Regressors that are nearly dependent get a slight ridge, so that R is always regular.
-    """
-    gram = table @ table.T
-    norms = np.sqrt(gram.diagonal())
-    # Cholesky's factor is several times cheaper, and as good where the regressors are well apart.
-    triangle, failed = lapack.dpotrf(gram)
-    if not failed and (triangle.diagonal() > _MIN_PIVOT * norms).all():
-        return triangle
-    ridge = np.diag(_RIDGE * norms + 1e-30).T
-    return lapack.dtpqrt(0, min(len(table), 4), ridge, table.T, overwrite_a=1)[0]
-
-
-def _undelayed_regressors(path: Path, factors: list[Polynomial], u: Array, start: Start) -> Array:
-    """u / A and its differences; under `Start.LEVEL`, then the same for a unit step down."""
-    signals = np.array([u, np.full(len(u), -1.0)]) if start is Start.LEVEL else u[None]
-    for factor in factors:
-        signals = filtered([1.0], factor, signals)
-    regressors = np.empty((len(signals), path.terms, len(u)))
-    regressors[:, 0] = signals
-    for term in range(1, path.terms):
-        regressors[:, term] = regressors[:, term - 1]
-        regressors[:, term, 1:] -= regressors[:, term - 1, :-1]
-    return regressors.reshape(-1, len(u))
+    return StretchRegression(
+        stretch, paths, noise_start, local_count, table, whitened, whitener, triangle
+    )

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stablefit._typing import Array, Complex
 from stablefit.estimators.modal import constants
 from stablefit.numerics.autoregression import complete_windows, fit_least_squares
-from stablefit.numerics.whitening import Whitener
+from stablefit.numerics.interpolation import interpolate
 from stablefit.records.record import Record
 
 #: The autoregression that fills gaps is fitted on this many first rows of a run.
@@ -199,8 +199,8 @@ def _interpolate_gaps(run: Array) -> None:
         if len(windows) < constants.ROWS_PER_COLUMN * constants.FILLING_ORDER or not windows.any():
             signal[missing] = np.interp(missing, measured, signal[measured])
         else:
-            whitener = Whitener(np.ones(1), fit_least_squares(windows)[0], ~is_missing)
-            signal[missing] = level + whitener.interpolate(np.nan_to_num(signal - level))[missing]
+            filled = interpolate(fit_least_squares(windows)[0], signal - level, is_missing)
+            signal[missing] = level + filled[missing]
 
 
 def octave_bands(band: Band) -> Iterator[Band]:

@@ -18,7 +18,7 @@ from stablefit.estimators.request import Request
 from stablefit.kernel.constants import MIN_CHOSEN_ORDER
 from stablefit.kernel.regression import regress
 from stablefit.numerics.autoregression import complete_windows, fit_least_squares
-from stablefit.numerics.whitening import Whitener
+from stablefit.numerics.interpolation import interpolate, interpolation_deviation
 from stablefit.records.patterns import true_runs
 from stablefit.records.record import Record, Segment
 from stablefit.records.scaling import Scaling
@@ -85,7 +85,7 @@ def _fill_from_box_jenkins(
     optimum, frame = box_jenkins.fits[output].best, box_jenkins.frame
     for block, residuals in zip(optimum.blocks, optimum.residuals, strict=True):
         values = block.table[-1] - residuals + block.whitener.interpolate(residuals)
-        deviation = math.sqrt(optimum.variance) * block.whitener.interpolation_deviation
+        deviation = math.sqrt(optimum.variance) * interpolation_deviation(*optimum.noise_model)
         values += deviation * rng.standard_normal(len(values))
         first = block.stretch.first_row + optimum.structure.skipped_rows
         y = recordings[block.stretch.recording][first : first + len(values)]
@@ -103,11 +103,10 @@ def _fill_from_autoregression(y: Array, rng: np.random.Generator) -> None:
     if len(windows) < 3 * order:
         return
     polynomial = fit_least_squares(windows)[0]
-    whitener = Whitener(np.ones(1), polynomial, ~is_missing)
-    values = level + whitener.interpolate(np.nan_to_num(y - level))
+    values = level + interpolate(polynomial, y - level, is_missing)
     values += (
         (windows @ polynomial[::-1]).std()
-        * whitener.interpolation_deviation
+        * interpolation_deviation(np.ones(1), polynomial)
         * rng.standard_normal(len(y))
     )
     np.copyto(y, values, where=_in_short_gaps(is_missing))

@@ -1,0 +1,123 @@
+"""Each loop in C against its reference in NumPy, and the bridge between the two."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+from stablefit.numerics import compiled, compiler, filtering, householder, section_bank, whitening
+from stablefit.numerics.interpolation import interpolate
+from stablefit.numerics.sections import INTEGRATOR, degree, from_roots
+
+SEEDS = st.integers(0, 10**6)
+
+
+def assert_twins_agree(loop, *arguments, working_space=()):
+    """Run both on copies of the arguments, compare all the arrays, and return the twin's."""
+    assert compiled.library() is not None
+    results = [[np.array(a) if np.ndim(a) else a for a in arguments] for _ in range(2)]
+    loop(*results[0])
+    loop.__wrapped__(*results[1])
+    for place, (twin, reference) in enumerate(zip(*results, strict=True)):
+        if np.ndim(twin) and place not in working_space:
+            size = np.abs(reference, dtype=float).max(-1, keepdims=True, initial=1e-6)
+            np.testing.assert_allclose(twin / size, reference / size, atol=1e-7)
+    return results[0]
+
+
+@given(st.integers(1, 8), st.integers(1, 8), st.sampled_from([(9,), (1, 9), (6, 9), (2, 3, 1)]))
+def test_the_filter_is_scipys_value_for_value(taps, order, shape):
+    rng = np.random.default_rng([taps, order])
+    b, a = rng.standard_normal(taps), [2, *rng.uniform(-0.4, 0.4, order)]
+    x = rng.standard_normal((*shape, 2))[..., 0]
+    np.testing.assert_equal(filtering.filtered(b, a, x), signal.lfilter(b, a, x))
+
+
+def test_a_filter_too_long_for_the_stack_works_too():
+    b, x = np.random.default_rng(0).standard_normal((2, 5000))
+    np.testing.assert_equal(filtering.filtered(b, [1, 0.5], x), signal.lfilter(b, [1, 0.5], x))
+
+
+@given(SEEDS, st.integers(1, 6), st.integers(1, 9), st.floats(0, 1))
+def test_the_kalman_loops(seed, order, count, share):
+    rng = np.random.default_rng(seed)
+    polynomials = np.array([np.poly(rng.uniform(-0.9, 0.9, order)) for _ in range(2)])
+    known, signals = rng.random(30) < share, rng.standard_normal((count, 30))
+    outputs = np.zeros((30, order + 1)), np.zeros(30)
+    gains = assert_twins_agree(whitening.kalman_gains, polynomials, known, *outputs)[2]
+    assert_twins_agree(whitening.kalman_innovations, polynomials[0], gains, signals, 0 * signals)
+    assert_twins_agree(whitening.kalman_smooth, polynomials[0], gains, signals[0], np.zeros(30))
+    changes = rng.standard_normal((count, 2 * order + 2))
+    outputs = 0 * signals, np.zeros(count)
+    assert_twins_agree(
+        whitening.kalman_derivatives, polynomials, changes, known, signals[0], *outputs
+    )
+
+
+@given(SEEDS, st.integers(0, 9), st.booleans(), st.sampled_from(["held", "level", "free"]))
+def test_the_loops_of_a_transfer_function(seed, poles, integrates, start):
+    rng = np.random.default_rng(seed)
+    sections = (INTEGRATOR,) * integrates + from_roots(rng.uniform(-0.5, 0.95, poles))
+    bank, terms, rows = (
+        section_bank.bank_of(sections, 0.99, 0.999),
+        rng.integers(4),
+        rng.integers(30, 41),
+    )
+    delay = float(rng.choice([0, 3, rng.uniform(0, 45)]))
+    counts = terms, terms * (start == "level"), degree(sections) * (start == "free")
+    tables = [np.zeros((count, rows)) for count in counts]
+    u, responses = rng.standard_normal(40), np.zeros((3, 40))
+    *_, responses, _, _, free = assert_twins_agree(
+        section_bank.path_regressors, bank, u, 0.7, delay, responses, *tables, working_space=[4]
+    )
+    coefficients = rng.standard_normal(terms), rng.standard_normal(sum(counts[1:]))
+    arguments = (
+        bank,
+        delay,
+        responses,
+        *coefficients,
+        free,
+        np.zeros((poles + rng.integers(2), rows)),
+    )
+    assert_twins_agree(section_bank.path_sensitivities, *arguments, working_space=[2])
+    assert_twins_agree(section_bank.section_sensitivities, bank, u, np.zeros((poles, rows)))
+
+
+@given(SEEDS, st.sampled_from([1, 2, 7, 70]), st.sampled_from([100, 128, 333]))
+def test_the_triangle(seed, count, rows):
+    rng = np.random.default_rng(seed)
+    table, split = rng.standard_normal((count, rows)), rng.integers(count + 1)
+    outputs = np.zeros((count, count)), np.zeros((count, 64))
+    assert_twins_agree(
+        householder.merge_rows, table[:split], table[split:], 1e-9, *outputs, working_space=[4]
+    )
+
+
+def test_the_triangle_tells_a_residual_that_normal_equations_would_lose():
+    x, z = np.linalg.qr(np.random.default_rng(0).standard_normal((500, 2)))[0].T
+    triangle = householder.qr_triangle(np.array([x, x + 1e-7 * z, x]))
+    assert triangle[1, 1] == pytest.approx(1e-7, rel=1e-3)
+    assert 0 < triangle[2, 2] < 2e-9  # the ridge
+
+
+@given(SEEDS, st.integers(1, 12), st.floats(0, 0.9))
+def test_interpolation_makes_the_innovations_least(seed, order, share):
+    rng = np.random.default_rng(seed)
+    polynomial, x = np.poly(rng.uniform(-0.5, 0.5, order)), rng.standard_normal(40)
+    is_missing, A = rng.random(40) < share, signal.lfilter(polynomial, 1, np.eye(40), axis=0)
+    expected = x.copy()
+    expected[is_missing] = -np.linalg.pinv(A[:, is_missing]) @ A[:, ~is_missing] @ x[~is_missing]
+    np.testing.assert_allclose(interpolate(polynomial, x, is_missing), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("signals", [np.ones((2, 3), "f4"), np.ones(6), np.ones((3, 2)).T])
+def test_an_array_that_c_would_misread_is_refused(signals):
+    with pytest.raises(TypeError):
+        filtering.filter_rows(np.ones((2, 2)), signals, np.empty((2, 3)))
+
+
+def test_the_name_of_the_library_follows_its_source(monkeypatch):
+    name = compiler.library_name()
+    monkeypatch.setattr(compiler, "sources", lambda: [])
+    assert compiler.library_name() != name
