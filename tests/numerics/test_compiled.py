@@ -1,12 +1,22 @@
 """Each loop in C against its reference in NumPy, and the bridge between the two."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from stablefit.numerics import compiled, compiler, filtering, householder, section_bank, whitening
+from stablefit.numerics import (
+    compiled,
+    compiler,
+    filtering,
+    householder,
+    section_bank,
+    square_root_filter,
+    whitening,
+)
 from stablefit.numerics.interpolation import interpolate
 from stablefit.numerics.sections import INTEGRATOR, degree, from_roots
 
@@ -53,6 +63,22 @@ def test_the_kalman_loops(seed, order, count, share):
     assert_twins_agree(
         whitening.kalman_derivatives, polynomials, changes, known, signals[0], *outputs
     )
+
+
+@given(SEEDS, st.integers(0, 5), st.integers(1, 3), st.sampled_from([0, 0.03, 0.7]))
+def test_the_square_root_filter(seed, order, outputs, share):
+    """The two keep different roots of the state's error, so only the results are compared."""
+    rng = np.random.default_rng(seed)
+    shapes = (order, order), (order, outputs), (outputs, order)
+    A, K, C = (0.2 * rng.uniform(-1, 1, shape) * (rng.random(shape) < 0.7) for shape in shapes)
+    covariance = np.cov(rng.standard_normal((outputs, 9))).reshape(outputs, outputs)
+    kalman = square_root_filter.SquareRootFilter(A, K, C, covariance, 1 + seed % 3)
+    signals, missing = rng.standard_normal((120, outputs, 5)), rng.random((120, outputs)) < share
+    missing[20 : 20 + rng.choice([0, 70, 100])] = True
+    twin = kalman(signals, missing)
+    loop = square_root_filter.filter_samples
+    with patch.object(square_root_filter, "filter_samples", loop.__wrapped__):
+        np.testing.assert_allclose(twin, kalman(signals, missing), atol=1e-8)
 
 
 @given(SEEDS, st.integers(0, 9), st.booleans(), st.sampled_from(["held", "level", "free"]))

@@ -36,6 +36,15 @@ def test_the_filter_conditions_on_whatever_was_measured(seed, outputs, horizon, 
     np.testing.assert_allclose(found, dense(model, d, horizon), atol=1e-4)
 
 
+def test_a_long_gap_is_crossed_as_exactly_as_a_short_one():
+    A, K, C = np.array([[1.97, 1], [-0.9702, 0]]), np.array([[1.97], [-0.9702]]), np.eye(1, 2)
+    model = Disturbance(A, K, C, np.eye(1), np.empty((0, 1, 0)), np.zeros(1))
+    d = np.random.default_rng(0).standard_normal((170, 1)).cumsum(0)
+    d[10:160] = np.nan
+    predicted = predict_disturbance(model, d[..., None], 1, False)[..., 0]
+    np.testing.assert_allclose(predicted, dense(model, d, 1), atol=1e-6)
+
+
 def rms(values):
     return np.sqrt(np.nanmean(np.square(values)))
 

@@ -10,6 +10,7 @@ typedef ptrdiff_t integer;
 /* An array argument arrives as its address followed by its shape. */
 #define VECTOR(name) double *restrict name, integer name##_size
 #define MATRIX(name) double *restrict name, integer name##_rows, integer name##_columns
+#define INDICES(name) integer *restrict name, integer name##_size
 #define MASK(name) const unsigned char *restrict name, integer name##_size
 
 /* Four numbers on which +, - and * act at once. A recursion cannot be vectorised along time, so

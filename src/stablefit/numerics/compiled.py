@@ -27,10 +27,12 @@ from stablefit.numerics import compiler
 #: The C-contiguous arrays that a twin takes, with their types and numbers of axes.
 Vector = Annotated[Array, np.dtype(float), 1]
 Matrix = Annotated[Array, np.dtype(float), 2]
+Indices = Annotated[Array, np.dtype(np.intp), 1]
 Flags = Annotated[Mask, np.dtype(bool), 1]
 
 Arguments = ParamSpec("Arguments")
 _SCALARS = {int: ctypes.c_ssize_t, bool: ctypes.c_ssize_t, float: ctypes.c_double}
+_NO_BYTES = ctypes.c_char * 0
 _LOADING = threading.Lock()
 
 
@@ -73,8 +75,8 @@ def compiled(reference: Callable[Arguments, None]) -> Callable[Arguments, None]:
 
 def _address(array: Array) -> int:
     try:  # This is four times quicker than `array.ctypes`.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
-    except (TypeError, ValueError):  # It is read-only, empty or not contiguous.
+        return ctypes.addressof(_NO_BYTES.from_buffer(array))  # type: ignore[arg-type]
+    except TypeError:  # It is read-only, or not contiguous.
         if not array.flags.c_contiguous:
             raise
         return array.ctypes.data

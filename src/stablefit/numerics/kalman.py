@@ -7,8 +7,7 @@ It works on the *disturbance* d: the measured output less the response to the in
 with white innovations e. S(t) a is the free response from an unknown initial state, and b is an
 unknown constant *level*. Both a and b have Gaussian priors.
 
-1. A square-root filter (Morf and Kailath, 1975) predicts the part that e drives. Its gain is K
-   itself except after a missing sample, so most of the record is a plain linear recursion.
+1. The filter of `square_root_filter` predicts the part that e drives.
 2. The regressors of a and b go through the same filter, and a and b are estimated from the
    innovations, as in the augmented filter of de Jong (1991).
 3. Three hypotheses are averaged by their evidence: a start from rest, an unknown state, and an
@@ -17,27 +16,20 @@ unknown constant *level*. Both a and b have Gaussian priors.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack, schur
+from scipy.linalg import schur
 from scipy.special import softmax
 
-from stablefit._typing import Array, Mask
+from stablefit._typing import Array
 from stablefit.numerics import constants
-from stablefit.numerics.realisation import observability, trajectory
+from stablefit.numerics.realisation import observability
+from stablefit.numerics.square_root_filter import SquareRootFilter, narrowed
 
 #: The initial state and the level are estimated anew whenever the past has grown by this factor.
 _UPDATE_GROWTH = 1.1
-#: The gain counts as steady once the state's error adds at most this share of a standard deviation
-#: to the coming innovations.
-_STEADY_ERROR_SHARE = 1e-5
-#: Limits on the rows of a gap that are crossed at once, and on the entries of a working array.
-_MAX_GAP_ROWS, _MAX_ENTRIES = 64, 2_000_000
 #: A free response has died out once every entry of Aᵗ is below this.
 _NEGLIGIBLE_RESPONSE = 1e-9
-
-_ALL_MEASURED, _SOME_MEASURED, _NONE_MEASURED = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +58,6 @@ class Disturbance:
     free_responses: Array
     level_deviation: Array
     level_varies: bool = False
-
-    @cached_property
-    def schur_form(self) -> tuple[Array, Array, Array]:
-        """A, K and C in the basis in which A is quasi-triangular."""
-        return _to_schur_form(self.A, self.K, self.C, np.sqrt(self.covariance.diagonal()))
 
 
 def predict_disturbance(
@@ -108,13 +95,14 @@ def predict_disturbance(
     # Step 1, for the levels' regressors and the signals together.
     level_regressors = np.broadcast_to(levels, (samples, *levels.shape))
     columns = np.dstack([level_regressors, np.nan_to_num(signals)])
-    predictions, innovations = _filter(model, columns, missing, horizon)
+    kalman = SquareRootFilter(model.A, model.K, model.C, model.covariance, horizon)
+    predictions, innovations = kalman(columns, missing)
     result = predictions[..., -runs:].copy()
     if unknowns == 0:
         return result
 
     # Step 2. The unknowns add to a prediction only what the filter has not predicted of them.
-    start_predictions, start_innovations = _filter(model, starts, missing[: len(starts)], horizon)
+    start_predictions, start_innovations = kalman(starts, missing[: len(starts)])
     start_effects = starts - start_predictions
     level_effects = (columns - predictions)[..., :-runs]
     informative_rows = samples - int(np.asarray(missing.all(1))[::-1].argmin())
@@ -193,134 +181,6 @@ def _estimate_unknowns(
     return np.einsum("hr,hur->ur", weights, means)
 
 
-def _filter(
-    model: Disturbance, signals: Array, missing: Mask, horizon: int | None
-) -> tuple[Array, Array]:
-    """Step 1: filter each column of `signals` (samples, ny, columns) from the known state 0.
-
-    Returns the predictions at the horizon, and the standardised one-step innovations, which are 0
-    for what is `missing` (samples, ny). Both are shaped like `signals`.
-    """
-    samples, outputs, columns = signals.shape
-    predictions, innovations = np.zeros(signals.shape), np.zeros(signals.shape)
-    if signals.size == 0:
-        return predictions, innovations
-    kalman = _SquareRootFilter(model, columns)
-    A, C, order = kalman.A, kalman.C, len(model.A)
-    if order == 0 and outputs == 1:
-        return predictions, signals * ~missing[..., None] / kalman.noise_root
-    # The one-step state estimate for row t gives the prediction for row t + lead.
-    lead = horizon - 1 if horizon else 0
-    readout = C @ np.linalg.matrix_power(A, lead) if horizon else np.zeros_like(C)
-
-    # Consecutive rows of one kind are filtered together where that is possible.
-    kinds = np.select(
-        [missing.all(1), missing.any(1)], [_NONE_MEASURED, _SOME_MEASURED], _ALL_MEASURED
-    )
-    boundaries = np.append(np.flatnonzero(np.diff(kinds)) + 1, samples)
-    end_of_kind = np.repeat(boundaries, np.diff(boundaries, prepend=0))
-    max_rows = max(_MAX_ENTRIES // max(order * columns, 1), 1)
-    row = 0
-    while row < samples:
-        stop = min(int(end_of_kind[row]), row + max_rows)
-        if kinds[row] == _ALL_MEASURED and kalman.is_steady():
-            states, innovations[row:stop] = kalman.steady_steps(signals[row:stop])
-        elif kinds[row] == _NONE_MEASURED and (end_of_kind[row] == samples or order == 0):
-            states = kalman.free_run(stop - row)
-        elif kinds[row] == _NONE_MEASURED:
-            states = kalman.cross_gap(stop - row)
-        else:
-            states, innovation = kalman.step(signals[row], ~missing[row])
-            innovations[row, : len(innovation)] = innovation
-        predicted = predictions[row + lead : row + lead + len(states)]
-        predicted[:] = readout @ states[: len(predicted)]
-        row += len(states)
-    return predictions, innovations
-
-
-class _SquareRootFilter:
-    """The estimate of the state (order, columns), and a square root of its error covariance.
-
-    Each method that advances the filter returns the state estimates (rows, order, columns) of the
-    rows that it has passed, each from the rows before it.
-    """
-
-    def __init__(self, model: Disturbance, columns: int) -> None:
-        self.A, self._K, self.C = model.schur_form
-        deviations = np.sqrt(model.covariance.diagonal())
-        correlation = model.covariance / np.outer(deviations, deviations)
-        # Outputs with the very same innovations would make the correlation singular.
-        regularised = correlation + 1e-12 * np.eye(len(deviations))
-        self.noise_root = deviations[:, None] * np.linalg.cholesky(regularised)
-        self._state_noise_root = self._K @ self.noise_root
-        self._predictor_matrix = self.A - self._K @ self.C
-        self._state = np.zeros((len(self.A), columns))
-        self._error_root = np.zeros((len(self.A), 0))
-        self._gaps: dict[int, tuple[Array, Array]] = {}
-
-    def is_steady(self) -> bool:
-        """Whether the state is known so well that the Kalman gain equals K."""
-        if self._error_root.size == 0:
-            return True
-        return bool(np.abs(self._error_effect @ self._error_root).max() <= _STEADY_ERROR_SHARE)
-
-    @cached_property
-    def _error_effect(self) -> Array:
-        """W, such that |W x|² is what an error x of the state adds to the squared innovations.
-
-        Those are standardised, so W x does not depend on any unit.
-        """
-        return _observability_root(self._predictor_matrix, np.linalg.solve(self.noise_root, self.C))
-
-    def steady_steps(self, signals: Array) -> tuple[Array, Array]:
-        """Pass complete rows (rows, ny, columns) with the gain K. Also returns the innovations."""
-        states = trajectory(self._predictor_matrix, self._K @ signals, self._state)
-        self._state, self._error_root = states[-1], self._error_root[:, :0]
-        return states[:-1], np.linalg.inv(self.noise_root) @ (signals - self.C @ states[:-1])
-
-    def free_run(self, rows: int) -> Array:
-        """Pass rows with no measurement, where the state's error is of no further use."""
-        states = trajectory(self.A, np.zeros((rows, *self._state.shape)), self._state)
-        self._state = states[-1]
-        return states[:-1]
-
-    def cross_gap(self, rows: int) -> Array:
-        """Pass up to `rows` rows with no measurement, over which the state's error grows."""
-        order = len(self.A)
-        rows = min(rows, _MAX_GAP_ROWS, max(_MAX_ENTRIES // order**2, 1))
-        if rows not in self._gaps:
-            powers = observability(self.A, np.eye(order), rows + 1)  # I, A, A², …
-            added_root = _narrowed(np.hstack(powers[:rows] @ self._state_noise_root))
-            self._gaps[rows] = powers, added_root
-        powers, added_root = self._gaps[rows]
-        states = powers @ self._state
-        self._state = states[-1]
-        self._error_root = _narrowed(np.hstack([powers[-1] @ self._error_root, added_root]))
-        return states[:-1]
-
-    def step(self, signal: Array, is_measured: Mask) -> tuple[Array, Array]:
-        """Pass one row (ny, columns). Also returns the innovations of its measured outputs.
-
-        With E the root of the state's error and N that of e, an orthogonal transformation turns
-
-            [C E    N  ]        [root of the innovations' covariance    0       ]
-            [A E    K N]  into  [gain for standardised innovations      the new E].
-        """
-        state, error_root = self._state, self._error_root
-        outputs, count = len(is_measured), int(is_measured.sum())
-        before = np.empty((count + len(state), error_root.shape[1] + outputs))
-        before[:count, :-outputs] = self.C[is_measured] @ error_root
-        before[:count, -outputs:] = self.noise_root[is_measured]
-        before[count:, :-outputs] = self.A @ error_root
-        before[count:, -outputs:] = self._state_noise_root
-        after = _triangular_root(before)
-        error = (signal - self.C @ state)[is_measured]
-        innovation = np.ascontiguousarray(lapack.dtrtrs(after[:count, :count], error, lower=1)[0])
-        states = np.array([state, self.A @ state + after[count:, :count] @ innovation])
-        self._state, self._error_root = states[-1], after[count:, count:]
-        return states[:-1], innovation
-
-
 def _to_schur_form(
     A: Array, B: Array, C: Array, output_scale: Array | float
 ) -> tuple[Array, Array, Array]:
@@ -344,18 +204,8 @@ def _observability_root(A: Array, C: Array) -> Array:
     """W with W' W = Σ (C Aᵗ)' C Aᵗ, over at least as many rows t as there are states."""
     root, power = C.T, A.T
     for _ in range(len(A).bit_length()):
-        root, power = _narrowed(np.hstack([root, power @ root])), power @ power
+        root, power = narrowed(np.hstack([root, power @ root])), power @ power
     return root.T
-
-
-def _triangular_root(root: Array) -> Array:
-    """The lower triangular L with L L' = root root', by a QR factorisation."""
-    return np.triu(lapack.dgeqrf(root.T)[0][: min(root.shape)]).T
-
-
-def _narrowed(root: Array) -> Array:
-    """A square root of the same covariance that has no more columns than rows."""
-    return root if root.shape[1] <= len(root) else _triangular_root(root)
 
 
 def stationary_free_responses(
@@ -383,7 +233,7 @@ def stationary_free_responses(
     A, drive, C = _to_schur_form(A, drive, C, output_scale)
     white_root, constant_root, power = drive, drive, A
     for _ in range(math.ceil(math.log2(max(samples, constants.MIN_SAMPLES_BEFORE_START)))):
-        white_root = _narrowed(np.hstack([white_root, power @ white_root]))
+        white_root = narrowed(np.hstack([white_root, power @ white_root]))
         constant_root = constant_root + power @ constant_root
         power = power @ power
     length = min(samples, 16 * len(A))
@@ -391,5 +241,5 @@ def stationary_free_responses(
         length < samples and np.abs(np.linalg.matrix_power(A, length)).max() > _NEGLIGIBLE_RESPONSE
     ):
         length *= 4
-    state_root = _narrowed(np.hstack([white_root, constant_root]))
+    state_root = narrowed(np.hstack([white_root, constant_root]))
     return observability(A, C, min(length, samples)) @ state_root
