@@ -90,6 +90,25 @@ def test_stamps_cut_to_the_second_keep_their_rows(period):
     assert record.dt == pytest.approx(period, rel=0.01) and record.notes
 
 
+def test_skipped_ticks_are_uneven_times_and_random_losses_are_gaps():
+    rng = np.random.default_rng(0)
+    ticks = np.cumsum(1 + (rng.random(400) < 0.3))
+    ticks[300:] += 20  # one real gap
+    times = 2.0 * ticks
+    u = pd.Series(np.arange(400.0), times)
+    record = make_record(pd.Series(0.5 * times, times), u)
+    (segment,), grid = record.segments, np.arange(ticks[0], ticks[-1] + 1)
+    is_known = (grid <= ticks[299]) | (grid >= ticks[300])
+    assert record.dt == 2 and (np.isnan(segment.y[:, 0]) == ~is_known).all()
+    np.testing.assert_allclose(segment.y[is_known, 0], grid[is_known])
+    held = np.searchsorted(ticks, grid, side="right") - 1
+    np.testing.assert_allclose(segment.u[is_known, 0], held[is_known])
+
+    kept = np.flatnonzero(rng.random(500) > 0.25)
+    record = make_record(pd.Series(rng.random(len(kept)), 2.0 * kept))
+    assert np.isfinite(record.segments[0].y).sum() == len(kept)
+
+
 @pytest.mark.parametrize("lost", [[150], [20, 31, 90, 97, 180, 260, 275], range(9, 290, 10)])
 def test_lost_samples_are_not_taken_for_rounding(lost):
     series = pd.Series(np.sin(np.arange(300) / 9), np.arange(300.0)).drop(list(lost))

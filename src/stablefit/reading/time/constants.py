@@ -38,6 +38,11 @@ GAPS_OF_SLOWER_RATE = 10
 #: Sample times. A long step and its neighbour that total less than this hide no missing sample.
 #: A long step that follows its short neighbour must also be below the second bound.
 MAX_JITTERED_PAIR, MAX_STEP_AFTER_EARLY_STAMP = 2.5, 1.75
+#: Losses of two samples in a row that chance must predict before their absence shows a logger that
+#: skips single ticks instead. A Poisson count with this mean is 0 in under 1% of records.
+MIN_EXPECTED_DOUBLE_LOSSES = 5
+#: The share of that prediction that may occur all the same, as real gaps.
+MAX_DOUBLE_LOSS_SHARE = 0.15
 #: Relative jitter above which the user gets a note.
 NOTABLE_JITTER = 0.12
 

@@ -6,6 +6,7 @@
 2. Stamps that are missing, run backwards or jump absurdly far are refused.
 3. Rows that share a stamp are spread out if the clock is coarse. Otherwise only the last is kept.
 4. An even grid is fitted. Long steps that come from rounding the stamps are not taken for gaps.
+   Nor are those of a logger that often skips a tick of its clock; its times are uneven.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,6 +42,8 @@ class Timeline:
     row_before_step : int or None
         A dropped row that has the first stamp too. If its inputs differ from those of the first
         row that is kept, it shows the steady state before a step.
+    tick : float or None
+        For uneven rows that come after one or two ticks of a clock, the length of a tick.
     """
 
     times: Array
@@ -49,6 +52,7 @@ class Timeline:
     is_repaired: bool = False
     notes: tuple[str, ...] = ()
     row_before_step: int | None = None
+    tick: float | None = None
 
     def select(self, values: np.ndarray) -> np.ndarray:
         """Take the rows of `values` that go with the times."""
@@ -117,6 +121,9 @@ def find_timeline(
     if is_irregular and (unrounded := _grid_behind_rounding(times, channels)):
         grid, is_repaired = unrounded, True
         times = _times_on_grid(times, grid, notes)
+    elif grid is not None and _skips_ticks(grid):
+        notes.append(f"The logger often skips one of its ticks of {grid.dt:.6g}.")
+        return Timeline(times, rows, None, is_repaired, tuple(notes), row_before_step, grid.dt)
     elif grid is not None:
         notes += _jitter_notes(times, grid)
     return Timeline(times, rows, grid, is_repaired, tuple(notes), row_before_step)
@@ -231,6 +238,22 @@ def _grid_behind_rounding(times: Array, channels: Sequence[Array]) -> Grid | Non
     # A least-squares line through all the stamps averages their rounding away.
     dt = np.polyfit(np.append(0, np.cumsum(counts)), times - times[0], 1)[0]
     return Grid.of_counts(float(f"{dt:.4g}"), counts)
+
+
+def _skips_ticks(grid: Grid) -> bool:
+    """Whether the grid's single gaps are the logger's own uneven pace, and not lost samples.
+
+    If samples are lost independently, the numbers of steps of 1, 2 and 3 samples fall in equal
+    ratios: n₃ = n₂² / n₁. A logger that writes after one tick or two has no such steps of 3.
+    """
+    if grid.positions is None:
+        return False
+    counts = np.diff(grid.positions)
+    single, double, triple = (np.count_nonzero(counts == count) for count in (1, 2, 3))
+    expected = double**2 / single
+    if expected < constants.MIN_EXPECTED_DOUBLE_LOSSES:
+        return False
+    return bool(triple <= constants.MAX_DOUBLE_LOSS_SHARE * expected)
 
 
 def _steps_in_ticks(steps: Array) -> Array | None:

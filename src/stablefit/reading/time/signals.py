@@ -52,6 +52,9 @@ class Signal:
 
 def sampled_signal(timeline: Timeline, values: Array, is_held: bool) -> Signal:
     """Build the signal of (samples,) values, one for each of the timeline's times."""
+    if timeline.tick:
+        gaps = np.rint(np.diff(timeline.times) / timeline.tick) > 2
+        return Signal(timeline.times, values, gaps, timeline.tick, is_held)
     grid = timeline.grid
     if grid is None or grid.dt is None:
         return uneven_signal(timeline.times, values, is_held)
