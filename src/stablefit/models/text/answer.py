@@ -190,7 +190,10 @@ class Answer:
             point = model.format_inputs(model.operating_point)
             remarks.append(f"The linear numbers are those at {point}.")
         if model.dt and not model.summary.time_unit:
-            remarks.append(f"Times are in the unit of the sample time, {model.dt:.6g}.")
+            remarks.append(
+                "Times are in the unit of the time column, or of the dt that was given; one sample "
+                f"takes {model.dt:.6g}."
+            )
         if table and "frequency" in table[0] and model.summary.time_unit != "s":
             remarks.append(f"Frequencies are in cycles per {self._time_unit_for(0).singular}.")
         return remarks
