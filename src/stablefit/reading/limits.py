@@ -7,6 +7,8 @@ from stablefit.errors import DataError
 
 MAX_SAMPLES = 100_000_000
 MAX_CHANNELS = 1024
+#: The ports of a network, each pair of which takes two columns.
+MAX_PORTS = 128
 #: Samples times channels: 4 GB in double precision.
 MAX_VALUES = 500_000_000
 #: The bytes of one file, after any decompression.

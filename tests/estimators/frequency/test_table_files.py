@@ -83,7 +83,6 @@ def test_bare_columns_are_refused_with_the_flags_that_name_them(run, ask):
 
 
 def test_touchstone_has_its_two_ports_in_columns(tmp_path):
-    pytest.importorskip("skrf")
     cells = [part for scale in (1, 2, 3, 4) for part in (scale * GAIN, np.degrees(ANGLE))]
     path = tmp_path / "network.s2p"
     np.savetxt(path, np.c_[F, *cells], header="! a comment\n# MHz S MA R 50", comments="")

@@ -10,7 +10,6 @@ _PACKAGES = {
     "matio": "mat-io",
     "nptdms": "npTDMS",
     "python_calamine": "python-calamine",
-    "skrf": "scikit-rf",
 }
 
 
