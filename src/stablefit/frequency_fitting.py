@@ -1,6 +1,7 @@
 """`fit_frequency_response`: from a table of frequency to a stable continuous-time model."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,10 +12,11 @@ from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.diagnostics.frequency import diagnose_table_fit
 from stablefit.diagnostics.warning import warn_of_cautions
-from stablefit.errors import StablefitError
+from stablefit.errors import StablefitError, StablefitWarning
 from stablefit.estimators.frequency import posterior, search, stability
 from stablefit.estimators.frequency.problem import Problem
 from stablefit.models.frequency_model import FrequencyModel
+from stablefit.reading.frequency_units import angular_label
 from stablefit.records.frequency_table import FrequencyTable, make_frequency_table
 
 
@@ -62,6 +64,14 @@ def fit_frequency_response(
     table = make_frequency_table(
         frequency, response, deviation, coherence, output_names, input_names
     )
+    # A name outlives a conversion such as omega / (2π), so it is no ground to convert or refuse.
+    if label := angular_label(frequency):
+        warnings.warn(
+            f"The frequency is labelled {label!r}, but was taken in cycles per unit of time. If "
+            "its numbers are radians per unit of time, divide them by 2π.",
+            StablefitWarning,
+            stacklevel=2,
+        )
     model = fit_table(table, order, dead_time, seed)
     warn_of_cautions(model.findings)
     return model

@@ -279,6 +279,7 @@ def test_the_fields_of_iddata_answer_to_their_own_names(tmp_path, prefix):
     names = [prefix + name for name in ("OutputData_1", "OutputData_2", "InputData", "UserData")]
     frame = stablefit.read(tmp_path / "log.mat", columns=names)
     np.testing.assert_array_equal(frame, np.c_[Y, -Y, U, 2 * U])
+    assert list(frame) == names
 
 
 def test_each_structure_keeps_its_own_sample_time(tmp_path):

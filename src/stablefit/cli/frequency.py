@@ -29,10 +29,28 @@ _COLUMN_HELP = {
     "coherence": "and its squared coherence",
     "deviation": "or standard deviation.",
 }
-_UNITS = {
-    "frequency": ("Hz", "kHz", "MHz", "GHz", "rad/s"),
-    "magnitude": ("plain", "dB"),
-    "phase": ("deg", "rad"),
+
+
+class _FrequencyUnit(click.ParamType):
+    """A unit of frequency. Unlike a choice that ignores case, this tells mHz from MHz."""
+
+    name = "unit"
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return "[Hz|mHz|kHz|MHz|rad/s|rpm|...]"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from stablefit.reading.frequency_units import hertz_per
+
+        if hertz_per(value) is None:
+            self.fail(f"{value!r} is no unit of frequency, such as Hz, mHz, MHz, rad/s or rpm.")
+        return value
+
+
+_UNITS: dict[str, click.ParamType] = {
+    "frequency": _FrequencyUnit(),
+    "magnitude": click.Choice(("plain", "dB"), case_sensitive=False),
+    "phase": click.Choice(("deg", "rad"), case_sensitive=False),
 }
 #: The options of ``fit`` that apply to a table, beside the reader's.
 _ALLOWED_OPTIONS = {
@@ -52,7 +70,7 @@ table_options = options.group(
     *(
         click.option(
             f"--{role}-unit",
-            type=click.Choice(units, case_sensitive=False),
+            type=units,
             help=f"Of a frequency table's {role}, if its name does not tell.",
         )
         for role, units in _UNITS.items()

@@ -18,8 +18,9 @@ From arrays, DataFrames, xarray or MNE objects to a `Record`, driven by `arrays.
 5. `indexes` reads the time from an index, and fills gaps or resamples.
 6. `arrays` gathers the recordings, and has `stablefit.records.checks` check them.
 
-A file that holds a frequency response leaves after step 1. `frequency_names` interprets its
-headings, and `frequency_tables` builds a `FrequencyTable`.
+A file that `frequency_detection` takes for a frequency response leaves after step 1.
+`frequency_names` and `frequency_units` interpret its headings, and `frequency_tables` builds a
+`FrequencyTable`. If it has no phase, `peaks` lists its peaks.
 
 `names` and `unit_names` interpret text, `limits` bounds sizes, and `constants` holds thresholds.
 """

@@ -19,7 +19,7 @@ from stablefit.errors import DataError
 from stablefit.reading.alignment import Aligned, GridOptions, align, likely_inputs
 from stablefit.reading.arrays import checked_dt
 from stablefit.reading.cropping import Crop
-from stablefit.reading.frequency_tables import refuse_frequency_table
+from stablefit.reading.frequency_detection import as_time_record
 from stablefit.reading.opening import Source, name_of, open_table, prefix_errors_with_path
 from stablefit.reading.selection import Choice, Choices, as_list, choose, default_outputs
 from stablefit.reading.steps import StatedInput, parse_steps, stated_column
@@ -122,7 +122,7 @@ def load_recordings(
     wanted = [choice for choice in as_list(outputs) + as_list(inputs) if choice not in stated]
     table, time = open_table(path, time, ReaderOptions(**reader_options), wanted)
     if time is None and not stated:
-        refuse_frequency_table(table, name_of(path), as_list(inputs))
+        table = as_time_record(table, name_of(path), as_list(outputs), as_list(inputs), dt)
     dt = checked_dt(dt)
     crop = Crop(start, end, reader_options.get("date_format"))
     return recordings_from_table(

@@ -33,3 +33,7 @@ MAX_DECIBELS = 250
 MAX_RADIAN_STEP = 4
 #: Multiples of π. A phase that stays within a turn, give or take rounding, is likelier in radians.
 MAX_WRAPPED_RADIANS = 2.01
+#: dB. A peak of a spectrum must rise this far above its surroundings to have a half-power width.
+MIN_PEAK_DECIBELS = 3.0
+#: Peaks that a message lists. More would not be read.
+MAX_LISTED_PEAKS = 8

@@ -5,15 +5,15 @@ channels are inputs, so it leaves uneven rows as they are, for `fit` to resample
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from stablefit.errors import StablefitWarning
+from stablefit.errors import DataError, StablefitWarning
 from stablefit.reading.alignment import Aligned, GridOptions, align, likely_inputs
-from stablefit.reading.names import quote_names
+from stablefit.reading.names import find_column, quote_names
 from stablefit.reading.opening import Source, name_of, open_table, prefix_errors_with_path
 from stablefit.reading.selection import Choice, as_list, choose, default_channels
 from stablefit.reading.steps import parse_steps, stated_column
@@ -26,6 +26,7 @@ from stablefit.reading.time.columns import (
     with_own_clocks,
 )
 from stablefit.reading.time.grids import find_grid, float_times
+from stablefit.reading.unit_names import unit_in
 
 
 def read(
@@ -53,7 +54,8 @@ def read(
     path : str or path, or a list of them
         The channels of several files are joined by their time.
     columns : list of names or of numbers from 1, optional
-        The channels to read. By default every numeric column, a numeric time included.
+        The channels to read. By default every numeric column, a numeric time included. One that
+        is asked for by its label, or by its place in a structure, comes back under that name.
     time : name, number from 1, or "none", optional
         The time column. By default one that holds dates or is named as a time.
     separator : str, optional
@@ -96,6 +98,7 @@ def read(
     with prefix_errors_with_path(path):
         notes = list(table.notes)
         chosen = choose(table, wanted, notes)
+        new_names = _names_as_asked(table, wanted, chosen)
         clock = _find_clock(table, time, chosen, bool(stated), notes)
         if chosen and time is None:
             chosen = with_own_clocks(table, chosen, clock)
@@ -104,7 +107,7 @@ def read(
         chosen += [stated_column(steps, table, clock, chosen, dt=None) for steps in stated.values()]
         aligned = align(table, chosen, held, clock, GridOptions(keep_uneven=True))
         aligned = _with_row_before_step(aligned, notes)
-    frame = aligned.to_frame(chosen)
+    frame = aligned.to_frame([_renamed(column, new_names) for column in chosen])
     if aligned.stamps is not None:
         frame.index = pd.Index(aligned.stamps)
     if clock and clock.is_guess:
@@ -118,6 +121,28 @@ def read(
     for note in notes:
         warnings.warn(f"{name_of(path)}: {note}", StablefitWarning, stacklevel=2)
     return frame
+
+
+def _names_as_asked(
+    table: Table, wanted: Sequence[Choice], chosen: Sequence[Column]
+) -> dict[str, str]:
+    """Map the name of each column that was chosen by a second name to that second name.
+
+    A column that was chosen by its number, or by another spelling of its name, keeps its name.
+    """
+    names = [column.name for column in table.columns]
+    new_names = {}
+    for choice, column in zip(wanted, chosen, strict=True):
+        try:
+            find_column(choice, names)
+        except DataError:
+            new_names[column.name] = str(choice)
+    return new_names
+
+
+def _renamed(column: Column, new_names: Mapping[str, str]) -> Column:
+    name = new_names.get(column.name, column.name)
+    return replace(column, name=name, unit=column.unit or unit_in(column.name))
 
 
 def _with_row_before_step(aligned: Aligned, notes: list[str]) -> Aligned:

@@ -1,4 +1,4 @@
-"""Recognise a table of a frequency response, and convert its columns to complex numbers.
+"""Convert the columns of a frequency table to complex numbers.
 
 Each column has a role, from its heading or from the user. A response is given either as
 real + j·imaginary or as magnitude·exp(j·phase), and may come with a deviation or a coherence.
@@ -8,7 +8,6 @@ A file may not say whether its magnitude is in dB, or its phase in degrees. Ther
 """
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -16,19 +15,32 @@ from itertools import product
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.errors import DataError, FrequencyTableFound
-from stablefit.reading import constants
-from stablefit.reading.frequency_names import HERTZ, heading_of
-from stablefit.reading.names import find_column, is_time_name, quote_names
+from stablefit.errors import DataError
+from stablefit.reading import constants, frequency_units
+from stablefit.reading.frequency_columns import (
+    decibels_of,
+    hertz_of,
+    share_scale,
+    signed_values,
+    unit_of,
+)
+from stablefit.reading.frequency_names import (
+    CARTESIAN,
+    MATRIX_ENTRY,
+    POLAR,
+    ColumnsByRole,
+    columns_by_role,
+    complete_forms,
+    heading_of,
+    heading_text,
+)
+from stablefit.reading.limits import MAX_CHANNELS
+from stablefit.reading.names import find_column, quote_names
+from stablefit.reading.peaks import peak_frequencies
 from stablefit.reading.table import Column, Table
 from stablefit.records.frequency_table import FrequencyTable, make_frequency_table
 
-_ColumnsByRole = dict[str, list[Column]]
-
-_CARTESIAN, _POLAR = ("real", "imaginary"), ("magnitude", "phase")
-_UNIT_IN_WORDS = {"deg": "degrees", "rad": "radians", "dB": "dB", "plain": "plain ratios"}
-#: A label such as S21 or S1_12: the numbers of the output port and of the input port.
-_MATRIX_ENTRY = re.compile(r"[A-Za-z]+(?:(\d)(\d)|(\d+)_(\d+))")
+_UNIT_IN_WORDS = {"deg": "degrees", "rad": "radians", "plain": "plain ratios"}
 #: Magnitudes in dB are capped at this, so that they do not overflow.
 _OVERFLOW_DECIBELS = 2000
 
@@ -72,27 +84,6 @@ class Reading:
     log_jacobian: Array
 
 
-def refuse_frequency_table(table: Table, name: str, inputs: Sequence[str | int]) -> None:
-    """Raise `FrequencyTableFound` if the table of the file `name` is not a record of time."""
-    by_role = _columns_by_role(table)
-    with_role = [column for columns in by_role.values() for column in columns]
-    # Choosing another column as an input makes it a record. The inputs of S parameters are ports.
-    has_s_parameters = any(re.fullmatch(r"S\d+(_\d+)? real", column.name) for column in with_role)
-    if not has_s_parameters and any(
-        not table.has(choice) or table.find(choice) not in with_role for choice in inputs
-    ):
-        return
-    reason = _why_frequency_table(table, by_role, has_inputs=bool(inputs))
-    if reason is None:
-        return
-    error = FrequencyTableFound(
-        f"{name} is no record of time: {reason}. `stablefit fit` takes such a table, one file at "
-        "a time. If it is a record of time after all, give --time."
-    )
-    error.table = table
-    raise error
-
-
 def possible_readings(table: Table, hints: FrequencyHints) -> list[Reading]:
     """List every reading that the names, units and values leave possible, the usual one first."""
     notes = list(table.notes)
@@ -102,30 +93,33 @@ def possible_readings(table: Table, hints: FrequencyHints) -> list[Reading]:
     outputs, inputs, positions = _select_responses(labels, by_role, hints)
     by_role = {role: [columns[k] for k in positions] for role, columns in by_role.items()}
 
-    values = {}
-    for role, columns in by_role.items():
-        signed = [table.channel(column) * heading_of(column).sign for column in columns]
-        values[role] = np.column_stack(signed).reshape(len(signed[0]), len(outputs), len(inputs))
-        notes.append(f"{role.capitalize()}: {quote_names([column.name for column in columns])}.")
-    frequency_unit = hints.units.get("frequency") or heading_of(frequency_column).unit
-    if frequency_unit not in HERTZ:
-        notes.append("The frequency was taken to be in Hz. If it is not, give --frequency-unit.")
-    hertz = table.channel(frequency_column) * HERTZ.get(frequency_unit or "", 1.0)
+    if 2 * len(positions) > MAX_CHANNELS:
+        raise DataError(
+            f"it has {len(positions):,} responses, and at most {MAX_CHANNELS // 2} can be fitted "
+            "together. Choose with --output and --input: -y 2 -u 1 is S21."
+        )
+    _check_parts(by_role)
+    hertz = hertz_of(table, frequency_column, hints.units.get("frequency"), notes)
     has_frequency = ~np.isnan(hertz)
     hertz = hertz[has_frequency]
-    values = {role: array[has_frequency] for role, array in values.items()}
     order = np.argsort(hertz, kind="stable")
 
-    possible_units = {
-        role: _possible_units(role, by_role[role], values[role], hints)
-        for role in _POLAR
-        if role in by_role
-    }
+    values, possible_units, inverses = {}, {}, {}
+    shape = (len(outputs), len(inputs))
+    for role, columns in by_role.items():
+        notes.append(f"{role.capitalize()}: {quote_names([column.name for column in columns])}.")
+        given_unit = hints.units.get(role)
+        unit = unit_of(table, columns, role, given_unit, notes) if role in POLAR else None
+        numbers, is_inverse = signed_values(table, columns, role, notes)
+        values[role] = numbers[has_frequency].reshape(len(hertz), *shape)
+        inverses[role] = is_inverse.reshape(shape)
+        if role in POLAR:
+            possible_units[role] = [unit] if unit else _possible_units(role, values[role])
     readings = []
     for combination in product(*possible_units.values()):
         units = dict(zip(possible_units, combination, strict=True))
         guessed = {role: unit for role, unit in units.items() if len(possible_units[role]) > 1}
-        response, deviation, log_jacobian = _complex_response(values, units)
+        response, deviation, log_jacobian = _complex_response(values, units, inverses)
         coherence = values.get("coherence")
         checked = make_frequency_table(
             hertz, response, deviation, coherence, outputs, inputs, time_unit="s"
@@ -137,60 +131,9 @@ def possible_readings(table: Table, hints: FrequencyHints) -> list[Reading]:
     return readings
 
 
-def _columns_by_role(table: Table) -> _ColumnsByRole:
-    """Group the usable columns by the role that their headings give them."""
-    by_role: _ColumnsByRole = {}
-    for column in table.columns:
-        is_usable = column.is_numeric and not column.problem and column.stamps is None
-        if is_usable and (role := heading_of(column).role):
-            by_role.setdefault(role, []).append(column)
-    return by_role
-
-
-def _complete_forms(by_role: _ColumnsByRole) -> list[tuple[str, str]]:
-    """Those of the Cartesian and the polar form for which both columns are there."""
-    return [form for form in (_CARTESIAN, _POLAR) if set(form) <= set(by_role)]
-
-
-def _why_frequency_table(table: Table, by_role: _ColumnsByRole, has_inputs: bool) -> str | None:
-    """The evidence that a table is one of frequency, as a clause; None if it is not one."""
-    has_time = table.dt or any(
-        column.is_temporal or is_time_name(column.name) for column in table.columns
-    )
-    first = next((column for column in table.columns if column.is_numeric), None)
-    if "frequency" not in by_role:
-        if first and not has_time and _is_logarithmic_sweep(first.checked_values()):
-            return f"its column {first.name!r} runs in equal ratios, as a sweep of frequency does"
-        return None
-
-    frequency = by_role["frequency"][0]
-    steps = np.diff(frequency.checked_values())
-    has_response = bool(_complete_forms(by_role))
-    if has_time:  # The log of a motor drive may have all these names too, so the test is stricter.
-        is_monotonic = (steps > 0).all() or (steps < 0).all()
-        is_table = has_response and is_monotonic and not has_inputs
-    else:
-        one_way_share = max((steps > 0).mean(), (steps < 0).mean()) if len(steps) else 0
-        is_clearly_named = heading_of(frequency).unit is not None or len(frequency.name) > 1
-        is_table = one_way_share > constants.MIN_SWEEP_SHARE and (
-            has_response or (frequency is first and is_clearly_named)
-        )
-    return f"its column {frequency.name!r} is a frequency" if is_table else None
-
-
-def _is_logarithmic_sweep(values: Array) -> bool:
-    if len(values) < constants.MIN_SWEEP_POINTS or not (np.isfinite(values) & (values > 0)).all():
-        return False
-    steps = np.diff(np.log(values))
-    median = np.median(steps)
-    even_share = (np.abs(steps - median) < constants.SWEEP_JITTER * abs(median)).mean()
-    is_wide = values.max() > constants.MIN_SWEEP_RANGE * values.min()
-    return bool(even_share > constants.MIN_SWEEP_SHARE and is_wide)
-
-
 def _assign_roles(
     table: Table, hints: FrequencyHints, notes: list[str]
-) -> tuple[Column, _ColumnsByRole]:
+) -> tuple[Column, ColumnsByRole]:
     """Return the frequency column, and the columns of the responses: equally many in each role.
 
     The user's hints override the headings.
@@ -198,18 +141,19 @@ def _assign_roles(
     given = {role: list(map(table.find, names)) for role, names in hints.columns.items() if names}
     given_columns = [column for columns in given.values() for column in columns]
     available = dict(given)
-    for role, columns in _columns_by_role(table).items():
+    for role, columns in columns_by_role(table).items():
         if remaining := [column for column in columns if column not in given_columns]:
             available.setdefault(role, remaining)
-    forms = _complete_forms(available)
+    forms = complete_forms(available)
     if "frequency" not in available or not forms:
-        raise DataError(
-            "this looks like a frequency table, but its names do not say which column is which. "
-            "Give --frequency, with --magnitude and --phase or with --real and --imaginary. "
-            f"The columns are {quote_names([column.name for column in table.columns])}. "
-            "If it is a record of time, give --time."
-        )
-    form = min(forms, key=lambda form: set(form).isdisjoint(given))  # The user's form comes first.
+        raise DataError(_describe_missing(table, available, hints))
+
+    def rank(form: tuple[str, str]) -> tuple[int, bool]:
+        """The user's form comes first, and then one with no faulty cell."""
+        has_fault = any(column.problem for role in form for column in available[role])
+        return -len(set(form) & set(given)), has_fault
+
+    form = min(forms, key=rank)
     frequency = available["frequency"][0]
     notes.append(f"This is a frequency table, with the frequency in column {frequency.name!r}.")
 
@@ -219,6 +163,13 @@ def _assign_roles(
         if role not in available:
             continue
         is_usable = len(available[role]) == n_responses and "deviation" not in used
+        if role == "deviation" and not share_scale(available[role], used[form[0]]):
+            if role in given:
+                raise DataError(
+                    f"the deviation must be in the unit of the {form[0]} column, but its heading "
+                    "states another. Convert it, or leave out --deviation."
+                )
+            is_usable = False
         if is_usable or role in given:
             used[role] = available[role]
         else:
@@ -230,9 +181,56 @@ def _assign_roles(
     return frequency, used
 
 
+def _describe_missing(table: Table, available: ColumnsByRole, hints: FrequencyHints) -> str:
+    """The message for a table that lacks the frequency, or half of each complex number."""
+    missing = [] if "frequency" in available else ["frequency"]
+    if not complete_forms(available):
+        form = max((POLAR, CARTESIAN), key=lambda form: len(set(form) & set(available)))
+        missing += [role for role in form if role not in available]
+    listing = f"The columns are {quote_names([column.name for column in table.columns])}."
+    if missing == ["phase"]:
+        return (
+            "a model needs a phase beside the magnitude, and no column is named as one. "
+            f"{_describe_peaks(table, available, hints)}If there is a phase, name it with --phase. "
+            f"Otherwise fit the record of time from which the spectrum came. {listing}"
+        )
+    *others, last = (f"--{role}" for role in missing)
+    flags = f"{', '.join(others)} and {last}" if others else last
+    if set(POLAR) <= set(missing):
+        flags += ", or --real and --imaginary in place of the last two"
+    advice = "" if hints.columns else " If it is a record of time, give --time or --dt."
+    return (
+        "this looks like a frequency table, but not all the columns that it needs are named. "
+        f"Give {flags}. {listing}{advice}"
+    )
+
+
+def _describe_peaks(table: Table, available: ColumnsByRole, hints: FrequencyHints) -> str:
+    """A sentence on the peaks of the first magnitude, in the unit of the frequency column."""
+    frequency, magnitude = available["frequency"][0], available["magnitude"][0]
+    level = decibels_of(table, magnitude, hints.units.get("magnitude"))
+    peaks = peak_frequencies(table.channel(frequency), level)
+    if not len(peaks):
+        return f"{magnitude.name!r} has no clear peak. "
+    places = ", ".join(f"{peak:.4g}" for peak in peaks)
+    return f"{magnitude.name!r} has its peak(s) where {frequency.name!r} is {places}. "
+
+
+def _check_parts(by_role: ColumnsByRole) -> None:
+    """Refuse real and imaginary parts that cannot be added as they stand."""
+    for parts in zip(by_role.get("real", ()), by_role.get("imaginary", ()), strict=True):
+        units = {frequency_units.physical_unit(heading_text(part)) for part in parts} - {None}
+        if len(units) > 1 or "dB" in units:
+            raise DataError(
+                f"{quote_names([part.name for part in parts])} must be in one linear unit to be a "
+                f"real and an imaginary part, but are in {' and '.join(sorted(map(str, units)))}. "
+                "Convert them, or give --magnitude and --phase."
+            )
+
+
 def _match_columns(
-    by_role: _ColumnsByRole, given_roles: Sequence[str]
-) -> tuple[list[str], _ColumnsByRole]:
+    by_role: ColumnsByRole, given_roles: Sequence[str]
+) -> tuple[list[str], ColumnsByRole]:
     """Label the responses, and put each role's columns in the order of those labels.
 
     Columns keep their order if the user gave it, or if their labels do not match.
@@ -255,14 +253,14 @@ def _match_columns(
 
 
 def _select_responses(
-    labels: list[str], by_role: _ColumnsByRole, hints: FrequencyHints
+    labels: list[str], by_role: ColumnsByRole, hints: FrequencyHints
 ) -> tuple[list[str], list[str], list[int]]:
     """Return the outputs, the inputs, and the position in `labels` of each pair, output by output.
 
     Labels such as S11 to S22 make a matrix, unless the user picks entries by those labels.
     Otherwise each response is an output of one shared input.
     """
-    entries = [_MATRIX_ENTRY.fullmatch(label) for label in labels]
+    entries = [MATRIX_ENTRY.fullmatch(label) for label in labels]
     pairs = [tuple(f"port {n}" for n in entry.groups() if n) for entry in entries if entry]
     output_ports = list(dict.fromkeys(output for output, _ in pairs))
     input_ports = list(dict.fromkeys(source for _, source in pairs))
@@ -272,7 +270,8 @@ def _select_responses(
     if is_matrix and not picks_entries:
         outputs = _select_ports(hints.outputs, output_ports)
         inputs = _select_ports(hints.inputs, input_ports)
-        return outputs, inputs, [pairs.index(pair) for pair in product(outputs, inputs)]
+        position_of = {pair: position for position, pair in enumerate(pairs)}
+        return outputs, inputs, [position_of[pair] for pair in product(outputs, inputs)]
 
     # A response answers to its label, and to the name of any of its columns.
     by_name = {column.name: k for columns in by_role.values() for k, column in enumerate(columns)}
@@ -288,19 +287,8 @@ def _select_ports(choices: Sequence[str], ports: list[str]) -> list[str]:
     return [ports[find_column(choice, ports, "port")] for choice in choices] or ports
 
 
-def _possible_units(
-    role: str, columns: list[Column], values: Array, hints: FrequencyHints
-) -> list[str]:
-    """The stated unit of the magnitude or the phase; or those possible, the usual one first."""
-    if role in hints.units:
-        return [hints.units[role]]
-    valid_units = ("plain", "dB") if role == "magnitude" else ("deg", "rad")
-    headed_units = {heading_of(column).unit for column in columns}
-    stated = [unit for unit in valid_units if unit in headed_units]
-    if len(stated) > 1:
-        raise DataError(f"the columns of the {role} have different units. Choose with --{role}.")
-    if stated:
-        return stated
+def _possible_units(role: str, values: Array) -> list[str]:
+    """The units that a magnitude or a phase of these `values` may have, the usual one first."""
     if role == "magnitude":
         if (values < 0).any():
             return ["dB"]
@@ -312,9 +300,11 @@ def _possible_units(
 
 
 def _complex_response(
-    values: Mapping[str, Array], units: Mapping[str, str]
+    values: Mapping[str, Array], units: Mapping[str, str], inverses: Mapping[str, Array]
 ) -> tuple[Array, Array | None, Array]:
     """Convert the (points, ny, nu) `values` of each role.
+
+    `inverses` has a (ny, nu) mask for each role, of the columns that describe 1 / G.
 
     Returns the response G, the deviation of its complex error, and the (points,) log Jacobian.
     """
@@ -329,8 +319,13 @@ def _complex_response(
         magnitude_slope = magnitude * math.log(10) / 20
     elif (magnitude < 0).any():
         raise DataError("a magnitude is negative. If it is in dB, give --magnitude-unit dB.")
-    radians_per_unit = math.pi / 180 if units["phase"] == "deg" else 1.0
-    response = magnitude * np.exp(1j * radians_per_unit * values["phase"])
+    if inverses["magnitude"].any():
+        # An attenuation of 0 would be an infinite gain, and counts as missing.
+        divisor = np.where(inverses["magnitude"], np.where(magnitude > 0, magnitude, np.nan), 1.0)
+        magnitude, magnitude_slope = magnitude / divisor**2, magnitude_slope / divisor**2
+    radians_per_unit = frequency_units.RADIANS[units["phase"]]
+    phase = radians_per_unit * np.where(inverses["phase"], -values["phase"], values["phase"])
+    response = magnitude * np.exp(1j * phase)
     jacobian = np.where(np.abs(response) > 0, magnitude * magnitude_slope * radians_per_unit, 1.0)
     if deviation is not None:
         deviation = deviation * magnitude_slope
@@ -338,7 +333,7 @@ def _complex_response(
 
 
 def _unit_notes(units: Mapping[str, str], guessed: Mapping[str, str]) -> list[str]:
-    notes = [f"The {role} is in {_UNIT_IN_WORDS[unit]}." for role, unit in units.items()]
+    notes = [f"The {role} is in {_UNIT_IN_WORDS.get(unit, unit)}." for role, unit in units.items()]
     return notes + [
         f"The file does not state the unit of its {role}, so the likelier one was taken. "
         f"--{role}-unit sets it."

@@ -14,11 +14,8 @@ from stablefit.errors import DataError, FrequencyTableFound
 from stablefit.reading.arrays import checked_dt
 from stablefit.reading.channels import Channels, recordings_from_table
 from stablefit.reading.cropping import Crop
-from stablefit.reading.frequency_tables import (
-    FrequencyHints,
-    possible_readings,
-    refuse_frequency_table,
-)
+from stablefit.reading.frequency_detection import as_time_record
+from stablefit.reading.frequency_tables import FrequencyHints, possible_readings
 from stablefit.reading.opening import Source, name_of, open_table
 from stablefit.reading.selection import Choice, Choices, as_list
 from stablefit.reading.steps import parse_steps
@@ -91,13 +88,16 @@ def inspect_source(
     crop = Crop(start, end, reader_options.get("date_format"))
     if time is None and not stated:
         try:
-            refuse_frequency_table(table, name_of(path), as_list(inputs))
+            table = as_time_record(table, name_of(path), as_list(outputs), as_list(inputs), dt)
         except FrequencyTableFound:
             if crop:
                 raise DataError(
                     f"{crop} is for a record of time, but this is a frequency table."
                 ) from None
-            return _inspect_frequency_table(table, name_of(path))
+            hints = FrequencyHints(
+                outputs=list(map(str, as_list(outputs))), inputs=list(map(str, as_list(inputs)))
+            )
+            return _inspect_frequency_table(table, name_of(path), hints)
     if outputs is None:
         columns = tuple(_disable_if_faulty(table, column) for column in table.columns)
         table = replace(table, columns=columns)
@@ -125,10 +125,10 @@ def inspect_source(
     )
 
 
-def _inspect_frequency_table(table: Table, name: str) -> Inspection:
+def _inspect_frequency_table(table: Table, name: str, hints: FrequencyHints) -> Inspection:
     """Report the notes that all readings share, since only a fit can choose among open units."""
     try:
-        first, *others = possible_readings(table, FrequencyHints())
+        first, *others = possible_readings(table, hints)
         notes = tuple(note for note in first.notes if all(note in other.notes for other in others))
     except DataError as error:
         notes = (f"As it stands, a fit would stop: {error}",)

@@ -16,15 +16,23 @@ _TIME_NAME = re.compile(
     r"|secs|seconds|millis|milliseconds|micros|microseconds|minutes|hours"
 )
 _MAX_LISTED_NAMES = 12
+#: From the full-width forms, which Chinese and Japanese keyboards type, to ASCII.
+_NARROW_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_NARROW_FORMS |= str.maketrans("【】〔〕\u3000", "[][] ")
 
 
 class UnknownName(DataError):
     """No column has the name or the number that was asked for."""
 
 
+def narrow(text: str) -> str:
+    """Replace full-width brackets, letters and signs by their ASCII forms."""
+    return text if text.isascii() else text.translate(_NARROW_FORMS)
+
+
 def is_time_name(name: str) -> bool:
     """Whether a name such as ``Time (s)``, ``run.t`` or ``timestamp_ms`` marks a clock."""
-    name = re.sub(r"^(?:\w+\.)+(?=\w)", "", name)  # Drop the path of enclosing structures.
+    name = re.sub(r"^(?:\w+\.)+(?=\w)", "", narrow(name))  # Drop the path of any structures.
     key = _alphanumeric(_TRAILING_UNIT.sub("", name))
     if key.startswith("t") and len(key) < 5 and key not in ("time", "tijd", "tout"):
         # T, Ts and Tmin are usually temperatures, so a short name must be t, t_ms or T (s).
@@ -47,7 +55,7 @@ def find_column(choice: str | int, names: Sequence[str], noun: str = "column") -
         if not 1 <= int(text) <= len(names):
             raise UnknownName(f"there is no {noun} {text}; they count from 1 to {len(names)}.")
         return int(text) - 1
-    bare_names = [_TRAILING_UNIT.sub("", name) for name in names]
+    bare_names = [_TRAILING_UNIT.sub("", narrow(name)) for name in names]
     for simplify in (_without_case_or_spaces, _alphanumeric):
         target = simplify(text)
         for spellings in (names, bare_names):

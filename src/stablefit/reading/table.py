@@ -140,6 +140,8 @@ class Table:
         Whether the columns are separate variables, so that their order means nothing.
     others : tuple of ReaderOptions
         How to read each of the file's other tables.
+    remarks : tuple of str
+        The titles, comments and settings above a table of text.
     """
 
     columns: tuple[Column, ...]
@@ -149,6 +151,7 @@ class Table:
     time_unit: str | None = None
     has_variables: bool = False
     others: tuple[ReaderOptions, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     def has(self, choice: str | int) -> bool:
         """Whether any column matches this name or number, even if several do."""

@@ -3,9 +3,12 @@
 import re
 import unicodedata
 
+from stablefit.reading.names import narrow
+
 #: SI symbols with their prefixes, other common symbols, and units that are spelled out.
 _SYMBOL = (
-    r"[pnuµμmcdhkMG]?(?:s|V|A|W|Wh|Ah|J|N|Nm|Pa|bar|Hz|g|m|l|L|K|Ohm|Ω|mol|rad)|[CFh]|psi|pp[mb]|dB"
+    r"[pnuµμmcdhkMG]?(?:s|V|A|W|Wh|Ah|J|N|Nm|Pa|bar|Hz|g|m|l|L|K|Ohm|[Ω\u2126]|mol|rad)|[CFh]|psi|pp[mb]"
+    r"|dB(?:[mVu]|FS)?|THz|cp[sm]|ohms?|radians?"
     r"|(?i:(?:m?sec|(?:milli|micro|nano)?second|min|minute|hr|hour|day|volt|amp|watt|metre|meter"
     r"|count|newton)s?|rpm|kelvin|celsius|percent|pct)"
 )
@@ -31,12 +34,12 @@ _SECONDS_BY_SPELLING = {
 
 def is_unit(text: str) -> bool:
     """Whether a word, such as ``mV`` or ``m/s``, is a unit."""
-    return _UNIT.fullmatch(text) is not None
+    return _UNIT.fullmatch(narrow(text)) is not None
 
 
 def unit_in(name: str) -> str | None:
     """The last unit in a name such as ``Level (m)``, ``Heater [W](Hourly)`` or ``u / V``."""
-    for in_square, in_round, at_end in reversed(_UNIT_IN_NAME.findall(name)):
+    for in_square, in_round, at_end in reversed(_UNIT_IN_NAME.findall(narrow(name))):
         unit = (in_square or in_round or at_end).strip()
         # Square brackets hold units or indexes, so any short word in them is a unit. Round ones
         # hold all kinds of remark.
@@ -61,9 +64,9 @@ def unix_time_scale(stamp: float) -> float | None:
 
 def seconds_in_name(name: str) -> float | None:
     """The seconds in the unit that ends a name such as ``time (ms)``, ``TimeUS`` or ``millis``."""
-    spaced = re.sub(r"(?i)(time(?:stamps?)?)(?=\w\w)", r"\1 ", name)
+    spaced = re.sub(r"(?i)(time(?:stamps?)?)(?=\w\w)", r"\1 ", narrow(name))
     words = re.findall(r"[^\W\d_]+", spaced)
-    is_compound_unit = re.search(r":|/\w+[)\]]", name)  # Examples are (h:min) and (m/s).
+    is_compound_unit = re.search(r":|/\w+[)\]]", spaced)  # Examples are (h:min) and (m/s).
     if not words or is_compound_unit:
         return None
     return seconds_per(words[-1])

@@ -57,7 +57,11 @@ def annotate(table: Table, layout: Layout, lines_above: list[str], separator: st
     sample_time = sample_time_in_text(settings, decimal_comma=separator != ",")
     sample_time = sample_time or _sample_time_in_column(columns)
     dt, unit = (sample_time.dt, sample_time.time_unit) if sample_time else (None, None)
-    return replace(table, columns=tuple(columns), dt=dt, time_unit=unit)
+    labels = [label for label in layout.labels if label]
+    remarks = tuple(
+        line for line in lines_above if not (labels and all(label in line for label in labels))
+    )
+    return replace(table, columns=tuple(columns), dt=dt, time_unit=unit, remarks=remarks)
 
 
 def _side_settings(layout: Layout) -> list[tuple[int, list[str]]]:

@@ -23,13 +23,13 @@ from itertools import pairwise
 from stablefit.reading.formats.cells import is_number, is_value
 from stablefit.reading.formats.dates import DATE
 from stablefit.reading.formats.separators import COMMENT, split
-from stablefit.reading.names import is_time_name
-from stablefit.reading.unit_names import is_unit, seconds_per
+from stablefit.reading.names import is_time_name, narrow
+from stablefit.reading.unit_names import is_unit, seconds_per, unit_in
 
 # Other cells that stand in a row of units: brackets, symbols, dashes, or the format of a date.
-_UNIT_LIKE = re.compile(r"[(\[].*[)\]]|.*[°%/^²³℃].*|-*|(?i:units?)|[yY]{2,4}-.*|hh:.*")
+_UNIT_LIKE = re.compile(r"[(\[（［【].*[)\]）］】]|.*[°%/^²³℃].*|-*|(?i:units?)|[yY]{2,4}-.*|hh:.*")
 # "Temperature (°C)" and "Level h / m" are names, although they contain a unit.
-_NAME_WITH_UNIT = re.compile(r".+[(\[]|\S+ \S+ / |\w{4,} / ")
+_NAME_WITH_UNIT = re.compile(r".+[(\[（［【]|\S+ \S+ / |\w{4,} / ")
 # This many other lines, such as messages, may stand between the header and the data.
 _MAX_REMARKS = 3
 # The first cell of a setting that lists the units, such as "Vertical Units".
@@ -95,6 +95,10 @@ def _headings(
         lines_up = len(cells) > value_columns[-1] and (filled > len(value_columns) / 2 or is_units)
         if is_comment and not (lines_up and len(cells) <= data_width):
             continue
+        # The programs that comment with stars write prose there, and give any names with units.
+        is_starred = is_comment and line.lstrip(' \t"').startswith("*")
+        if is_starred and (cells[0].endswith(":") or not any(map(_names_quantity, cells))):
+            continue
         if not lines_up:
             if headings or remarks == _MAX_REMARKS:
                 break
@@ -156,6 +160,10 @@ def _names_time(cell: str) -> bool:
     return is_time_name(cell) and not seconds_per(cell)
 
 
+def _names_quantity(cell: str) -> bool:
+    return bool(is_time_name(cell) or unit_in(cell) or cell.lower().startswith("freq"))
+
+
 def _is_setting(cells: list[str], value_columns: list[int]) -> bool:
     """Whether a heading is a word followed by numbers, as in ``Gain,2,2``."""
     numbers = sum(is_number(cells[k]) for k in value_columns if k > 0)
@@ -175,7 +183,7 @@ def _bare_units(cells: list[str]) -> list[str]:
     """The units without their brackets, and "" for a cell that only fills the row."""
     units = []
     for cell in cells:
-        unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell).strip()
+        unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", narrow(cell)).strip()
         is_filler = is_value(unit) or re.fullmatch(r"(?i)-*|units?|sequence|value", unit)
         units.append("" if is_filler else unit)
     return units

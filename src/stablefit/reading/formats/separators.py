@@ -12,8 +12,12 @@ import re
 from stablefit.errors import DataError
 from stablefit.reading.formats.cells import MISSING, is_number, is_value, tidy
 
-#: The start of a comment line. A spreadsheet's #N/A or #DIV/0! is a cell.
-COMMENT = r"[ \t]*\"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)"
+#: The start of a comment line. A spreadsheet's #N/A or #DIV/0! is a cell. So are the stars that
+#: stand for an overflow, unless a word follows them or they rule the whole line.
+COMMENT = (
+    r"[ \t]*\"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//"
+    r"|\*+(?= +[A-Za-z(]|[A-Za-z]{2,}[: ])|\*{4,}(?![^\n]))"
+)
 # In order of preference, which decides a tie.
 _CANDIDATES = ("\t", ";", "|", ",", " ")
 # The separator is judged from this many lines, in the second half of those that have digits.
