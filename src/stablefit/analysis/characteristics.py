@@ -31,6 +31,8 @@ NAMES = ("gain", "dead_time", "time_constant", "settling_time", "overshoot", "sl
 _UNDEFINED_FOR_INTEGRATOR = ("gain", "time_constant", "settling_time", "overshoot")
 #: A response has settled once it stays this close to its end, as a share of the gain.
 SETTLING_BAND = 0.02
+#: One that stays this close over the second half of the lags has long passed its time constant.
+_RISEN_BAND = 0.2
 #: The share of its gain that a first-order lag reaches after one time constant.
 _RISE_LEVEL = 1 - 1 / math.e
 #: Limits on the work: the draws that are measured, the lags of each, and the numbers in all.
@@ -59,7 +61,9 @@ class Characteristics:
     integrates: Mask
 
 
-def characterise(systems: Systems, draws: Systems, rows: int, level: float) -> Characteristics:
+def characterise(
+    systems: Systems, draws: Systems, rows: int, level: float, *, until_risen: bool = False
+) -> Characteristics:
     """Measure the characteristics of a model.
 
     Parameters
@@ -72,9 +76,12 @@ def characterise(systems: Systems, draws: Systems, rows: int, level: float) -> C
         The length of the fitted record, which limits how long a response is followed.
     level : float
         The posterior probability of each interval.
+    until_risen : bool
+        Follow the responses only until well past their rise, which can take a tenth of the time.
+        The settling time and the overshoot then mean nothing.
     """
     integrates = systems.integrates
-    lags = _lags_to_settle(draws, rows, integrates)
+    lags = _lags_to_settle(draws, rows, integrates, _RISEN_BAND if until_risen else SETTLING_BAND)
     count = int(np.clip(_MAX_ENTRIES // (lags * integrates.size), _MIN_DRAWS, _MAX_DRAWS))
     draws = draws.at_most(count)
     of_draws = _measure(draws, lags)
@@ -105,15 +112,15 @@ def characterise(systems: Systems, draws: Systems, rows: int, level: float) -> C
     return Characteristics(values, integrates)
 
 
-def _lags_to_settle(draws: Systems, rows: int, integrates: Mask) -> int:
-    """Enough lags for most draws to settle, but not many more than eight records have."""
+def _lags_to_settle(draws: Systems, rows: int, integrates: Mask, band: float) -> int:
+    """Enough lags for most draws to stay within `band`, but few more than eight records have."""
     few_draws = draws.at_most(8)
     gains = few_draws.gains()[:, None]
     lags = 2 * max(draws.delays) + 128
     while lags < min(max(8 * rows, 1024), _MAX_LAGS):
         steps = few_draws.plant_impulses(lags).cumsum(1)
         late_error = np.abs(steps[:, lags // 2 :] - gains).max(1)
-        unsettled_share = (late_error > SETTLING_BAND * np.abs(steps).max(1)).mean(0)
+        unsettled_share = (late_error > band * np.abs(steps).max(1)).mean(0)
         if not (unsettled_share[~integrates] > constants.MAX_UNSETTLED_SHARE).any():
             break
         lags *= 2

@@ -40,7 +40,7 @@ def check_constancy(case: Case) -> Iterator[Finding]:
     if not changes:
         return
     printed = widen_characteristics(
-        characterise(systems, case.draws, case.summary.rows_used, _PRINTED_LEVEL),
+        characterise(systems, case.draws, case.summary.rows_used, _PRINTED_LEVEL, until_risen=True),
         [spread for curve in case.missing_curves for spread in curve.spreads],
     )
     for change in changes:

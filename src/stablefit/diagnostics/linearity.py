@@ -3,20 +3,21 @@
 1. A score test on the residuals picks the outputs that may have a curve.
 2. For each of those, a short search fits a block-oriented model with one curve.
 3. The curve counts if it explains a material share of the output, and also wins on held-out rows.
+   That share tells how much fit the flag for it would gain.
 4. The model with the curve is linearised at several levels of each input. The range of its gains
    and time constants there is what the linear model's intervals are widened to cover.
-5. A full search in that curve's place tells how much fit the flag for it would gain.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from stablefit._progress import activity
 from stablefit.analysis import curves
-from stablefit.analysis.characteristics import characterise
+from stablefit.analysis.characteristics import Characteristics, characterise
 from stablefit.analysis.findings import Finding, channel_label, join_names
 from stablefit.analysis.summary import Spread, Summary
 from stablefit.diagnostics import constants
@@ -25,8 +26,6 @@ from stablefit.dynamics.cascades.curves.base import FEEDBACK, INPUT, OUTPUT, PLA
 from stablefit.dynamics.systems import Systems
 from stablefit.estimators.block_oriented import assembly
 from stablefit.estimators.block_oriented.candidate import (
-    MAX_CURVES,
-    ROUNDS,
     search_setting,
     suspected_outputs,
 )
@@ -96,10 +95,12 @@ def _advice(case: Case) -> str:
             if len(case.record.output_names) > 1:
                 gain += f" for {channel_label(case.record.output_names[curve.output_index])}"
             gains.append(gain)
+    # The short search fits one curve, and each further input may have another.
+    or_more = ", or more" if gains and len(case.record.input_names) > 1 else ""
     return (
         "The model is an average over the record, and its intervals are widened to cover the gains "
         f"over the range. --nonlinear {','.join(places)} (nonlinear={argument!r}) would gain "
-        f"{join_names(gains) or 'little fit on these rows'}."
+        f"{join_names(gains) or 'little fit on these rows'}{or_more}."
     )
 
 
@@ -117,7 +118,9 @@ def _search_for_curve(setting: Setting, output_index: int) -> MissingCurve | Non
         return None
     place, input_index, kind = with_curve.cascade.curve_kinds[0]
     linear_mean_square = min(setting.responses.unexplained[output_index], 1)
-    curved_mean_square = _fully_searched(search, place, with_curve).mean_square
+    # A full search would also make up for what the short one's few poles lose on the linear model.
+    with_more_poles = min(linear_mean_square / without_curve.mean_square, 1)
+    curved_mean_square = with_curve.mean_square * with_more_poles
     improvement = 100 * (math.sqrt(linear_mean_square) - math.sqrt(curved_mean_square))
     spreads = tuple(_spreads_over_range(setting, output_index, with_curve, search.block))
     return MissingCurve(output_index, input_index, place, kind, improvement, spreads)
@@ -132,14 +135,6 @@ def _wins_held_out(curved: CrossValidatedFit, straight: CrossValidatedFit) -> bo
     advantages = np.array_split(straight.errors**2 - curved.errors**2, FOLDS)
     lost_blocks = sum(advantage.sum() <= 0 for advantage in advantages)
     return curved.log_likelihood_ratio(straight) > 0 or lost_blocks <= 1
-
-
-def _fully_searched(search: OutputSearch, place: str, short_fit: CascadeFit) -> CascadeFit:
-    """The cascade that asking for curves in `place` would give, or else the `short_fit`."""
-    stages = search.stages((place,), ROUNDS, MAX_CURVES)
-    if not stages[-1].cascade.curve_kinds:
-        return short_fit
-    return search.choose_by_cross_validation(stages, only_last=True)[0].point
 
 
 def _spreads_over_range(
@@ -158,17 +153,25 @@ def _spreads_over_range(
     )
     rows = len(fit.problem.y)
     levels = curves.gain_input_levels(systems)
-    for input_index in range(nu):
-        at_levels = []
+    place, curved_input, _ = fit.cascade.curve_kinds[0]
+
+    @cache
+    def over_range(moved_input: int) -> list[Characteristics]:
+        results = []
         for level in levels:
-            u = np.where(np.arange(nu) == input_index, level, systems.point)
+            u = np.where(np.arange(nu) == moved_input, level, systems.point)
             local = replace(systems, point=u)
             tangent = local.linearisations()[0]
             if tangent.stable and not tangent.flat:
-                linear = local.linear
-                at_levels.append(
-                    characterise(linear.point_estimate, linear, rows, constants.INTERVAL_LEVEL)
+                draws, probability = local.linear, constants.INTERVAL_LEVEL
+                results.append(
+                    characterise(draws.point_estimate, draws, rows, probability, until_risen=True)
                 )
+        return results
+
+    for input_index in range(nu):
+        # With a curve at one input, the others' levels change nothing.
+        at_levels = over_range(curved_input if place == INPUT else input_index)
         for name, time_power in _TIME_POWERS.items():
             # Each level gives a value and the two ends of its interval.
             values = np.array([result.values[name][:, 0, input_index] for result in at_levels])
