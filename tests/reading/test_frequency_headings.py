@@ -197,6 +197,21 @@ def test_a_bad_cell_matters_only_in_a_column_that_is_used(write):
         readings(write((BODE | {"frequency": ("freq", faulty)}).values()))
 
 
+def test_frequencies_in_several_units_are_refused_and_not_taken_for_a_record(write):
+    cells = [f"{f:.1f} Hz" if f < 10 else f"{f / 1e3:.4f} kHz" for f in F]
+    path = write((BODE | {"frequency": ("freq", cells)}).values())
+    with pytest.raises(FrequencyTableFound):
+        load_recordings(path)
+    with pytest.raises(DataError, match=r"'freq' holds text.*Hz' at line 2"):
+        readings(path)
+
+
+def test_a_flag_that_overrules_a_heading_is_noted(write):
+    (reading,) = readings(write(BODE.values()), frequency="kHz")
+    assert reading.table.frequency == pytest.approx(1e3 * F)
+    assert "--frequency-unit kHz overrules the Hz of its column." in reading.notes
+
+
 @pytest.mark.parametrize(
     ("above", "names"),
     [

@@ -5,6 +5,7 @@ function adds to `notes` what a user might not expect.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -39,9 +40,13 @@ def unit_of(
     table: Table, columns: Sequence[Column], role: str, given_unit: str | None, notes: list[str]
 ) -> str | None:
     """The one unit of a role's columns, as `frequency_units.stated_unit` gives it, or None."""
-    if given_unit:
-        return given_unit
     headings = list(map(heading_text, columns))
+    if given_unit:
+        with suppress(DataError):  # The flag is also the way past a heading that is refused.
+            stated = frequency_units.stated_unit(headings[0], role)
+            if stated and stated != given_unit:
+                notes.append(f"--{role}-unit {given_unit} overrules the {stated} of its column.")
+        return given_unit
     if not any(frequency_units.stated_unit(heading, role) for heading in headings):
         headings = frequency_units.remarks_on(role, table.remarks)
         if headings:

@@ -24,6 +24,7 @@ from stablefit.reading.frequency_names import (
     columns_by_role,
     complete_forms,
     heading_of,
+    unreadable_columns,
 )
 from stablefit.reading.selection import Choice
 from stablefit.reading.table import Column, Table
@@ -49,7 +50,7 @@ def as_time_record(
     sweep = _find_sweep(table, by_role)
     if sweep is None or any(table.has(y) and table.find(y) is sweep for y in outputs):
         return table
-    is_named = "frequency" in by_role
+    is_named = heading_of(sweep).role == "frequency"
     clock = next(filter(is_marked, table.columns), None)
     if clock:
         names_column = any(table.has(choice) for choice in outputs)
@@ -91,6 +92,9 @@ def _find_sweep(table: Table, by_role: ColumnsByRole) -> Column | None:
     """The column that would be the frequency, if its name and its values allow that."""
     first = next((column for column in table.columns if column.is_numeric), None)
     if "frequency" not in by_role:
+        # Cells in several units, such as 900 Hz and 1 kHz, are text. The fit will name them.
+        if complete_forms(by_role) and (texts := unreadable_columns(table, ["frequency"])):
+            return texts[0]
         return first if first and _is_logarithmic(_known_values(first)) else None
     frequency = by_role["frequency"][0]
     steps = np.diff(_known_values(frequency))
@@ -108,7 +112,7 @@ def _dates_a_sweep(clock: Column, frequency: Column, by_role: ColumnsByRole) -> 
     """
     forms, values = complete_forms(by_role), _known_values(frequency)
     steps = np.diff(values)
-    if not forms or not ((steps > 0).all() or (steps < 0).all()):
+    if not (forms and len(steps)) or not ((steps > 0).all() or (steps < 0).all()):
         return False
     if CARTESIAN in forms:
         return True

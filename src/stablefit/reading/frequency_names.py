@@ -14,6 +14,7 @@ heading                   role      label
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -171,6 +172,15 @@ def columns_by_role(table: Table) -> ColumnsByRole:
             rank = (heading.is_hint, bool(column.problem))
             ranked.setdefault(heading.role, {}).setdefault(rank, []).append(column)
     return {role: by_rank[min(by_rank)] for role, by_rank in ranked.items()}
+
+
+def unreadable_columns(table: Table, roles: Collection[str]) -> list[Column]:
+    """The columns that are named for one of these roles, but hold text or nothing."""
+    return [
+        column
+        for column in table.columns
+        if column.values is None and heading_of(column).role in roles
+    ]
 
 
 def complete_forms(by_role: ColumnsByRole) -> list[tuple[str, str]]:

@@ -33,6 +33,7 @@ from stablefit.reading.frequency_names import (
     complete_forms,
     heading_of,
     heading_text,
+    unreadable_columns,
 )
 from stablefit.reading.limits import MAX_CHANNELS
 from stablefit.reading.names import find_column, quote_names
@@ -194,6 +195,8 @@ def _describe_missing(table: Table, available: ColumnsByRole, hints: FrequencyHi
             f"{_describe_peaks(table, available, hints)}If there is a phase, name it with --phase. "
             f"Otherwise fit the record of time from which the spectrum came. {listing}"
         )
+    if unreadable := unreadable_columns(table, missing):
+        return f"column {unreadable[0].name!r} {unreadable[0].problem}"
     *others, last = (f"--{role}" for role in missing)
     flags = f"{', '.join(others)} and {last}" if others else last
     if set(POLAR) <= set(missing):
