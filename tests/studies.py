@@ -4,9 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import forking
 import xarray as xr
 import yaml
 
@@ -15,14 +17,17 @@ from stablefit_study.jobs.accounts import accounts
 from stablefit_study.release.contents import source_files
 
 ROOT = Path(__file__).parents[1]
-PLAIN, FORKING = ("-m", "snakemake"), ("-P", Path(__file__).with_name("forking_snakemake.py"))
+#: The two ways to start Snakemake: as a user does, or quickly, with it and its jobs as forks.
+PLAIN, FORKING = (sys.executable, "-m", "snakemake"), (forking.SNAKEMAKE,)
+if not hasattr(os, "fork"):
+    FORKING = PLAIN
 
 
 @dataclass
 class Workspace:
     """The smoke study in `folder`, run from the source under `root`.
 
-    `run` forks its jobs, to save time. `command` starts them as Snakemake does, unless told.
+    By default `run` forks, to save time, and `command` starts Snakemake as a user does.
     """
 
     folder: Path
@@ -33,7 +38,7 @@ class Workspace:
         config = self.folder / "changed.yaml"
         config.write_text(yaml.safe_dump(merged(load_yaml(ROOT / "config/smoke.yaml"), changes)))
         return [
-            *(sys.executable, *snakemake, *arguments, "--cores", str(cores)),
+            *(*snakemake, *arguments, "--cores", str(cores)),
             *("--snakefile", self.root / "Snakefile", "--directory", self.folder),
             *("--configfile", config),
         ]
@@ -62,6 +67,9 @@ class Workspace:
         for path in source_files(ROOT):
             (root / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, root / path.relative_to(ROOT))
+        for compiled in ROOT.glob("src/**/__pycache__"):  # or each copy would be parsed anew
+            with suppress(shutil.Error):  # Another test may be replacing one of its files.
+                shutil.copytree(compiled, root / compiled.relative_to(ROOT))
         return Workspace(self.folder, root)
 
     def edit(self, module, text="EDITED = True\n"):
@@ -73,9 +81,9 @@ class Workspace:
     def outside_digests(self):
         """By rule, the modules that its finished jobs loaded but that would not rerun it."""
         return {
-            each["rule"]: outside
-            for each in accounts(self.folder / "results")
-            if (outside := set(each["outside_digest"]) - {"stablefit._version"})
+            job["rule"]: outside
+            for job in accounts(self.folder / "results")
+            if (outside := set(job["outside_digest"]) - {"stablefit._version"})
         }
 
 
@@ -83,8 +91,12 @@ def run(command, folder, fails=False):
     """With no PYTHONPATH, as in a conda job, and as if jax-sysid were not installed."""
     local = os.environ | {"no_proxy": "127.0.0.1", "STABLEFIT_JAX_SYSID": str(folder)}
     local.pop("PYTHONPATH", None)
-    done = subprocess.run(
-        command, cwd=folder, env=local, capture_output=True, text=True, timeout=600
-    )
-    assert bool(done.returncode) == fails, done.stdout + done.stderr
-    return done.stdout + done.stderr
+    if command[0] == forking.SNAKEMAKE:
+        code, output = forking.run(command, folder, local)
+    else:
+        done = subprocess.run(
+            command, cwd=folder, env=local, capture_output=True, text=True, timeout=600
+        )
+        code, output = done.returncode, done.stdout + done.stderr
+    assert bool(code) == fails, output
+    return output

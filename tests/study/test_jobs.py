@@ -50,6 +50,32 @@ def test_comments_docstrings_and_layout_move_no_digest(digests):
     assert digests({"box/parts/inner.py": text + '  return (f"{plain:>8}")'}) != digests({})
 
 
+def test_a_modules_digest_follows_its_c_file_but_for_comments(digests):
+    first = digests({"box/plain.c": "int one = 1;"})
+    assert digests({"box/plain.c": "/* A\n comment. */\nint  one = 1;"}) == first
+    assert source_digest.changed(first, digests({"box/plain.c": "int one = 2;"})) == ["box.plain"]
+
+
+def test_a_stored_outline_is_used_only_while_it_is_whole_and_its_file_is_unchanged(
+    digests, monkeypatch
+):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    first, root = digests({}), source_digest._SOURCE
+
+    def in_a_new_process():
+        source_digest._outline.cache_clear()
+        source_digest.file_digest.cache_clear()
+        return source_digest.source_digests([root / "script.py"])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(source_digest, "_parse", None)
+        assert in_a_new_process() == first
+    (root / "box/__pycache__/lazy.outline.json").write_text('{"cut')
+    assert in_a_new_process() == first
+    (root / "box/plain.py").write_text("import box.idle")
+    assert source_digest.changed(first, in_a_new_process()) == ["box.idle", "box.plain"]
+
+
 def test_the_rate_limit_goes_if_it_can_and_stays_if_it_cannot():
     limit = SimpleNamespace(max_jobs_per_timespan=SimpleNamespace(max_jobs=100, timespan=1))
     scheduler = SimpleNamespace(job_rate_limiter="the default")

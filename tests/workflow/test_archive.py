@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import shutil
-import sys
 import zipfile
 from importlib.metadata import version
 
@@ -86,7 +85,7 @@ def test_the_bundle_stands_on_its_own(smoke, tmp_path):
     assert (elsewhere / "docs/results.md", "../results/published/paper") in links
     assert not [(page, target) for page, target in links if not (page.parent / target).exists()]
 
-    snakemake = [sys.executable, *FORKING, "--configfile", "config/resolved.yaml", "-c", "2"]
+    snakemake = [*FORKING, "--configfile", "config/resolved.yaml", "-c", "2"]
     run([*snakemake, "redraw"], elsewhere)
     assert not (elsewhere / "results/smoke/blocks").exists()
     redrawn = (elsewhere / "results/smoke/redrawn/figures/errors.png").read_bytes()

@@ -66,7 +66,7 @@ def test_jobs_need_no_locks_no_home_and_no_true_date(tmp_path, refuse_locks, mon
     config = {"records": {"log": {"path": "log.dat", "outputs": [1], "inputs": [2]}}}
 
     study.run(target, snakemake=PLAIN, **config)
-    assert not study.planned(target, **config)
+    assert not study.planned(target, snakemake=PLAIN, **config)
     np.savetxt(record, np.column_stack(armax(1, 200)[:2]))
     os.utime(record, (0, 0))
-    assert "blocks/log/0-0/measured.nc" in study.planned(target, **config)
+    assert "blocks/log/0-0/measured.nc" in study.planned(target, snakemake=PLAIN, **config)

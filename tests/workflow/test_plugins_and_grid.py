@@ -1,7 +1,6 @@
 """The shipped example of a user's method, family and grid, run from the user's own folder."""
 
 import shutil
-import sys
 import zipfile
 
 import pytest
@@ -42,7 +41,7 @@ def test_a_users_files_are_run_drawn_and_archived_and_an_edit_reruns_their_jobs(
         bundle.extractall(elsewhere)
     assert (elsewhere / "results/published/smoke/figures/scenario_errors.png").exists()
     shutil.copy(study.folder / "lab/own_method.py", elsewhere / "own_method.py")
-    audit = [sys.executable, *FORKING, "audit", "-c", "1", "--configfile", "config/resolved.yaml"]
+    audit = [*FORKING, "audit", "-c", "1", "--configfile", "config/resolved.yaml"]
     assert "changed, in plugin:own_method.py. A sample of 6 runs" in run(audit, elsewhere)
 
 

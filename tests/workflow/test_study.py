@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from studies import ROOT, Workspace, run
+from studies import FORKING, ROOT, Workspace, run
 
 from stablefit_study.config.resolution import load_yaml
 
@@ -132,7 +132,7 @@ def test_a_stabiliser_whose_name_extends_anothers_is_not_ambiguous(tmp_path):
 
 def test_values_on_the_command_line_get_their_types(tmp_path):
     values = ["runs=1e0", "estimator={order: 20, offset: true}", "horizons=[100,30]"]
-    command = Workspace(tmp_path).command("results/smoke/blocks/main/0-0/eb.nc")
+    command = Workspace(tmp_path).command("results/smoke/blocks/main/0-0/eb.nc", snakemake=FORKING)
     run([*command, "--config", *values, "stabilisers={lmi: {epsilon: 1e-2}}"], tmp_path)
     assert xr.load_dataset(tmp_path / "results/smoke/blocks/main/0-0/eb.nc").order == 20
 
@@ -148,7 +148,7 @@ def test_the_workflow_parses_without_the_module_that_windows_lacks(tmp_path):
 
 def test_a_config_with_no_study_name_overwrites_no_other(tmp_path):
     study = Workspace(tmp_path)
-    command = study.command("--dry-run")
+    command = study.command("--dry-run", snakemake=FORKING)
     (tmp_path / "changed.yaml").write_text("runs: 2\n")
     plan = run(command, tmp_path)
     assert "results/changed/metrics.nc" in plan

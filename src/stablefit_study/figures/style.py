@@ -103,6 +103,7 @@ def save(figure: Figure, *paths: Path) -> None:
         undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
         with atomic_path(path) as scratch:
             figure.savefig(scratch, dpi=220, metadata=undated)
+        figure.set_layout_engine(None)  # The layout is costly, and serves every format.
 
 
 def log_axis(axes: Axes, which: str) -> None:

@@ -1,21 +1,43 @@
 """Digests of the source that a job runs: they rerun it after an edit, and date its results.
 
 A digest is of the syntax tree, so comments, docstrings, layout and Python's version do not move it.
+Parsing the project takes seconds, and a cluster's every job would repeat it. So what is needed of
+each file is kept beside its bytecode, under a checksum of the file's text.
 """
 
 import ast
+import json
 import re
+import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from typing import NamedTuple
+
+from stablefit._atomic import atomic_path
+from stablefit.errors import StablefitError
 
 _SOURCE = Path(__file__).parents[2]
+#: Part of each checksum, since an edit here may change what is kept.
+_THIS_FILE = Path(__file__).read_bytes()
 #: It is only written into the files' descriptions.
 _DECIDES_NOTHING = {"stablefit._version"}
 
 #: A module, and the name that is taken from it, if any.
 Import = tuple[str, str | None]
+
+
+class _Outline(NamedTuple):
+    """A file's digest and its imports, whose modules have a leading dot for each relative level.
+
+    `lazy` are those that a package makes for typing, and at run time only when they are asked for.
+    """
+
+    digest: str
+    imports: list[Import]
+    lazy: list[Import]
 
 
 def source_digests(
@@ -28,7 +50,7 @@ def source_digests(
     `importers` are further files whose imports are followed, but which get no line themselves.
     """
     waiting: list[Import] = [(name, None) for module in modules for name in _within(module)]
-    waiting += [name for path in (*scripts, *importers) for name in _imports(_tree(path), "")]
+    waiting += [name for path in (*scripts, *importers) for name in _imports(path, "")]
     seen: set[Import] = set()
     while waiting:
         module, name = wanted = waiting.pop()
@@ -37,10 +59,11 @@ def source_digests(
         seen.add(wanted)
         waiting.append((module.rpartition(".")[0], None))
         if name:
-            waiting += [(module, None), (f"{module}.{name}", None), *_lazy(path).get(name, ())]
+            waiting += [(module, None), (f"{module}.{name}", None)]
+            waiting += [(owner, name) for owner, lazy in _outline(path).lazy if lazy == name]
         elif module not in tables:
             package = module if path.stem == "__init__" else module.rpartition(".")[0]
-            waiting += _imports(_tree(path), package)
+            waiting += _imports(path, package)
     paths = {script.name: script for script in scripts} | {
         module: _path(module) for module, _ in seen
     }
@@ -49,7 +72,7 @@ def source_digests(
 
 def imported_modules(path: Path, package: str) -> list[str]:
     """The full names that a file in `package` imports. A name may be no module, but within one."""
-    return [".".join(filter(None, names)) for names in _imports(_tree(path), package)]
+    return [".".join(filter(None, names)) for names in _imports(path, package)]
 
 
 def changed(old: Iterable[str], new: Iterable[str]) -> list[str]:
@@ -75,16 +98,57 @@ def _path(name: str) -> Path | None:
 
 
 @cache
-def _tree(path: Path) -> ast.Module:
-    return ast.parse(path.read_bytes())
+def file_digest(path: Path) -> str:
+    """Of a module, with the C file or header of the same name if it has one."""
+    digest = _outline(path).digest
+    for twin in filter(Path.is_file, map(path.with_suffix, (".c", ".h"))):
+        words = re.sub(r"/\*.*?\*/", " ", twin.read_text("utf-8"), flags=re.DOTALL).split()
+        digest = sha256(" ".join([digest, *words]).encode()).hexdigest()[:12]
+    return digest
+
+
+def _imports(path: Path, package: str) -> list[Import]:
+    """A file's imports, with those that are relative to its `package` made absolute."""
+    imports = []
+    for module, name in _outline(path).imports:
+        level = len(module) - len(module.lstrip("."))
+        base = package.rsplit(".", level - 1)[0] if level else None
+        imports.append((".".join(filter(None, [base, module[level:]])), name))
+    return imports
+
+
+@cache
+def _outline(path: Path) -> _Outline:
+    text = path.read_bytes()
+    checksum = sha256(_THIS_FILE + text).hexdigest()
+    stored = path.parent / "__pycache__" / f"{path.stem}.outline.json"
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return _Outline(*json.loads(stored.read_bytes())[checksum])
+    outline = _parse(text, is_package=path.stem == "__init__")
+    if path.is_relative_to(_SOURCE) and not sys.dont_write_bytecode:
+        with suppress(OSError, StablefitError):  # The source may be read-only.
+            stored.parent.mkdir(exist_ok=True)
+            with atomic_path(stored) as scratch:
+                scratch.write_text(json.dumps({checksum: outline}))
+    return outline
+
+
+def _parse(text: bytes, is_package: bool) -> _Outline:
+    tree = ast.parse(text)
+    blocks = [node for node in tree.body if is_package and _is_for_typing(node)]
+    statements = [node for block in blocks for node in ast.iter_child_nodes(block)]
+    return _Outline(
+        digest=sha256("\n".join(_tokens(tree)).encode()).hexdigest()[:12],
+        imports=_imports_within(tree),
+        lazy=[name for statement in statements for name in _imports_within(statement)],
+    )
 
 
 def _is_for_typing(node: ast.AST) -> bool:
     return isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
 
 
-@cache
-def _imports(tree: ast.AST, package: str) -> list[Import]:
+def _imports_within(tree: ast.AST) -> list[Import]:
     """Of `import stablefit`, what counts is the attributes that are then used."""
     imports: list[Import] = []
     aliases: dict[str, str] = {}
@@ -92,8 +156,7 @@ def _imports(tree: ast.AST, package: str) -> list[Import]:
     while waiting:
         match node := waiting.pop():
             case ast.ImportFrom(module, names, level):
-                base = package.rsplit(".", level - 1)[0] if level else None
-                imports += [(".".join(filter(None, [base, module])), alias.name) for alias in names]
+                imports += [("." * level + (module or ""), alias.name) for alias in names]
             case ast.Import(names):
                 imports += [(alias.name, None) for alias in names]
                 aliases |= {alias.asname or alias.name: alias.name for alias in names}
@@ -102,25 +165,6 @@ def _imports(tree: ast.AST, package: str) -> list[Import]:
             case _ if not _is_for_typing(node):
                 waiting += ast.iter_child_nodes(node)
     return imports + [(aliases[owner], attribute) for owner, attribute in used if owner in aliases]
-
-
-@cache
-def _lazy(path: Path) -> dict[str | None, list[Import]]:
-    """The names that a package imports for typing, and at run time only when they are asked for."""
-    blocks = (node for node in _tree(path).body if path.stem == "__init__" and _is_for_typing(node))
-    imports = (
-        name for block in blocks for n in ast.iter_child_nodes(block) for name in _imports(n, "")
-    )
-    return {name: [(module, name)] for module, name in imports}
-
-
-@cache
-def file_digest(path: Path) -> str:
-    """Of a module, with the C file or header of the same name if it has one."""
-    tokens = list(_tokens(_tree(path)))
-    for twin in filter(Path.is_file, map(path.with_suffix, (".c", ".h"))):
-        tokens += re.sub(r"/\*.*?\*/", " ", twin.read_text("utf-8"), flags=re.DOTALL).split()
-    return sha256("\n".join(tokens).encode()).hexdigest()[:12]
 
 
 def _tokens(tree: ast.AST) -> Iterator[str]:
