@@ -27,14 +27,14 @@ def fit(y):
 
 y = stablefit.read(sys.argv[1]).to_numpy()[:9600]
 fit(y[:500, :2])
-found = {"ours": seconds(lambda: fit(y))}
+cost = {"ours": seconds(lambda: fit(y))}
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
-found["mb"] = int(peak.split()[1]) / 1024
-found["var"] = sorted(seconds(lambda: VAR(y).fit(10).is_stable()) for _ in range(3))[1]
+cost["mb"] = int(peak.split()[1]) / 1024
+cost["var"] = sorted(seconds(lambda: VAR(y).fit(10).is_stable()) for _ in range(3))[1]
 pair = y[:, ::2], y[:, 1::2]
-found["in_turn"] = seconds(lambda: list(map(fit, pair)))
-found["at_once"] = seconds(lambda: list(ThreadPoolExecutor(2).map(fit, pair)))
-print(json.dumps(found))
+cost["in_turn"] = seconds(lambda: list(map(fit, pair)))
+cost["at_once"] = seconds(lambda: list(ThreadPoolExecutor(2).map(fit, pair)))
+print(json.dumps(cost))
 """
 
 
@@ -47,7 +47,7 @@ def wide_record() -> Iterator[Row]:
     command = [sys.executable, "-W", "ignore", "-c", _PROGRAM, str(path)]
     cost = json.loads(subprocess.check_output(command, env=unlimited))
     work = "64 EEG channels × 9600 samples, order 10, against statsmodels' VAR and stability test"
-    yield Row(work, cost["ours"], cost["var"], "s", 8)
+    yield Row(work, cost["ours"], cost["var"], "s", 5)
     yield Row("its memory against 1 GB", cost["mb"], 1024, "MB")
     yield Row(
         "two fits of 32 channels at once, against in turn", cost["at_once"], cost["in_turn"], "s"

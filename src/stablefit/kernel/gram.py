@@ -6,7 +6,7 @@
 
 import numpy as np
 
-from stablefit._typing import Array
+from stablefit._typing import Array, Mask
 
 #: Normal equations are used only while the sums of squares, in units of the noise variance, stay
 #: below this. That keeps six of the sixteen digits.
@@ -28,6 +28,18 @@ class Gram:
         by_channel = (-1, blocks.shape[-1], len(self.matrix))
         left_product = (blocks.mT @ self.matrix.reshape(by_channel)).reshape(self.matrix.shape)
         return (blocks.mT @ left_product.T.reshape(by_channel)).reshape(self.matrix.shape)
+
+    def whitened_with_diagonals(self, blocks: Array, is_diagonal: Mask) -> Array:
+        """`whitened`, where most of the blocks are diagonal, as `is_diagonal` (channels,) says."""
+        order = blocks.shape[-1]
+        scales = np.where(is_diagonal[:, None], blocks.diagonal(0, 1, 2), 1).ravel()
+        product = self.matrix * scales
+        product *= scales[:, None]
+        for channel in np.flatnonzero(~is_diagonal):
+            span = slice(channel * order, (channel + 1) * order)
+            product[span] = blocks[channel].T @ product[span]
+            product[:, span] = product[:, span] @ blocks[channel]
+        return product
 
     def spectrum(self, block: Array) -> tuple[Array, Array]:
         """The eigenvalues and eigenvectors of `whitened(block)`, for one (order, order) block.

@@ -181,7 +181,11 @@ class Likelihood:
             return None
         moments = equation.moments / equation.noise_variance
         blocks = self.amplitudes[:, None, None] * self._unscaled_blocks
-        precision = equation.gram.whitened(blocks / np.sqrt(equation.noise_variance))
+        over_noise = blocks / np.sqrt(equation.noise_variance)
+        if equation.link_variances is None:
+            precision = equation.gram.whitened(over_noise)
+        else:
+            precision = equation.gram.whitened_with_diagonals(over_noise, equation.links)
         if not max(precision.trace(), moments[-1]) < MAX_SUM_OF_SQUARES:
             return None
         precision.flat[:: len(precision) + 1] += 1

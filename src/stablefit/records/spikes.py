@@ -240,7 +240,7 @@ def _hampel_filter(y: Array) -> Array:
     """Replace each sample that is far from the running median by that median."""
     half_width = constants.MAX_BURST_LENGTH
     windows = sliding_window_view(np.pad(y, half_width, "reflect"), 2 * half_width + 1)
-    median = np.median(windows, axis=1)
+    median = np.sort(windows)[:, half_width]
     # A smooth signal mostly equals its running median, and then its steps give the scale.
     scale = np.maximum(_local_scale(y - median), _local_scale(np.diff(y, prepend=y[0])) / 2)
     return np.where(np.abs(y - median) > constants.HAMPEL_THRESHOLD * scale, median, y)
@@ -254,7 +254,15 @@ def _local_scale(errors: Array) -> Array:
     # windows that hold it.
     hop = width // 4
     windows = sliding_window_view(np.pad(magnitudes, (hop, width), "reflect"), width)[::hop]
-    per_window = np.quantile(windows, constants.ONE_SIGMA_QUANTILE, axis=1)
+    per_window = _one_sigma_quantile(windows)
     with_previous = np.maximum(per_window, np.append(per_window[0], per_window[:-1]))
     nearby = np.repeat(with_previous, hop)[: len(magnitudes)]
-    return np.maximum(nearby, np.quantile(magnitudes, constants.ONE_SIGMA_QUANTILE))
+    return np.maximum(nearby, _one_sigma_quantile(magnitudes))
+
+
+def _one_sigma_quantile(values: Array) -> Array:
+    """`np.quantile` along the last axis, by a sort, which takes a fraction of its time."""
+    ordered, last = np.sort(values), values.shape[-1] - 1
+    below, share = divmod(constants.ONE_SIGMA_QUANTILE * last, 1)
+    lower, upper = ordered[..., int(below)], ordered[..., min(int(below) + 1, last)]
+    return lower + share * (upper - lower)
