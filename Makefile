@@ -30,7 +30,7 @@ setup: $(READY)  ## Install everything that is pinned: formats, peers and checks
 jax-sysid: .venv-jax-sysid/.installed  ## The peer that needs an environment of its own
 
 test: $(READY)  ## Run the tests; those on measured records need STABLEFIT_DATA
-	$(PYTEST) --dist loadfile -m 'not heavy'
+	$(PYTEST) --dist loadfile --no-loadscope-reorder -m 'not heavy'
 
 test-heavy: $(READY)  ## The few slowest, of up to three minutes
 	$(PYTEST) -m heavy

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,20 @@ pytest_plugins = ["commands"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
+
+
+#: These take longest. They come first, so that the workers end together.
+SLOWEST = ("tests/workflow/", "tests/test_", "tests/tuning/", "tests/estimators/")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in SLOWEST])
+
+
+def pytest_collection_finish():
+    """The collector need not search the libraries and the tests themselves again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

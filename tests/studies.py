@@ -67,9 +67,7 @@ class Workspace:
         for path in source_files(ROOT):
             (root / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, root / path.relative_to(ROOT))
-        for compiled in ROOT.glob("src/**/__pycache__"):  # or each copy would be parsed anew
-            with suppress(shutil.Error):  # Another test may be replacing one of its files.
-                shutil.copytree(compiled, root / compiled.relative_to(ROOT))
+        lend_caches(root)
         return Workspace(self.folder, root)
 
     def edit(self, module, text="EDITED = True\n"):
@@ -85,6 +83,13 @@ class Workspace:
             for job in accounts(self.folder / "results")
             if (outside := set(job["outside_digest"]) - {"stablefit._version"})
         }
+
+
+def lend_caches(root):
+    """Spare a copy of the source its parsing and compiling. An edited file ignores its cache."""
+    for cache in ROOT.glob("src/**/__pycache__"):
+        with suppress(shutil.Error):  # Another test may be replacing one of its files.
+            shutil.copytree(cache, root / cache.relative_to(ROOT))
 
 
 def run(command, folder, fails=False):

@@ -4,7 +4,7 @@ import shutil
 import zipfile
 
 import pytest
-from studies import FORKING, ROOT, Workspace, run
+from studies import FORKING, ROOT, Workspace, lend_caches, run
 
 from stablefit_study.config.resolution import load_yaml
 
@@ -39,6 +39,7 @@ def test_a_users_files_are_run_drawn_and_archived_and_an_edit_reruns_their_jobs(
     elsewhere = tmp_path / "elsewhere"
     with zipfile.ZipFile(study.folder / "results/smoke/stablefit-smoke.zip") as bundle:
         bundle.extractall(elsewhere)
+    lend_caches(elsewhere)
     assert (elsewhere / "results/published/smoke/figures/scenario_errors.png").exists()
     shutil.copy(study.folder / "lab/own_method.py", elsewhere / "own_method.py")
     audit = [*FORKING, "audit", "-c", "1", "--configfile", "config/resolved.yaml"]

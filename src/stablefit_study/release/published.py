@@ -57,7 +57,7 @@ def file_faults(published: Results, folder: Path) -> Iterator[str]:
     yield from _against_checksums(folder)
     with tempfile.TemporaryDirectory() as scratch:
         for report in reports_of(published.settings):
-            save_figures(published, report, Path(scratch, "figures"))
+            save_figures(published, report, Path(scratch, "figures"), ["png"])
             save_tables(published, report, Path(scratch, "tables"))
         yield from _against_redrawn(folder, Path(scratch))
 
@@ -81,8 +81,12 @@ def _shown(folder: Path) -> set[str]:
 
 
 def _against_redrawn(folder: Path, redrawn: Path) -> Iterator[str]:
-    """The figures and tables must be those that the published metrics give now."""
+    """The figures and tables must be those that the published metrics give now.
+
+    Only a figure's PNG is redrawn. Its PDF must be there, and is held to its checksum.
+    """
     stored, expected = _shown(folder), _shown(redrawn)
+    expected |= {f"{name.removesuffix('.png')}.pdf" for name in expected if name.endswith(".png")}
     yield from (f"{name} is missing" for name in sorted(expected - stored))
     yield from (f"{name} is no product of the study" for name in sorted(stored - expected))
     for name in sorted(stored & expected):
