@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-FIRST, SECOND = "91bc716", "2007c0c"
+SECOND = "2007c0c"
+#: The release against which speed is measured.
+RELEASE = "0c121a1"
 
 
 @contextmanager

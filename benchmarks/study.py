@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.example import children_seconds
-from benchmarks.releases import FIRST, ROOT, checked_out
+from benchmarks.releases import RELEASE, ROOT, checked_out
 from benchmarks.rows import Row
 from stablefit_study.jobs.accounts import accounts
 
@@ -43,8 +43,8 @@ def run_study(cores: int, runs: int, root: Path = ROOT) -> Run:
 
 
 def run_release(runs: int) -> Run:
-    """The paper's study as the first release ran it, from this clone's history."""
-    with checked_out(FIRST) as root:
+    """The paper's study as the release ran it, from this clone's history."""
+    with checked_out(RELEASE) as root:
         return run_study(2, runs, root)
 
 
@@ -52,7 +52,7 @@ def paper_study(runs: int = 5000) -> Iterator[Row]:
     two, release, one = run_study(2, runs), run_release(runs), run_study(1, runs)
     overhead = two.cpu - two.jobs["work_seconds"].sum()
     yield Row("the paper's study on two cores, against 4 minutes", two.wall, 240, "s")
-    yield Row(f"the same against the release {FIRST}", two.wall, release.wall, "s", 1 / 2)
+    yield Row(f"the same against the release {RELEASE}", two.wall, release.wall, "s", 0.7)
     yield Row(
         "its start-up and scheduling, against all its CPU time", overhead, two.cpu, "s", 1 / 3
     )

@@ -1,10 +1,13 @@
 """The LMI's own solver and the chains' shortcuts, each against the plain way."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from oracles import root_radius, unstable_estimates
 
+from stablefit.kernel.kernels import KERNELS
 from stablefit.kernel.stabilisers import hyperchain, lmi, lmi_solver
 from stablefit.kernel.stabilisers.proposal import MixtureProposal
 
@@ -41,8 +44,9 @@ def test_both_solvers_give_the_same_projection(outputs, monkeypatch):
     assert root_radius(ours) == pytest.approx(root_radius(theirs), abs=2e-5)
 
 
-def test_the_chains_cost_is_the_likelihood_all_over_its_box():
-    equation = unstable_estimates(1)[0].likelihood(0).equation
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_chains_cost_is_the_likelihood_all_over_its_box(kernel):
+    equation = replace(unstable_estimates(1)[0].likelihood(0).equation, kernel=KERNELS[kernel])
     cost, (lower, upper) = hyperchain._NegativeLogPosterior(equation), equation.box
     for at in np.random.default_rng(0).uniform(lower, upper, (200, len(lower))):
         assert cost(at) == pytest.approx(equation(at).value, abs=1e-6)

@@ -6,15 +6,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import linalg, signal
 
 from stablefit.numerics import (
     compiled,
     compiler,
     filtering,
     householder,
+    scalar_recursion,
     section_bank,
+    semidefinite,
     square_root_filter,
+    toeplitz_prior,
     whitening,
 )
 from stablefit.numerics.interpolation import interpolate
@@ -118,6 +121,49 @@ def test_the_triangle(seed, count, rows):
     assert_twins_agree(
         householder.merge_rows, table[:split], table[split:], 1e-9, *outputs, working_space=[4]
     )
+
+
+@given(
+    SEEDS, st.integers(1, 6), st.integers(1, 70), st.sampled_from([1, 64, 200]), st.integers(0, 3)
+)
+def test_the_recursion_of_one_output(seed, members, order, samples, columns):
+    rng = np.random.default_rng(seed)
+    f = rng.uniform(-1, 1, (members, order)) / order
+    drives = rng.standard_normal((members, samples, columns))
+    arguments = f, drives.reshape(members, -1), columns, np.zeros((2 * order + 64, 4))
+    assert_twins_agree(scalar_recursion.feed_back, *arguments, working_space=[3])
+    expected = [signal.lfilter([1], [1, *-a], d, axis=0) for a, d in zip(f, drives, strict=True)]
+    for layout in (np.array(drives, order="F"), drives):
+        scalar_recursion.recurse_one_output(f, layout)
+        np.testing.assert_allclose(layout, expected, atol=1e-12)
+
+
+@given(SEEDS, st.integers(1, 9), st.integers(1, 6), st.integers(1, 5))
+def test_the_traces_of_a_semidefinite_program(seed, unknowns, entries, size):
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.integers(size, size=(2, unknowns, entries))
+    weights = rng.standard_normal(rows.shape) * rng.integers(2, size=rows.shape)
+    root, H = rng.standard_normal((size, size)), rng.standard_normal((unknowns, unknowns))
+    assert_twins_agree(semidefinite.add_sparse_traces, rows, columns, weights, root @ root.T, H)
+
+
+@given(SEEDS, st.integers(1, 3), st.integers(1, 20))
+def test_the_cost_under_a_toeplitz_prior_is_the_dense_gaussians(seed, blocks, order):
+    rng, size = np.random.default_rng(seed), blocks * order
+    table, scales = rng.standard_normal((70, size + 1)), rng.uniform(0.1, 2, size)
+    first_row = rng.uniform(0.5, 2) * 0.9 ** np.arange(order) * np.cos(np.arange(order))
+    outputs = np.zeros((size + 3, size + 17)), np.zeros(size + 2)
+    arguments = table.T @ table, first_row, scales, *outputs
+    assert_twins_agree(toeplitz_prior.prior_pivot_ratios, *arguments, working_space=[3])
+
+    X, y = table[:, :-1] * scales, table[:, -1]
+    covariance = X @ np.kron(np.eye(blocks), linalg.toeplitz(first_row)) @ X.T + np.eye(70)
+    expected = (np.linalg.slogdet(covariance)[1] + y @ np.linalg.solve(covariance, y)) / 2
+    cost = toeplitz_prior.ToeplitzPriorCost(table.T @ table, order, max_trace=1e8)
+    assert cost(first_row, scales) == pytest.approx(expected, abs=1e-8)
+    assert cost(first_row, 1e5 * scales) is None
+    assert cost(-first_row, scales) is None
+    assert cost(first_row, scales) == pytest.approx(expected, abs=1e-8)
 
 
 def test_the_triangle_tells_a_residual_that_normal_equations_would_lose():

@@ -144,6 +144,31 @@ def _exponents(kernel: Kernel, order: int) -> _Exponents:
     )
 
 
+class PriorParts:
+    """The prior of all the channels, each as S C S, with S diagonal and C as in `KernelFactor`.
+
+    `groups` (scales, channels) is 1 where a channel takes a scale λ, which S includes as √λ.
+    """
+
+    def __init__(self, kernel: Kernel, order: int, groups: Array) -> None:
+        exponents = _exponents(kernel, order)
+        self._shapes, self._coefficients = kernel.shapes, exponents.coefficients.ravel()
+        self._scales, self._regressors = len(groups), groups.shape[1] * order
+        # Every entry of S and of C's terms is a product of powers of each λ and each shape.
+        none_in_correlation = np.zeros((len(groups), exponents.of_correlation.shape[1]))
+        of_scales = [groups.repeat(order, 1) / 2, none_in_correlation]
+        of_shapes = [np.tile(exponents.of_deviations, groups.shape[1]), exponents.of_correlation]
+        self._exponents = np.block([of_scales, of_shapes])
+
+    def __call__(self, eta: list[float]) -> tuple[Array, Array]:
+        """The diagonals of S (regressors,) and the first row of C (order,), at η."""
+        shapes = zip(self._shapes, eta[self._scales :], strict=True)
+        logs = [*eta[: self._scales], *[shape.logarithm(x)[0] for shape, x in shapes]]
+        powers = np.ascontiguousarray(np.exp(np.array(logs).dot(self._exponents)).real)
+        terms = powers[self._regressors :].reshape(len(self._coefficients), -1)
+        return powers[: self._regressors], self._coefficients.dot(terms)
+
+
 class KernelFactor:
     """The upper triangular factor U of K = U U', at given shape parameters.
 

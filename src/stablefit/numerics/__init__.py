@@ -2,11 +2,11 @@
 
 - Optimisation: `newton`, `marquardt`, `least_squares`, `variable_projection` and `semidefinite`.
 - Posteriors: `sampler`, `laplace`, `margins`, `chains` and `samples`.
-- Linear systems: `realisation`, `sections`, `roots`, `recursion`, `filtering` and
-  `section_bank`.
+- Linear systems: `realisation`, `sections`, `roots`, `recursion`, `scalar_recursion`, `filtering`
+  and `section_bank`.
 - Noise and missing samples: `autoregression`, `kalman`, `whitening`, `interpolation` and
   `correlation`.
-- Linear algebra: `triangles` and `householder`.
+- Linear algebra: `triangles`, `householder` and `toeplitz_prior`.
 - The loops in C, each beside the module of its name: `compiled` calls them, `compiler` builds them.
 
 The statistical constants are in `constants`. In every module a prime is a transpose, and ny and nu

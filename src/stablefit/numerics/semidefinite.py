@@ -17,12 +17,14 @@ the unknowns alone. `benchmarks/solvers.py` times this against Clarabel.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from stablefit._typing import Array
+from stablefit.numerics.compiled import Matrix, compiled
 
 _MAX_STEPS = 50
 _GAP_TOLERANCE, _PRIMAL_TOLERANCE, _DUAL_TOLERANCE = 1e-8, 1e-8, 1e-6
@@ -31,8 +33,8 @@ _INITIAL_MULTIPLIER = 0.01
 #: Near the end, rounding can leave the Schur complement indefinite. Its diagonal is enlarged by
 #: each of these shares in turn, until it can be factorised.
 _RIDGES = (1e-14, 1e-12, 1e-10)
-#: Its rows are formed this many at a time, which fit in the processor's cache.
-_BATCH = 64
+
+_Indices = Annotated[Array, np.dtype(np.intp), 2]
 
 
 class Cone:
@@ -77,17 +79,22 @@ class Cone:
 
     def add_to_schur_complement(self, H: Array, W: Array) -> None:
         """Add tr(Aᵢ W Aⱼ W) to the upper triangle of H, where Aᵢ is the matrix of unknown i."""
-        rows, columns, weights = self._entries_by_unknown
-        # Aᵢ has few entries, so W Aᵢ W = left[i] @ right[i] has a low rank.
-        weighted_rows, plain_columns = W[rows] * weights[..., None], W[columns]
-        left = np.hstack([weighted_rows, plain_columns]).mT.copy()
-        right = np.hstack([plain_columns, weighted_rows])
-        flat_indices = rows * self.size + columns
-        for first in range(0, len(H), _BATCH):
-            batch, later = slice(first, first + _BATCH), slice(first, None)
-            products = (left[batch] @ right[batch]).reshape(-1, self.size**2)
-            for indices, weight in zip(flat_indices[later].T, weights[later].T, strict=True):
-                H[batch, later] += products.take(indices, axis=1) * weight
+        assert H.shape == (self.A.shape[1],) * 2 and W.shape == (self.size,) * 2
+        add_sparse_traces(*self._entries_by_unknown, W, H)
+
+
+@compiled
+def add_sparse_traces(
+    rows: _Indices, columns: _Indices, weights: Matrix, W: Matrix, H: Matrix
+) -> None:
+    """Add tr(Aᵢ W Aⱼ W) to H[i, j] for j ≥ i, with the Aᵢ as in `Cone._entries_by_unknown`."""
+    # Aᵢ has few entries, so W Aᵢ W = left[i] @ right[i] has a low rank.
+    weighted_rows, plain_columns = W[rows] * weights[..., None], W[columns]
+    left = np.hstack([weighted_rows, plain_columns]).mT
+    right = np.hstack([plain_columns, weighted_rows])
+    for i in range(len(H)):
+        product = left[i] @ right[i]
+        H[i, i:] += np.vecdot(product[rows[i:], columns[i:]], weights[i:])
 
 
 class NormCone(Cone):

@@ -9,6 +9,8 @@ from scipy.linalg import solve_discrete_lyapunov
 from stablefit._typing import Array
 from stablefit.numerics.realisation import Realisation, matrix_spectral_radius
 
+_MAX_STATES_FOR_DIRECT_SOLVE = 9
+
 
 @dataclass(frozen=True, eq=False)
 class System(Realisation):
@@ -47,4 +49,9 @@ def filtered(response: Array, signal: Array) -> Array:
 
 def power_gain(a: Array, b: Array, c: Array, d: Array) -> float:
     """The squared H₂ norm: the output's total variance under white inputs of variance 1."""
-    return float(np.trace(c @ solve_discrete_lyapunov(a, b @ b.T) @ c.T + d @ d.T))
+    if len(a) > _MAX_STATES_FOR_DIRECT_SOLVE:
+        gramian = solve_discrete_lyapunov(a, b @ b.T)
+    else:  # (I − a ⊗ a) vec X = vec b b', as SciPy does, whose checks take far longer than that
+        kronecker = (a[:, None, :, None] * a[:, None]).reshape(a.size, a.size)
+        gramian = np.linalg.solve(np.eye(a.size) - kronecker, (b @ b.T).ravel()).reshape(a.shape)
+    return float(np.trace(c @ gramian @ c.T + d @ d.T))

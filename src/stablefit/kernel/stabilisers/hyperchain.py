@@ -14,16 +14,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from stablefit._progress import track
 from stablefit._typing import Array
 from stablefit.kernel import constants
-from stablefit.kernel.kernels import KernelFactor
+from stablefit.kernel.kernels import PriorParts
 from stablefit.kernel.likelihood import Equation, Likelihood
 from stablefit.numerics.chains import convergence, random_walk
+from stablefit.numerics.toeplitz_prior import ToeplitzPriorCost
 
-#: While |[W, y / σ]|² is below this, normal equations move the cost by under 10⁻⁷ through rounding.
+#: While their trace is below this, normal equations move the cost by under 10⁻⁷ through rounding.
 _MAX_SUM_OF_SQUARES = 1e8
 
 
@@ -69,36 +69,23 @@ def sample_hyperparameters(
 class _NegativeLogPosterior:
     """−log p(y | η) inside the prior's box, and infinite outside it.
 
-    This is `Likelihood.value`, made quick for a chain that needs nothing else. With K = L L',
-    W = Φ L / σ and the triangle T for which T'T = I + W'W, it is
-
-        log det T + ½ misfit + a constant,    misfit = the least |y / σ − W m|² + |m|² over m.
-
-    The Cholesky factor of [W, y / σ]'[W, y / σ] + diag(I, 0) has the diagonal of T, and then the
-    root of the misfit. Where squaring W would lose too many digits, `Likelihood` is used.
+    This is `Likelihood.value`, made quick for a chain that needs nothing else. It works on the
+    normal equations. Where those would lose too many digits, `Likelihood` is used.
     """
 
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
         self._limits = np.column_stack(equation.box).tolist()
-        data = equation.triangle.T / np.sqrt(equation.noise_variance)
-        self._data_by_channel = data[:-1].reshape(-1, equation.order, len(data))
-        self._whitened = data.copy()  # [W, y / σ]', whose rows for W each call overwrites
-        self._prior_precision = np.diag([*np.ones(len(data) - 1), 0]).T
-        self._half_groups = equation.groups / 2
+        self._prior = PriorParts(equation.kernel, equation.order, equation.groups)
+        gram = equation.triangle.T @ equation.triangle / equation.noise_variance
+        self._cost = ToeplitzPriorCost(gram, equation.order, _MAX_SUM_OF_SQUARES)
         self._constant = equation.rows * math.log(2 * math.pi * equation.noise_variance) / 2
 
     def __call__(self, eta: Array) -> float:
-        for value, (lower, upper) in zip(eta.tolist(), self._limits, strict=True):
+        values = eta.tolist()
+        for value, (lower, upper) in zip(values, self._limits, strict=True):
             if not lower <= value <= upper:
                 return math.inf
-        equation, whitened, data = self._equation, self._whitened, self._data_by_channel
-        scales = len(equation.groups)
-        factor = KernelFactor(equation.kernel, equation.order, eta[scales:]).upper
-        prior_roots = np.exp(eta[:scales] @ self._half_groups)[:, None, None] * factor
-        np.matmul(prior_roots.mT, data, out=whitened[:-1].reshape(data.shape))
-        if not np.vdot(whitened, whitened) < _MAX_SUM_OF_SQUARES:
-            return equation(eta).value
-        normal = blas.dsyrk(1.0, whitened.T, 1.0, self._prior_precision, trans=1, lower=1)
-        diagonal = lapack.dpotrf(normal, lower=1, overwrite_a=1, clean=0)[0].diagonal()
-        return float(np.log(diagonal[:-1]).sum() + diagonal[-1] ** 2 / 2 + self._constant)
+        deviations, correlation = self._prior(values)
+        cost = self._cost(correlation, deviations)
+        return self._equation(eta).value if cost is None else cost + self._constant
