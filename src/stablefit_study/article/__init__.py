@@ -63,9 +63,9 @@ def typeset(facts: Mapping[str, Any], figures: Path, target: Path) -> list[str]:
 def _for_json(value: Any) -> Any:
     """JSON has no infinity, which is a failed method's error, and no NaN: they get a wrapper."""
     if isinstance(value, Mapping):
-        return {str(key): _for_json(each) for key, each in value.items()}
+        return {str(key): _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_for_json(each) for each in value]
+        return [_for_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"not finite": str(value)}
     return value.item() if isinstance(value, np.generic) else value

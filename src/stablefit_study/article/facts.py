@@ -32,7 +32,7 @@ def collect(studies: Mapping[str, Results]) -> Facts:
         "version": __version__,
         "names": METHOD_NAMES,
         "paper": replicated,
-        "choices": [_choice(each) for each in readings(studies["sensitivity"])],
+        "choices": [_choice(reading) for reading in readings(studies["sensitivity"])],
         "selection": selection(studies["sensitivity"]),
         "radii": radii(studies["radii"], replicated),
     }
@@ -85,7 +85,7 @@ def replication(results: Results) -> Facts:
         "runs": len(main),
         "unstable": len(runs),
         "share": asdict(share_interval(len(runs), len(main))),
-        "verdicts": [each.verdict for each in judge(main)],
+        "verdicts": [judgement.verdict for judgement in judge(main)],
         "criteria": list(CLAIMS.values()),
         "errors": {lags: errors_of(runs, "mcmc_mean", lags) for lags in settings["horizons"]},
         "methods": {
@@ -128,8 +128,8 @@ def _choice(choice: Choice) -> Facts:
 def _changes(choice: Choice) -> Iterator[str]:
     """The settings in which a choice differs from the baseline, as text."""
     scenarios, stabilisers = (choice.runs.settings[key] for key in ("scenarios", "stabilisers"))
-    own = scenarios.get(choice.name, scenarios["main"])
-    pairs = [(own[part], scenarios["main"][part]) for part in ("system", "estimator")]
+    chosen = scenarios.get(choice.name, scenarios["main"])
+    pairs = [(chosen[part], scenarios["main"][part]) for part in ("system", "estimator")]
     for label, settings in stabilisers.items():
         if (
             label != settings["type"]
@@ -181,7 +181,10 @@ def radii(results: Results, replicated: Facts) -> Facts:
         "gamma": gamma,
         "is_default_gamma": gamma == H2_GAMMA,
         "verdicts_at_one": {
-            name: [each.verdict for each in judge(results.scenario(home.scenario), None, stand_ins)]
+            name: [
+                judgement.verdict
+                for judgement in judge(results.scenario(home.scenario), None, stand_ins)
+            ]
             for name, stand_ins in (("both", at_one), ("ml_pf", {"ml_pf": at_one["ml_pf"]}))
         },
         "stalled": home.runs.count(ml_pf, Status.FALLBACK),
@@ -190,9 +193,9 @@ def radii(results: Results, replicated: Facts) -> Facts:
 
 
 def _method_of(cell: Cell, cure: str, radius: float) -> str:
-    for each in cell.cures:
-        if (each.cure, each.radius) == (cure, radius):
-            return each.method
+    for candidate in cell.cures:
+        if (candidate.cure, candidate.radius) == (cure, radius):
+            return candidate.method
     raise StablefitError(
         f"The article needs {cure} with a radius of {radius} in the scenario {cell.scenario} of "
         "the study radii. Publish that study with the config that ships."

@@ -51,11 +51,11 @@ def poles(results: Results) -> Figure:
     )
     radii, names = runs.scores("spectral_radius"), []
     for place, method in enumerate(runs.methods):
-        found = radii[method].to_numpy()
-        found = found[np.isfinite(found)]
-        _distances(outside, place, method, found[found >= 1] - 1)
-        _distances(inside, place, method, 1 - found[found < 1])
-        lost = f"\n({len(runs) - len(found)} not shown)" * (len(found) < len(runs))
+        moduli = radii[method].to_numpy()
+        moduli = moduli[np.isfinite(moduli)]
+        _distances(outside, place, method, moduli[moduli >= 1] - 1)
+        _distances(inside, place, method, 1 - moduli[moduli < 1])
+        lost = f"\n({len(runs) - len(moduli)} not shown)" * (len(moduli) < len(runs))
         names.append(style.label(method).replace(" ", "\n") + lost)
     system = results.settings["scenarios"]["main"]["system"]
     if system["family"] == "paper" and (radius := system.get("radius", PAPER_RADIUS)) < 1:

@@ -28,8 +28,8 @@ def errors_by_radius(results: Results) -> Figure:
         if rows.empty:
             style.say(axes, f"No run is {selection}.")
             continue
-        for cure, own in rows.groupby("cure", sort=False):
-            _draw_cure(axes, str(cure), own, radii, marks[str(cure)])
+        for cure, cure_rows in rows.groupby("cure", sort=False):
+            _draw_cure(axes, str(cure), cure_rows, radii, marks[str(cure)])
         true_radius = rows.true_radius.iloc[0]
         if true_radius in radii:
             axes.axvline(radii.index(true_radius), color="#eeeeee", linewidth=10, zorder=0)

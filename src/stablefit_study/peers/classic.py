@@ -47,17 +47,17 @@ def arx(case: Case) -> Fit:
 
 def reflection(case: Case) -> Fit:
     """Empirical Bayes with each unstable pole p moved to 1 / p̄, for one output."""
-    found = case.estimate
-    if found.regression.outputs > 1:
+    estimate = case.estimate
+    if estimate.regression.outputs > 1:
         raise StablefitError("Root reflection serves one output.")
-    theta = found.mean.copy()
-    polynomial: Array = np.append(1, -theta[0, -found.order :])
+    theta = estimate.mean.copy()
+    polynomial: Array = np.append(1, -theta[0, -estimate.order :])
     poles = np.roots(polynomial)
     # Only the unstable factor is exchanged, since rebuilding from all the roots loses digits.
     if len(outside := poles[np.abs(poles) >= 1]):
         rest = np.polydiv(polynomial, np.poly(outside).real)[0]
-        theta[0, -found.order :] = -np.convolve(rest, np.poly(1 / outside.conj()).real)[1:]
-    return Fit(ArxCoefficients.single(*found.predictor(theta), found.regression.delay))
+        theta[0, -estimate.order :] = -np.convolve(rest, np.poly(1 / outside.conj()).real)[1:]
+    return Fit(ArxCoefficients.single(*estimate.predictor(theta), estimate.regression.delay))
 
 
 def var(case: Case) -> Fit:

@@ -41,8 +41,8 @@ def _armax(y: Array, u: Array, order: int, delay: int, orders: list[int] | None 
     if y.shape[1] != 1 or u.shape[1] != 1 or delay < 1:
         raise StablefitError("This ARMAX peer serves one input, one output and a delay from 1.")
     # SIPPY's delay 0 is one sample.
-    found = _identify(y, u, "ARMAX", ARMAX_orders=[*(orders or [order] * 3), delay - 1])
-    a, b, c = found.G.den[0][0], found.G.num[0][0], found.H.num[0][0]
+    identified = _identify(y, u, "ARMAX", ARMAX_orders=[*(orders or [order] * 3), delay - 1])
+    a, b, c = identified.G.den[0][0], identified.G.num[0][0], identified.H.num[0][0]
     return System.armax(a, np.pad(b, (len(a) - len(b), 0)), c)
 
 
@@ -50,10 +50,10 @@ def _n4sid(y: Array, u: Array, order: int, delay: int) -> System:
     affordable = len(y) // (4 * (y.shape[1] + u.shape[1]))
     horizon = max(min(_HORIZON, affordable), -(-order // y.shape[1]) + 1)
     settings = {"SS_f": horizon, "SS_fixed_order": order, "SS_D_required": delay == 0}
-    found = _identify(y, u, "N4SID", SS_A_stability=True, **settings)
-    if not np.size(found.K):
+    identified = _identify(y, u, "N4SID", SS_A_stability=True, **settings)
+    if not np.size(identified.K):
         raise StablefitError("SIPPY found no Kalman gain.")
-    return System(*(np.asarray(getattr(found, name), dtype=float) for name in "ABCDK"))
+    return System(*(np.asarray(getattr(identified, name), dtype=float) for name in "ABCDK"))
 
 
 def _centred(case: Case) -> tuple[Array, Array, Array]:

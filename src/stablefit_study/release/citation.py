@@ -24,10 +24,12 @@ def authors(citation: Path) -> list[Author]:
     """In CITATION.cff a group has a `name`, and a person has the parts of one."""
     return [
         Author(
-            " ".join(each[key] for key in ("name", "name-particle", "family-names") if key in each),
-            each.get("given-names", ""),
-            "name" not in each,
-            each.get("orcid", ""),
+            " ".join(
+                entry[key] for key in ("name", "name-particle", "family-names") if key in entry
+            ),
+            entry.get("given-names", ""),
+            "name" not in entry,
+            entry.get("orcid", ""),
         )
-        for each in yaml.safe_load(citation.read_text(encoding="utf-8"))["authors"]
+        for entry in yaml.safe_load(citation.read_text(encoding="utf-8"))["authors"]
     ]

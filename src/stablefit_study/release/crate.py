@@ -77,6 +77,6 @@ def describe(
 def _times(logs: list[Path], results: list[Path]) -> dict[str, str]:
     """From the first job's start, if its log is still there, to the last result."""
     ended = datetime.fromtimestamp(max(path.stat().st_mtime for path in results), UTC)
-    starts = [each["started"] for folder in logs for each in accounts(folder) if "started" in each]
+    starts = [job["started"] for folder in logs for job in accounts(folder) if "started" in job]
     start = {"startTime": min(starts)} if starts else {}
     return start | {"endTime": ended.isoformat(timespec="seconds")}

@@ -95,14 +95,17 @@ def _against_truth(f: Array, y: Array, order: int | None) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {
         "direct": scored(shared.ensemble) | {"spectral_radius": shared.spectral_radius}
     }
-    for method, found in _fits(y, order, networks.ORDER).items():
-        scores = found.scores | scored(found.ensemble)
-        scores |= {"pairs": len(linked), "links": linked.sum(), "claimed": found.claimed.sum()}
-        scores["false_claims"] = (found.claimed & ~linked).sum()
-        if found.denied is not None:
-            scores |= {"denied": found.denied.sum(), "false_denials": (found.denied & linked).sum()}
+    for method, outcome in _fits(y, order, networks.ORDER).items():
+        scores = outcome.scores | scored(outcome.ensemble)
+        scores |= {"pairs": len(linked), "links": linked.sum(), "claimed": outcome.claimed.sum()}
+        scores["false_claims"] = (outcome.claimed & ~linked).sum()
+        if outcome.denied is not None:
+            scores |= {
+                "denied": outcome.denied.sum(),
+                "false_denials": (outcome.denied & linked).sum(),
+            }
         if linked.any() and not linked.all():
-            wins = stats.mannwhitneyu(found.evidence[linked], found.evidence[~linked]).statistic
+            wins = stats.mannwhitneyu(outcome.evidence[linked], outcome.evidence[~linked]).statistic
             scores["ranking"] = wins / (linked.sum() * (~linked).sum())
         outcomes[method] = {name: float(value) for name, value in scores.items()}
     return outcomes
@@ -122,7 +125,7 @@ def _between_halves(y: Array, order: int | None) -> dict[str, Outcome]:
             _one_step_fit(second.ensemble, halves[0]),
         )
         outcomes[method] = {
-            "spectral_radius": max(found.scores["spectral_radius"] for found in (first, second)),
+            "spectral_radius": max(fit.scores["spectral_radius"] for fit in (first, second)),
             "strength_agreement": float(stats.spearmanr(first.strength, second.strength).statistic),
             "claim_agreement": float(1 - differing / by_chance) if by_chance else np.nan,
             "claimed_share": float(np.mean(shares)),

@@ -54,12 +54,12 @@ def _cures(settings: Mapping[str, Any], spec: Mapping[str, Any], methods: list[s
     """A plug-in is named after its function, and its radius is its argument `radius`."""
     cures = {method: Cure(method, method, np.nan) for method in methods}
     for label in spec["methods"]:
-        own = method_settings(settings, spec, label)
-        if "function" in own:
-            function = own["function"].rpartition(":")[2]
-            cures[label] = Cure(label, function, float(own.get("radius", np.nan)))
-        elif own["type"] in _SET_BY_RADIUS:
-            cures[label] = Cure(label, own["type"], float(own["max_radius"]))
+        cure_settings = method_settings(settings, spec, label)
+        if "function" in cure_settings:
+            function = cure_settings["function"].rpartition(":")[2]
+            cures[label] = Cure(label, function, float(cure_settings.get("radius", np.nan)))
+        elif cure_settings["type"] in _SET_BY_RADIUS:
+            cures[label] = Cure(label, cure_settings["type"], float(cure_settings["max_radius"]))
     return [cures[method] for method in methods]
 
 

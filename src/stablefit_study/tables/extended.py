@@ -26,13 +26,13 @@ def mean_coverage(part: Results, method: str) -> float:
 
 
 def _method_row(part: Results, method: str) -> Row:
-    found = median_interval(part.scores("error")[method])
+    interval = median_interval(part.scores("error")[method])
     return {
         "method": method,
         "runs": len(part),
-        "median error": found.value,
-        "low": found.low,
-        "high": found.high,
+        "median error": interval.value,
+        "low": interval.low,
+        "high": interval.high,
         "plant error": part.median("plant_error", method),
         "unstable": part.unstable_models(method),
         "failures": part.count(method),
@@ -110,8 +110,8 @@ def standings(results: Results) -> Table:
 def targets(results: Results) -> Table:
     rows: list[Row] = []
 
-    def add(text: str, found: float, limit: float) -> None:
-        rows.append(aim(text, found, at_most=limit))
+    def add(text: str, value: float, limit: float) -> None:
+        rows.append(aim(text, value, at_most=limit))
 
     parts = _selections(results)
     for first, second, label, limit in (

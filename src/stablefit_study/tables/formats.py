@@ -73,14 +73,14 @@ class Table:
                 scratch.write_text(text, encoding="utf-8")
 
 
-def aim(text: str, found: float, at_most: float = math.inf, at_least: float = -math.inf) -> Row:
+def aim(text: str, value: float, at_most: float = math.inf, at_least: float = -math.inf) -> Row:
     """The row of a target, which was not tested if there is no figure."""
-    outcome = "met" if at_least <= found <= at_most else "missed"
+    outcome = "met" if at_least <= value <= at_most else "missed"
     limit = {"at most": at_most} if at_most < math.inf else {"at least": at_least}
     return {
         "aim": text,
-        "found": float(found),
-        "outcome": "not tested" if math.isnan(found) else outcome,
+        "found": float(value),
+        "outcome": "not tested" if math.isnan(value) else outcome,
         **limit,
     }
 

@@ -101,7 +101,7 @@ def _with_names(column: str, text: str) -> str:
 
 def _number_column(cells: Sequence[str]) -> str:
     """A column of siunitx, with room for the most digits that any cell has in each place."""
-    parts = [found.groups("") for cell in cells if (found := _NUMBER.fullmatch(cell))]
+    parts = [number.groups("") for cell in cells if (number := _NUMBER.fullmatch(cell))]
     sign, whole, fraction, _, exponent = (
         max((len(part[at]) for part in parts), default=0) for at in range(5)
     )

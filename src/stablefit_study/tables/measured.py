@@ -32,7 +32,11 @@ def published(results: Results) -> Table:
 def corpus(results: Results) -> list[tuple[str, dict[str, Any], Results]]:
     """The records whose free run an earlier release was scored on."""
     listed = results.scenarios("record")
-    return [each for each in listed if "simulation_fit" in each[1]["record"].get("release", ())]
+    return [
+        scenario
+        for scenario in listed
+        if "simulation_fit" in scenario[1]["record"].get("release", ())
+    ]
 
 
 def free_runs(results: Results) -> Table:

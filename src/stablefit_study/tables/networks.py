@@ -17,10 +17,10 @@ _NONE = "The study has no such scenario."
 
 def scenarios(results: Results, *kinds: str) -> list[tuple[dict[str, Any], Results]]:
     """The settings and the runs of this suite's scenarios of some kinds."""
-    found = ((spec["suite"], part) for _, spec, part in results.scenarios("suite"))
+    suite_parts = ((spec["suite"], part) for _, spec, part in results.scenarios("suite"))
     return [
         (suite, part)
-        for suite, part in found
+        for suite, part in suite_parts
         if suite["name"] == "networks" and suite["kind"] in kinds and len(part)
     ]
 

@@ -35,13 +35,17 @@ def benchmark_aims(results: Results) -> Table:
 
     ratios = {row["record"]: row["over the best linear"] for row in benchmarks(results).rows}
     worst: dict[str, float] = {}
-    for kind, each in KINDS.items():
+    for kind, definition in KINDS.items():
         ratio = np.array(ratios.get(kind, np.nan), dtype=float)
-        worst[each.name] = np.maximum(worst.get(each.name, 0.0), ratio)
-    found = np.array(list(worst.values()))
-    missing = np.nan if np.isnan(found).any() else 0
+        worst[definition.name] = np.maximum(worst.get(definition.name, 0.0), ratio)
+    worst_values = np.array(list(worst.values()))
+    missing = np.nan if np.isnan(worst_values).any() else 0
     rows = [
-        aim("benchmarks worse than the best linear model", missing + sum(found > 1), at_most=0),
-        aim("benchmarks under half its error", missing + sum(found < 0.5), at_least=3),
+        aim(
+            "benchmarks worse than the best linear model",
+            missing + sum(worst_values > 1),
+            at_most=0,
+        ),
+        aim("benchmarks under half its error", missing + sum(worst_values < 0.5), at_least=3),
     ]
     return Table("A benchmark of two records counts by the worse one.", rows)

@@ -13,7 +13,11 @@ def fallbacks(results: Results) -> Table:
         part = results.scenario(name)
         seeds = set(part.data.seed.values)
         for method in part.methods:
-            texts = Counter(text for seed, own, text in notes if own == method and seed in seeds)
+            texts = Counter(
+                text
+                for seed, noted_method, text in notes
+                if noted_method == method and seed in seeds
+            )
             rows.append(
                 {
                     "scenario": name,

@@ -26,16 +26,16 @@ def medians(results: Results) -> Table:
     for label, name, horizon in [*measures, ("prediction fit, %", "prediction_fit", None)]:
         scores = unstable.scores(name, horizon)
         for method in unstable.methods:
-            found = median_interval(scores[method])
+            interval = median_interval(scores[method])
             rows.append(
                 {
                     "measure": label,
                     "method": method,
                     "runs": len(unstable),
                     "failures": unstable.count(method),
-                    "median": found.value,
-                    "low": found.low,
-                    "high": found.high,
+                    "median": interval.value,
+                    "low": interval.low,
+                    "high": interval.high,
                 }
             )
     return Table("Medians over the unstable runs, with 95% bootstrap intervals.", rows)
@@ -66,7 +66,12 @@ def diagnostics(results: Results) -> Table:
 def claims(results: Results) -> Table:
     verdicts = zip(CLAIMS.items(), judge(results.scenario("main")), strict=True)
     rows = [
-        {"claim": claim, "verdict": found.verdict, "found": found.evidence, "criterion": criterion}
-        for (claim, criterion), found in verdicts
+        {
+            "claim": claim,
+            "verdict": judgement.verdict,
+            "found": judgement.evidence,
+            "criterion": criterion,
+        }
+        for (claim, criterion), judgement in verdicts
     ]
     return Table("The paper's claims against these results. Figures by method are medians.", rows)

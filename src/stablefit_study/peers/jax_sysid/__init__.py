@@ -42,7 +42,7 @@ def identify(y: Array, u: Array, states: Sequence[int]) -> list[dict[str, Any]]:
     if done.returncode:
         raise ChildProcessError(f"jax-sysid stopped:\n{done.stderr}")
     models = json.loads(done.stdout.splitlines()[-1])
-    return [each | {"free_run": level + scale * np.array(each["free_run"])} for each in models]
+    return [model | {"free_run": level + scale * np.array(model["free_run"])} for model in models]
 
 
 def jax_sysid(case: Case) -> Fit:

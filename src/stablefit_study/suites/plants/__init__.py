@@ -66,7 +66,7 @@ def _of_curved(plant: Curved, rng: np.random.Generator) -> dict[str, Any]:
             runs[name] = model.simulate(fresh, u_past=[0.0])
             scores[name] = {"spectral_radius": float(np.abs(model.poles()).max())}
             if not nonlinear:
-                said = [each.words for each in model.findings if each.code == "nonlinear"]
+                said = [finding.words for finding in model.findings if finding.code == "nonlinear"]
                 place, kind = plant.named
                 right = any(kind in words and f"--nonlinear {place}" in words for words in said)
                 scores[name]["named"] = float(right)
@@ -96,7 +96,7 @@ def _scores(experiment: Experiment, method: str, seed: int, **more: Any) -> dict
         else model.spectral_radius,
         "warned": float(bool(model.warnings)),
         "called_nonlinear": float(
-            any(each.code in ("nonlinear", "operating_point") for each in model.findings)
+            any(finding.code in ("nonlinear", "operating_point") for finding in model.findings)
         ),
         "structured": float(model.method == "structured"),
     }
@@ -114,9 +114,9 @@ def _error(steps: Array, plants: list[Plant]) -> float:
 
 def _of_the_step(model: Model, plants: list[Plant]) -> dict[str, float]:
     lags, first = max(plant.horizon for plant in plants), plants[0]
-    found = model.characteristics().isel(output=0)
+    characteristics = model.characteristics().isel(output=0)
     name = "slope" if first.integrates else "gain"
-    value, lower, upper = (found[name + end].values for end in ("", "_lower", "_upper"))
+    value, lower, upper = (characteristics[name + end].values for end in ("", "_lower", "_upper"))
     truth = np.array([plant.gain for plant in plants])
     covered, apart = (
         (lower <= truth) & (truth <= upper),
@@ -130,24 +130,26 @@ def _of_the_step(model: Model, plants: list[Plant]) -> dict[str, float]:
     }
     if len(first.lags) == 1 and first.dead_time:
         for name, true in (("time_constant", first.lags[0]), ("dead_time", first.dead_time)):
-            scores[name] = float(np.nan_to_num(abs(found[name].values[0] / true - 1), nan=np.inf))
+            scores[name] = float(
+                np.nan_to_num(abs(characteristics[name].values[0] / true - 1), nan=np.inf)
+            )
     return scores
 
 
 def _of_the_modes(model: Model, plant: Plant) -> dict[str, float]:
     """The worse of the two modes' errors, and whether any other mode is listed."""
-    found = model.modes()
+    fitted_modes = model.modes()
     frequency, damping, matched = 0.0, 0.0, set()
     for period, true in plant.modes:
-        apart = np.abs(found.frequency.values * period - 1)
+        apart = np.abs(fitted_modes.frequency.values * period - 1)
         if not len(apart) or apart.min() > _WRONG:
             frequency = damping = math.inf
             continue
         matched.add(int(apart.argmin()))
         frequency = max(frequency, apart.min())
-        damping = max(damping, abs(found.damping.values[apart.argmin()] / true - 1))
+        damping = max(damping, abs(fitted_modes.damping.values[apart.argmin()] / true - 1))
     return {
         "frequency": frequency,
         "damping": damping,
-        "spurious": float(found.sizes["mode"] > len(matched)),
+        "spurious": float(fitted_modes.sizes["mode"] > len(matched)),
     }

@@ -38,8 +38,8 @@ class Curved:
             error = y - self.respond(vector, u)
             return error - error.mean()
 
-        found = least_squares(errors, self.truth, x_scale=np.abs(self.truth), ftol=1e-6).x
-        return self.respond(found, fresh) + np.mean(y - self.respond(found, u))
+        parameters = least_squares(errors, self.truth, x_scale=np.abs(self.truth), ftol=1e-6).x
+        return self.respond(parameters, fresh) + np.mean(y - self.respond(parameters, u))
 
 
 def _behind(

@@ -20,15 +20,17 @@ def floor(experiment: Experiment) -> list[Plant]:
         return [plant.at(part) for plant, part in zip(experiment.plants, parts, strict=True)]
 
     def residuals(vector: Array) -> Array:
-        found = []
+        errors = []
         for y, u in recordings:
             error = np.nan_to_num(y) - sum(map(Plant.respond, plants_at(vector), u.T))
             trends = np.vander(np.linspace(-1, 1, len(y)), 1 + experiment.ramp)
             rows = lfilter(*experiment.whitening, np.column_stack([trends, error]), axis=0)[
                 ~np.isnan(y)
             ]
-            found.append(rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0])
-        return np.concatenate(found)
+            errors.append(
+                rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+            )
+        return np.concatenate(errors)
 
     start = np.concatenate(starts)
     return plants_at(least_squares(residuals, start, x_scale=np.abs(start), xtol=1e-5, ftol=1e-6).x)
