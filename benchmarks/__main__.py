@@ -5,7 +5,7 @@ from functools import partial
 
 import click
 
-from benchmarks import corpus, example, library, networks, peers, solvers, study
+from benchmarks import corpus, example, gaps, library, networks, peers, solvers, study
 from benchmarks.rows import Row
 
 QUICK = {
@@ -14,11 +14,13 @@ QUICK = {
     "wide": networks.wide_record,
     "start": library.start_up,
     "example": example.first_answer,
+    "gaps": gaps.missing_outputs,
 }
 SLOW = {
     "peers": peers.against_sippy,
     "solvers": solvers.against_libraries,
     "corpus": corpus.cpu_time,
+    "logs": example.long_logs,
     "study": study.paper_study,
     "large": study.large_study,
 }
@@ -28,7 +30,7 @@ SLOW = {
 @click.argument("parts", nargs=-1, type=click.Choice([*QUICK, *SLOW, "all"]))
 @corpus.record_option
 def main(parts: tuple[str, ...], records: tuple[str, ...]) -> None:
-    """Time the given parts; by default all but peers, solvers, corpus, study and large."""
+    """Time the given parts; by default all but peers, solvers, corpus, logs, study and large."""
     warnings.simplefilter("ignore")
     works = QUICK | SLOW | {"corpus": partial(corpus.cpu_time, records)}
     print(Row.HEADER)

@@ -6,16 +6,17 @@ import subprocess
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import click
 
-from benchmarks.releases import ROOT, SECOND, checked_out
+from benchmarks.releases import RELEASE, ROOT, checked_out
 from benchmarks.rows import Row
 from stablefit._typing import Array
 from stablefit_study.config.resolution import load_yaml, merged, resolve
 from stablefit_study.peers import interpreter, jax_sysid
-from stablefit_study.runs.run_data import Trial, unpack_trials
+from stablefit_study.runs.run_data import Trial, mean_fit, unpack_trials
 from stablefit_study.stages.windows import cut_windows
 
 _CONFIG = merged(*(load_yaml(ROOT / f"config/{name}.yaml") for name in ("config", "measured")))
@@ -60,17 +61,28 @@ def cpu_time(names: Collection[str] = ()) -> Iterator[Row]:
     """The three take turns on each record, so that a drift of the machine hits all alike."""
     if not (has_peer := bool(interpreter("jax_sysid"))):
         print(jax_sysid.ABSENT, file=sys.stderr)
-    ours, release = {}, {}
-    with checked_out(SECOND) as root:
+    ours, release, error_ratios, over_peer = {}, {}, [], []
+    with checked_out(RELEASE) as root:
         for name, trial in trials(names).items():
+            errors = []
             for seconds, source in ((ours, ROOT), (release, root)):
-                seconds[name] = fit_apart([(trial.y, trial.u)], source)[0]["seconds"]
-            print(f"{name}: {ours[name]:.3g} s; {SECOND}: {release[name]:.3g} s", file=sys.stderr)
+                (result,) = fit_apart([(trial.y, trial.u_test)], source)
+                seconds[name] = result["seconds"]
+                errors.append(100 - mean_fit(trial.y_test[trial.test_start :], result["free_run"]))
+            error_ratios.append(errors[0] / errors[1])
+            print(f"{name}: {ours[name]:.3g} s; {RELEASE}: {release[name]:.3g} s", file=sys.stderr)
             if has_peer:
-                work = f"the defaults against jax-sysid's four sizes, {name.replace('_', ' ')}"
-                yield Row(work, ours[name], _search_seconds(trial), "s")
-    work = f"the defaults on all {len(ours)} records, against the release {SECOND}"
-    yield Row(work, sum(ours.values()), sum(release.values()), "s", 0.8)
+                over_peer.append((name, ours[name], _search_seconds(trial)))
+    work = f"all {len(ours)} measured records, against {RELEASE}"
+    yield Row(work, sum(ours.values()), sum(release.values()), "s", 1 / 3)
+    median = sorted(ours, key=lambda name: ours[name] / release[name])[len(ours) // 2]
+    yield Row("the record with the median ratio", ours[median], release[median], "s", 1 / 2)
+    yield Row("their free-run errors, in the geometric mean", geometric_mean(error_ratios), 1, "")
+    if over_peer:
+        name, *seconds = max(over_peer, key=lambda row: row[1] / row[2])
+        yield Row(
+            f"the worst against jax-sysid's four sizes, {name.replace('_', ' ')}", *seconds, "s"
+        )
 
 
 def _search_seconds(trial: Trial) -> float:

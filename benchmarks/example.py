@@ -1,23 +1,22 @@
-"""The README's example as a new user meets it: the CPU time of the whole command."""
+"""Whole commands against the last release's, in CPU time: the README's example and two long logs."""
 
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
-from benchmarks.releases import ROOT, SECOND, checked_out
+from benchmarks.releases import RELEASE, ROOT, checked_out
 from benchmarks.rows import Row, race
+from stablefit.numerics import compiler
 
-_FIT = (
-    "fit",
-    ROOT / "src/stablefit/cli/examples/step_test.csv",
-    "-y",
-    "temperature",
-    "-u",
-    "heater",
-)
+_EXAMPLE = [ROOT / "src/stablefit/cli/examples/step_test.csv", "-y", "temperature", "-u", "heater"]
+_LOGS = {
+    "hppc.csv": ["-y", "Voltage", "-u", "Current"],
+    "process_historian.csv": ["-y", "y1", "-y", "y2", "-u", "u"],
+}
 
 
 def children_seconds() -> float:
@@ -25,20 +24,36 @@ def children_seconds() -> float:
     return times.children_user + times.children_system
 
 
-def first_answer(repeats: int = 5) -> Iterator[Row]:
-    with checked_out(SECOND) as release, tempfile.TemporaryDirectory() as folder:
+def _fit(root: Path, arguments: Sequence[str | Path]) -> float:
+    """The CPU seconds of `stablefit fit`, with the source under `root`."""
+    start = children_seconds()
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(
+            [sys.executable, "-m", "stablefit", "fit", *arguments],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(root / "src")},
+            check=True,
+            capture_output=True,
+        )
+    return children_seconds() - start
 
-        def command(root: Path) -> Callable[[list[str]], object]:
-            return lambda more: subprocess.run(
-                [sys.executable, "-m", "stablefit", *_FIT, *more],
-                cwd=folder,
-                env=os.environ | {"PYTHONPATH": str(root / "src")},
-                check=True,
-                capture_output=True,
-            )
 
+def first_answer(repeats: int = 7) -> Iterator[Row]:
+    with checked_out(RELEASE) as release:
         for work, more in (("to its answer", []), ("with a report", ["--report", "report.html"])):
-            ours, theirs = race(
-                [more] * repeats, command(ROOT), command(release), clock=children_seconds
-            )
-            yield Row(f"the example {work}, against the release {SECOND}", ours, theirs, "ms", 0.5)
+            commands = partial(_fit, ROOT), partial(_fit, release)
+            ours, theirs = race([[*_EXAMPLE, *more]] * repeats, *commands, clock=children_seconds)
+            yield Row(f"the README's example {work}, against {RELEASE}", ours, theirs)
+    with tempfile.TemporaryDirectory() as folder:
+        start = children_seconds()
+        compiler.build(Path(folder))
+        yield Row("compiling the loops once, in a clone", children_seconds() - start, 3, "s")
+
+
+def long_logs() -> Iterator[Row]:
+    """They are in the folder that STABLEFIT_DATA names."""
+    with checked_out(RELEASE) as release:
+        for name, flags in _LOGS.items():
+            arguments = [Path(os.getenv("STABLEFIT_DATA", "."), name).resolve(), *flags]
+            ours, theirs = _fit(ROOT, arguments), _fit(release, arguments)
+            yield Row(f"`stablefit fit {name}`, against {RELEASE}", ours, theirs, "s", 0.1)

@@ -107,6 +107,26 @@ def test_fit_works_when_installed(site, tmp_path):
     assert not list(site.glob("*study*")) and not (site / "stablefit" / "study").exists()
 
 
+@pytest.mark.parametrize("site", [from_wheel], indirect=True)
+def test_no_compiler_and_no_home_are_needed(site, tmp_path, monkeypatch):
+    """A wheel brings its compiled loops. Without them, NumPy gives the same answer, and says so."""
+    write_log(tmp_path, "u,y")
+    lines = (tmp_path / "log.csv").read_text().splitlines()
+    lines[50] = lines[50].split(",")[0] + ","  # a missing output, for the Kalman filter
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    for name in ("CC", "HOME"):
+        monkeypatch.setenv(name, os.devnull)
+    bare = shutil.copytree(site, tmp_path / "bare", ignore=shutil.ignore_patterns("loops-*"))
+    (bare / "sitecustomize.py").write_text("import sys; sys.modules['ziglang'] = None")
+
+    gains = []
+    for folder in (site, bare):
+        done = installed(folder, "fit log.csv -y y -u u --json", tmp_path)
+        assert ("no C compiler" in done.stderr) == (folder == bare)
+        gains.append(json.loads(done.stdout)["model"]["characteristics"][0]["gain"])
+    assert gains[0] == pytest.approx(gains[1], rel=1e-6)
+
+
 def test_the_example_replaces_no_file(run, tmp_path):
     assert '"my demo/step_test.csv"' in run("example 'my demo'").stdout
     run("example 'my demo'")

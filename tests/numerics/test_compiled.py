@@ -11,8 +11,10 @@ from scipy import linalg, signal
 from stablefit.numerics import (
     compiled,
     compiler,
+    feedback_loop,
     filtering,
     householder,
+    roots,
     scalar_recursion,
     section_bank,
     semidefinite,
@@ -82,6 +84,23 @@ def test_the_square_root_filter(seed, order, outputs, share):
     loop = square_root_filter.filter_samples
     with patch.object(square_root_filter, "filter_samples", loop.__wrapped__):
         np.testing.assert_allclose(twin, kalman(signals, missing), atol=1e-8)
+
+
+@given(SEEDS, st.integers(1, 9), st.integers(1, 12))
+def test_the_step_down_recursion(seed, count, order):
+    f = np.random.default_rng(seed).uniform(-0.5, 0.5, (count, order))
+    arguments = f, 0.99 ** -np.arange(1, order + 1), np.zeros(count), np.zeros((order, 4))
+    assert_twins_agree(roots.step_down, *arguments, working_space=[3])
+
+
+@given(SEEDS, st.integers(1, 6), st.integers(0, 5))
+def test_the_feedback_loop(seed, order, knots):
+    rng = np.random.default_rng(seed)
+    polynomials = np.array([0.1 * rng.random(order + 1), np.poly(rng.uniform(-0.5, 0.5, order))])
+    ends = np.append(np.sort(rng.standard_normal(knots)), 99)
+    curve = np.vstack([ends, rng.random((2, knots + 1))])
+    signals = rng.standard_normal((2, 50))
+    assert_twins_agree(feedback_loop.step_loop, polynomials, curve, *signals)
 
 
 @given(SEEDS, st.integers(0, 9), st.booleans(), st.sampled_from(["held", "level", "free"]))

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from stablefit._cached import cached
 from stablefit._typing import Array, Complex
 from stablefit.dynamics import responses, simulation
 from stablefit.dynamics.arx import ArxCoefficients
@@ -94,9 +95,8 @@ class PredictorSystems(ArxCoefficients, Systems):
         system = with_input_delays(realise_predictor(self), self.shifts)
         innovation_scale = np.sqrt(past.covariance.diagonal())
         excitation = np.hstack([system.B * past.input_scale, system.K * innovation_scale])
-        length = min(4 * self.memory, len(past.y))  # the measurements take over from there
         transients = stationary_free_responses(
-            system.A, excitation, system.C, length, innovation_scale
+            system.A, excitation, system.C, self._transient_rows(past), innovation_scale
         )
         # The noise does not reach the states that only delay the inputs.
         states = slice(self.order * self.outputs)
@@ -163,6 +163,15 @@ class PredictorSystems(ArxCoefficients, Systems):
     def realisation(self) -> Realisation | None:
         return with_input_delays(realise_predictor(self), self.shifts) if len(self) == 1 else None
 
+    def _transient_rows(self, past: Past) -> int:
+        """For how many rows the initial state matters. The measurements take over from there."""
+        return min(4 * self.memory, len(past.y))
+
+    @cached
+    def _radius_of_mean(self) -> float:
+        """The spectral radius of the predictor with the mean coefficients."""
+        return roots.spectral_radius(np.tensordot(self.weights / self.weights.sum(), self.f, 1))
+
     def _free_run_over(self, past: Past, hindsight: bool) -> Array:
         """The mean free run (rows, ny) over the rows of `past`, from an estimated initial state."""
         early = replace(past, y=past.y[:_MAX_FILTERED_ROWS], u=past.u[:_MAX_FILTERED_ROWS])
@@ -207,6 +216,17 @@ class _MeanPredictor(PredictorSystems):
     simulate = Systems.simulate
     predict = Systems.predict
 
+    @cached
+    def _disturbances_by_length(self) -> dict[int, list[tuple[slice, Disturbance]]]:
+        return {}
+
+    def disturbances(self, past: Past) -> list[tuple[slice, Disturbance]]:
+        """It serves one record, whose stretches differ only in their length, and so can share."""
+        length, models = self._transient_rows(past), self._disturbances_by_length
+        if length not in models:
+            models[length] = super().disturbances(past)
+        return models[length]
+
     @classmethod
     def of(cls, members: PredictorSystems, past: Past) -> Self:
         weights = members.weights / members.weights.sum()
@@ -215,7 +235,7 @@ class _MeanPredictor(PredictorSystems):
         offset = np.tensordot(weights, members.offset, 1)
         # A mean of stable predictors need not be stable. Its poles are then scaled inward, and the
         # offset makes up for that at the operating point.
-        contraction = min((1 - 1e-6) / max(roots.spectral_radius(f), 0.5), 1.0)
+        contraction = min((1 - 1e-6) / max(members._radius_of_mean, 0.5), 1.0)
         stable_f = roots.contract(f, contraction)
         offset += (f - stable_f).sum(0) @ past.output_level
         return cls(stable_f[None], g[None], offset[None], np.ones(1), members.delay, members.shifts)

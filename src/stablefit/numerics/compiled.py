@@ -30,6 +30,9 @@ Matrix = Annotated[Array, np.dtype(float), 2]
 Indices = Annotated[Array, np.dtype(np.intp), 1]
 Flags = Annotated[Mask, np.dtype(bool), 1]
 
+#: How many recursions a twin runs side by side.
+LANES = 4
+
 Arguments = ParamSpec("Arguments")
 _SCALARS = {int: ctypes.c_ssize_t, bool: ctypes.c_ssize_t, float: ctypes.c_double}
 _NO_BYTES = ctypes.c_char * 0

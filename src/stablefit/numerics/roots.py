@@ -18,10 +18,9 @@ from scipy import linalg
 
 from stablefit._threads import one_thread, parallel_map
 from stablefit._typing import Array, Complex, Mask
+from stablefit.numerics.compiled import LANES, Matrix, Vector, compiled
 from stablefit.numerics.realisation import matrix_spectral_radius
 
-#: The Schur-Cohn test takes this many polynomials at a time, which fit in the processor's cache.
-_BATCH = 2048
 #: For this many polynomials or fewer, eigenvalues cost less than ruling them out first.
 _FEW_POLYNOMIALS = 4
 #: Bounds give way to eigenvalues beyond this power of the companion matrix, or once squaring a
@@ -113,22 +112,24 @@ def _schur_cohn_margin(f: Array, radius: float) -> Array:
     It is positive exactly if every pole is inside `radius`. The κ come from the step-down (reverse
     Levinson) recursion, which lowers the degree of the polynomial by one at a time.
     """
-    order = f.shape[1]
-    scale = radius ** np.arange(1, order + 1)[:, None]
-    smallest = np.empty(len(f))
-    # An unstable polynomial may overflow on the way down. Its result is then still not positive.
-    with np.errstate(all="ignore"):
-        for start in range(0, len(f), _BATCH):
-            coefficients = np.ascontiguousarray(f[start : start + _BATCH].T) / scale
-            margins = np.empty_like(coefficients)
-            for degree in range(order - 1, -1, -1):
-                reflection, remaining = coefficients[degree], coefficients[:degree]
-                margins[degree] = 1 - reflection * reflection
-                coefficients = remaining[::-1] * reflection
-                coefficients += remaining
-                coefficients /= margins[degree]
-            smallest[start : start + _BATCH] = margins.min(0)
+    order, smallest = f.shape[1], np.empty(len(f))
+    scale = float(radius) ** -np.arange(1, order + 1)
+    step_down(np.ascontiguousarray(f, dtype=float), scale, smallest, np.empty((order, LANES)))
     return smallest
+
+
+@compiled
+def step_down(f: Matrix, scale: Vector, smallest: Vector, coefficients: Matrix) -> None:
+    """Fill in the `smallest` margin of each row of f · `scale`. `coefficients` is working space.
+
+    An unstable polynomial may overflow on the way down. Its result is then still not positive.
+    """
+    remaining, smallest[:] = (f * scale).T, 1
+    while len(remaining):
+        reflection, remaining = remaining[-1], remaining[:-1]
+        margin = 1 - reflection * reflection
+        remaining = (remaining + remaining[::-1] * reflection) / margin
+        np.minimum(smallest, margin, out=smallest)
 
 
 class RadiusBounds:

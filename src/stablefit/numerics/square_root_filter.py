@@ -162,8 +162,9 @@ def filter_samples(
         )
         if leaves_error:
             continue
-        kept = [*measured, *range(outputs, outputs + order)]
-        after = np.linalg.qr(np.hstack([noise, system[:-outputs] @ root])[kept].T, mode="r").T
+        kept = np.append(measured, outputs + np.arange(order))
+        before = np.hstack([noise, system[:-outputs] @ root])[kept]
+        after = np.asarray(np.linalg.qr(before.T, mode="r")).T
         after = after * np.where(after.diagonal() < 0, -1, 1)
         errors = signals[first + measured] - predicted[measured]
         innovations[first + measured] = np.linalg.solve(after[:count, :count], errors)

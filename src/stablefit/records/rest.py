@@ -22,26 +22,31 @@ def inputs_start_held(u: Array) -> Mask:
 
 def starts_in_steady_state(part: Segment) -> bool:
     """Whether a recording's inputs and outputs are all steady for some rows at its start."""
-    input_change = np.abs(np.nan_to_num(part.u - part.u[0]))
+    input_change = np.abs(np.nan_to_num(part.u - _first_measured(part.u)))
     has_moved = input_change > constants.HELD_INPUT_TOLERANCE * input_change.max(axis=0)
     first_move = int(np.argmax(has_moved.any(axis=1)))
     if first_move < constants.MIN_REST_ROWS:
         return False
-    output_change = np.abs(np.nan_to_num(part.y - part.y[0]))
+    output_change = np.abs(np.nan_to_num(part.y - _first_measured(part.y)))
     tolerance = constants.STEADY_OUTPUT_TOLERANCE * output_change.max(axis=0)
     # The row just before the move may hold a part of it, if the record was resampled.
     return bool((output_change[: first_move - 1] <= tolerance).all())
 
 
+def _first_measured(signals: Array) -> Array:
+    """The first value of each column of `signals` (samples, channels) that is not missing."""
+    return signals[np.isnan(signals).argmin(0), np.arange(signals.shape[1])]
+
+
 def prepend_steady_state(record: Record, rows: int) -> Record:
     """Prepend `rows` of steady state to each recording.
 
-    The outputs stay at their first values. The inputs are at `u_before`, or else at their first.
+    The outputs stay at their first readings. The inputs are at `u_before`, or else at their first.
     """
     segments = []
     for segment in record.segments:
         input_level = segment.u[0] if record.u_before is None else record.u_before
-        y = np.pad(segment.y, ((rows, 0), (0, 0)), "edge")
+        y = np.vstack([np.tile(_first_measured(segment.y), (rows, 1)), segment.y])
         u = np.vstack([np.tile(input_level, (rows, 1)), segment.u])
         segments.append(Segment(y, u))
     return replace(record, segments=tuple(segments))

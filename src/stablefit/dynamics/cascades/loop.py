@@ -13,7 +13,6 @@ Below, B(z⁻¹) / A(z⁻¹) is the filter from w to −s, and s₀ is the sense
     A s + B f(s) = A s₀.
 """
 
-from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,15 +21,13 @@ from scipy.linalg import lapack
 from stablefit._typing import Array
 from stablefit.dynamics.cascades.curves.base import Curve, linear_pieces
 from stablefit.dynamics.cascades.filters import Filter
+from stablefit.numerics.feedback_loop import run_loop
 from stablefit.numerics.sections import delayed, filtered, product
 
-#: `_solve_by_stepping` is written out for a filter with up to this many poles and numerator terms,
-#: and for a delay under two samples.
+#: The search closes a loop around a filter with up to this many poles and numerator terms, and with
+#: a delay under two samples.
 MAX_LOOP_ORDER = 4
 MAX_LOOP_DELAY = 1.999
-#: The whole delay, its fraction and the rate each lengthen B by one coefficient.
-_MAX_TAPS = MAX_LOOP_ORDER + 3
-_MAX_NEWTON_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +71,14 @@ class Loop:
             sensed = self.rate * np.diff(open_loop, prepend=open_loop[..., :1])
         initial_force = 0.0 if feedback.integrates else self.steady_force(sensed[0], static_gain)
 
-        # The solvers start from rest, so they work on the force's change from its initial value.
+        # The solver starts from rest, so it works on the force's change from its initial value.
         knots, values = self.curve.corners()
         sensed = sensed - static_gain * initial_force
         values = values - initial_force
-        solution = None
-        if self.curve.is_smooth:
-            solution = _solve_by_newton(sensed, taps, denominator, knots, values)
-        if solution is None:
-            solution = _solve_by_stepping(sensed, taps, denominator, knots, values)
-        force_change, sensed = solution
-        return initial_force + force_change, sensed
+        # The loop gives s(t) under the earlier forces alone, from which w(t) follows explicitly.
+        pieces = _implicit_pieces(knots, values, taps[0])
+        force_change, predicted = run_loop(sensed, taps, denominator, pieces)
+        return initial_force + force_change, predicted - taps[0] * force_change
 
     def steady_force(self, open_loop: float, gain: float) -> float:
         """Solve w = f(`open_loop` − `gain` × w) for a constant force w."""
@@ -151,60 +145,3 @@ def _solve_time_varying(taps: Array, denominator: Array, slope: Array, right_sid
     band[:, : len(denominator)] = denominator
     band[:, : len(taps)] += np.outer(slope, taps)
     return np.asarray(lapack.dtbtrs(band.T, right_side.T, uplo="L")[0].T)
-
-
-def _solve_by_newton(
-    open_loop: Array, taps: Array, denominator: Array, knots: Array, values: Array
-) -> tuple[Array, Array] | None:
-    """w and s for all samples at once by Newton's method, or None if that does not converge.
-
-    The solution is exact once no sample moves to another piece of the curve, which for a smooth
-    curve takes a few steps.
-    """
-    has_several_solutions = (np.diff(knots + taps[0] * values) <= 0).any()
-    if has_several_solutions:
-        return None
-    _, intercepts, slopes = linear_pieces(knots, values, bounded=True)
-    samples = len(open_loop)
-    pieces = knots.searchsorted(open_loop)
-    excitation = np.convolve(open_loop, denominator)[:samples]
-    for _ in range(_MAX_NEWTON_STEPS):
-        right_side = excitation - np.convolve(intercepts[pieces], taps)[:samples]
-        sensed = _solve_time_varying(taps, denominator, slopes[pieces], right_side[None])[0]
-        previous_pieces = pieces
-        pieces = knots.searchsorted(sensed)
-        if (previous_pieces == pieces).all() and np.isfinite(sensed[-1]):
-            return intercepts[pieces] + slopes[pieces] * sensed, sensed
-    return None
-
-
-def _solve_by_stepping(
-    open_loop: Array, taps: Array, denominator: Array, knots: Array, values: Array
-) -> tuple[Array, Array]:
-    """w and s, one sample after another.
-
-    B / A runs in transposed direct form II, with the states z1 to z6. It is written out in plain
-    floats for speed.
-    """
-    knots, intercepts, slopes = _implicit_pieces(knots, values, taps[0])
-    b0, b1, b2, b3, b4, b5, b6 = np.pad(taps, (0, _MAX_TAPS - len(taps))).tolist()
-    _, a1, a2, a3, a4 = np.pad(denominator, (0, MAX_LOOP_ORDER + 1 - len(denominator))).tolist()
-    knot_list, intercept_list, slope_list = knots.tolist(), intercepts.tolist(), slopes.tolist()
-    z1 = z2 = z3 = z4 = z5 = z6 = 0.0
-    predictions = []  # s(t) under the earlier forces alone, without w(t)
-    for prediction in open_loop.tolist():
-        prediction -= z1
-        predictions.append(prediction)
-        piece = bisect_left(knot_list, prediction)
-        force = intercept_list[piece] + slope_list[piece] * prediction
-        response = z1 + b0 * force
-        z1 = z2 + b1 * force - a1 * response
-        z2 = z3 + b2 * force - a2 * response
-        z3 = z4 + b3 * force - a3 * response
-        z4 = z5 + b4 * force - a4 * response
-        z5 = z6 + b5 * force
-        z6 = b6 * force
-    predicted = np.array(predictions)
-    pieces = knots.searchsorted(predicted)
-    forces = intercepts[pieces] + slopes[pieces] * predicted
-    return forces, predicted - taps[0] * forces
