@@ -1,4 +1,4 @@
-"""Whole commands against the last release's, in CPU time: the README's example and two long logs."""
+"""The CPU time of whole commands against the last release's: the README's example, and logs."""
 
 import os
 import subprocess

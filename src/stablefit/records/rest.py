@@ -41,12 +41,12 @@ def _first_measured(signals: Array) -> Array:
 def prepend_steady_state(record: Record, rows: int) -> Record:
     """Prepend `rows` of steady state to each recording.
 
-    The outputs stay at their first readings. The inputs are at `u_before`, or else at their first.
+    The outputs stay at their first values. The inputs are at `u_before`, or else at their first.
     """
     segments = []
     for segment in record.segments:
         input_level = segment.u[0] if record.u_before is None else record.u_before
-        y = np.vstack([np.tile(_first_measured(segment.y), (rows, 1)), segment.y])
+        y = np.pad(segment.y, ((rows, 0), (0, 0)), "edge")
         u = np.vstack([np.tile(input_level, (rows, 1)), segment.u])
         segments.append(Segment(y, u))
     return replace(record, segments=tuple(segments))
