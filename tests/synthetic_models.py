@@ -14,6 +14,7 @@ def model_of(ensemble, **changes):
     """A model around `ensemble`, which also stands for its posterior draws."""
     outputs, inputs = ensemble.outputs, ensemble.inputs
     ensemble = PredictorSystems(**vars(ensemble))
+    stable_share = changes.pop("stability_probability", 0.5)
     summary = {
         "method": "direct",
         "kernel": "tc",
@@ -34,7 +35,9 @@ def model_of(ensemble, **changes):
         "findings": findings_from_texts(changes.pop("warnings", ()), changes.pop("fallbacks", ())),
         "diagnostics": {},
     }
-    return Model(ensemble, Summary(**summary | changes), lambda: Uncertainty(ensemble, 0.5))
+    return Model(
+        ensemble, Summary(**summary | changes), lambda: Uncertainty(ensemble, stable_share)
+    )
 
 
 def random_model(seed, outputs=1, inputs=1, *, members=1, order=3, delay=1, radius=0.9, **changes):

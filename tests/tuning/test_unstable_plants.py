@@ -5,6 +5,11 @@ import numpy as np
 import pytest
 from logs import fit
 from scipy.signal import lfilter
+from synthetic_models import model_of
+
+from stablefit import StablefitError
+from stablefit.analysis.findings import Finding
+from stablefit.dynamics.arx import ArxCoefficients
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 
@@ -25,3 +30,32 @@ def test_an_integrator_and_a_plant_that_has_not_settled_are_tuned(pole):
     y = lfilter([0, 0, 0.001], np.poly([pole, 0.9]), u)
     tuning = fit(y + 0.01 * np.random.default_rng(0).standard_normal(400), u).tune()
     assert tuning.kp > 0 and tuning.stability_probability > 0.95
+
+
+def lags(gains, probability, poles=(0.9,)):
+    """Draws of an unsettled plant, for which the data give this probability of stability."""
+    f = np.tile(-np.poly(poles)[1:], (len(gains), 1))[..., None, None]
+    g = np.outer(gains, 0.1 * np.eye(len(poles))[0])[..., None, None]
+    draws = ArxCoefficients(f, g, np.zeros((len(gains), 1)), np.ones(len(gains)) / len(gains), 5)
+    unsettled = Finding("unsettled", "caution", "It has not settled.", "Hold the step in u1.")
+    return model_of(draws, stability_probability=probability, findings=(unsettled,))
+
+
+@pytest.mark.parametrize("probability", [0.012, 0.3, 0.85, 1.0])
+def test_only_a_plant_that_is_known_to_be_stable_is_to_be_moved_by_hand(probability, run):
+    lags(np.linspace(-1, 2, 10), probability).save("unknown_sign.nc")
+    refusal = " ".join(run("tune unknown_sign.nc", code=1).output.split())
+    with pytest.raises(StablefitError, match="No useful") as too_slow:
+        lags([0.01], probability, [1 - 1e-7, 1 - 2e-7]).tune("pi")
+    warnings = " ".join(lags(np.geomspace(0.1, 100, 20), probability).tune().warnings)
+
+    is_stable = probability == 1
+    for text, by_hand in (
+        (refusal, "large step in u1"),
+        (refusal, "Hold the step"),
+        (str(too_slow.value), "step in u1"),
+        (warnings, "switch u1"),
+        (warnings, "Hold the step"),
+    ):
+        assert (by_hand in text) == is_stable != ("loop closed" in text)
+    assert ("speak against stability" in warnings) == (probability < 0.05)

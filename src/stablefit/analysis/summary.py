@@ -58,6 +58,7 @@ class Summary:
         Each input's delay in samples, where it is not simply that of the coefficients.
     controllers : tuple of tuples
         For each loop that was closed during the record: its output, input, kp, ki, kd and filter.
+        The set point's weights b and c, and the period, follow if any of them was stated.
     spreads : tuple of Spread
         What the intervals must cover, where the plant is not linear.
     resonances : tuple of Resonance

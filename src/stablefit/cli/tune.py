@@ -18,7 +18,6 @@ from stablefit.cli import console, destinations, documents, identification, opti
 from stablefit.errors import DataError, StablefitError, StablefitWarning
 
 if TYPE_CHECKING:
-    from stablefit.dynamics.pid import PID
     from stablefit.models.frequency_model import FrequencyModel
     from stablefit.models.model import Model
     from stablefit.tuning.result import Tuning
@@ -26,13 +25,15 @@ if TYPE_CHECKING:
 #: The attributes of a `Tuning` that are keys of the JSON: plain values, and then those that have a
 #: lower and an upper limit too.
 _VALUE_KEYS = (
-    *("kind", "kp", "ki", "kd", "ti", "td", "filter"),
+    *("kind", "kp", "ki", "kd", "ti", "td", "filter", "form", "period", "b", "c"),
     *("ms", "probability", "stability_probability", "relative_gains"),
 )
 _INTERVAL_KEYS = (
     *("peak_sensitivity", "gain_margin", "phase_margin", "delay_margin"),
     *("overshoot", "settling_time", "noise_gain", "actuator_noise"),
 )
+#: The settings of the present controller that the proposal takes over.
+_BUILD = ("period", "b", "c")
 
 
 @click.command()
@@ -61,6 +62,24 @@ _INTERVAL_KEYS = (
     help="With which the limit holds.",
 )
 @click.option(
+    "--form",
+    type=options.TableChoice("stablefit.dynamics.pid:FORMS"),
+    default="parallel",
+    show_default=True,
+    help="How the controller is built. With series, ti and td of --controller are read so too.",
+)
+@click.option(
+    "--period",
+    type=options.Positive(),
+    help="The time between two runs of the controller. By default, the log's sample time.",
+)
+@click.option(
+    "--filter",
+    "filter_time",
+    type=float,
+    help="The time constant of the derivative's filter, or 0 for none. By default td / 10.",
+)
+@click.option(
     "--pair",
     nargs=2,
     metavar="OUTPUT INPUT",
@@ -78,6 +97,9 @@ def tune(
     kind: str,
     ms: float,
     probability: float,
+    form: str,
+    period: float | None,
+    filter_time: float | None,
     pair: tuple[str, str] | None,
     save: Path | None,
     report: Path | None,
@@ -87,12 +109,19 @@ def tune(
     """Find PID gains that keep their margin, from a saved model or from logs.
 
     With --controller, or a log with --setpoint, the present gains are judged beside them.
+    They share --form, --period and --filter, and the proposal takes over their weights b and c.
     """
+    from stablefit.dynamics.pid import parse_pid
     from stablefit.models.storage.files import is_model_file
 
     if ms <= 1 or probability > 1:
         raise click.UsageError("--ms must be above 1, and --probability at most 1.")
     destinations.check({"--save": save, "--report": report}, files)
+    stated: dict[str, Any] = {"form": form, "period": period, "filter": filter_time}
+    stated = {name: value for name, value in stated.items() if value is not None}
+    if flags["controller"]:
+        flags["controller"] = stated | flags["controller"]
+        parse_pid(flags["controller"], None)  # a mistake in it should not wait for the fit
     given_gains = flags["controller"]
     if len(files) == 1 and is_model_file(files[0]):
         model = _load_model(files[0], {"save", *flags} - {"quiet", "controller"})
@@ -105,21 +134,23 @@ def tune(
     if pair:
         loop_names = pair[:1], pair[1:]
     output, source = _loop_indices(model, *loop_names)
-    running = _running_controller(model, given_gains, output, source)
+    running = given_gains or _logged_gains(model, output, source, stated)
+    loop: dict[str, Any] = {"ms": ms, "output": output, "input": source}
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StablefitWarning)  # they are printed as findings
-        present = None
-        if running is not None:
-            gains = running.kp, running.ki, running.kd
-            present = model.assess(
-                *gains, filter=running.filter, ms=ms, output=output, input=source
-            )
+        present = model.assess(**{"kp": 0.0, **running, **loop}) if running else None
+        # The proposal is for the same controller, so it has whatever was said of that.
+        settings = {name: running[name] for name in _BUILD if name in running} | stated
+        if given_gains:
+            settings["form"] = given_gains["form"] if form == "parallel" else form
+        if "i" not in kind:
+            settings.pop("b", None)  # it would only scale the set point
         try:
-            tuning = model.tune(kind, ms, probability, output=output, input=source)
+            tuning = model.tune(kind, probability=probability, **settings, **loop)
         except StablefitError:
             # No gains were found. Say what is known before the error ends the command.
-            for text in model.warnings:
+            for text in _safe_warnings(model):
                 console.warn(text)
             if present and not as_json:
                 _print_loop(present, "Present: ")
@@ -207,20 +238,25 @@ def _loop_indices(
     return indices
 
 
-def _running_controller(
-    model: Model | FrequencyModel, given_gains: Any, output: int, source: int
-) -> PID | None:
-    """The loop's present controller: from --controller, or else the one that its log implied."""
-    from stablefit.dynamics.pid import parse_pid
+def _logged_gains(
+    model: Model | FrequencyModel, output: int, source: int, stated: dict[str, Any]
+) -> dict[str, Any]:
+    """The controller that the model was fitted under, if any, with the `stated` settings."""
     from stablefit.tuning.tuner import running_gains
 
-    if isinstance(model, stablefit.Model):
-        gains = given_gains or running_gains(model.summary, output, source)
-        dt = model.dt
-    else:
-        gains = given_gains
-        dt = model.controller_dt(output, source)
-    return parse_pid(gains, dt) if gains else None
+    if not isinstance(model, stablefit.Model):
+        return {}
+    gains = running_gains(model.summary, output, source)
+    return gains | stated if gains else {}
+
+
+def _safe_warnings(model: Model | FrequencyModel) -> list[str]:
+    """The model's cautions, with no advice to open the loop of a plant that may be unstable."""
+    from stablefit.tuning.advice import with_safe_remedies
+    from stablefit.tuning.context import Measurements
+
+    measurements = Measurements(0, model.findings, model.stability_probability)
+    return [finding.words for finding in with_safe_remedies(measurements)]
 
 
 def _print_tuning(tuning: Tuning, present: Tuning | None) -> None:
@@ -257,6 +293,7 @@ def _document(tuning: Tuning) -> dict[str, Any]:
         "gain_unit": labels.gain_unit or None,
         "time_unit": labels.time_label or None,
         **{key: getattr(tuning, key) for key in _VALUE_KEYS},
+        "series": tuning.series and tuning.series._asdict(),
     }
     for key in _INTERVAL_KEYS:
         document[key], document[f"{key}_lower"], document[f"{key}_upper"] = getattr(tuning, key)

@@ -1,17 +1,19 @@
-"""A sampled PID controller: its frequency response, its text, and reading it from a user's gains.
+"""A sampled PID controller: its frequency response, its forms, and reading it from a user's gains.
 
     parallel form:  C(s) = kp + ki / s + kd s / (filter s + 1)
     standard form:  C(s) = kp (1 + 1 / (ti s) + td s / (filter s + 1))
+    series form:    C(s) = kp (1 + 1 / (ti s)) (td s + 1) / (filter s + 1)
 
-The controller acts on the error, u = C (r − y). It is discretised by the backward Euler rule,
-s = (1 − z⁻¹) / dt.
+The input is u = Cᵣ r − C y. The set point's path Cᵣ is C with the proportional term weighted by b,
+and the derivative by c, so that b = c = 1 gives u = C (r − y) (Åström and Hägglund, Advanced PID
+Control, 2006). Both are discretised by the backward Euler rule, s = (1 − z⁻¹) / dt.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,17 +21,37 @@ from stablefit._checks import choice
 from stablefit._typing import Array, Complex
 from stablefit.errors import StablefitError
 
+FORMS = ("parallel", "standard", "series")
 #: The derivative time over the filter's time constant, which the field calls N.
 FILTER_RATIO = 10.0
 #: Moves the integrator's pole inside the unit circle, as the indented Nyquist contour does.
 _INTEGRATOR_LEAK = 1e-12
+#: A discriminant that is below 0 by no more than this share of its terms is that of a double zero.
+_DOUBLE_ZERO_TOLERANCE = 1e-12
+_NUMBER_NAMES = ("kp", "ki", "kd", "ti", "td", "filter", "b", "c", "period")
+
+
+class Series(NamedTuple):
+    """The gain and the times of the series form. With no integral term, `ti` is infinite."""
+
+    kp: float
+    ti: float
+    td: float
 
 
 @dataclass(frozen=True)
 class PID:
     """The gains of the parallel form, with the derivative filter and the sample time.
 
-    `filter` is a time constant. It, ki and kd all use the unit of time that `dt` has.
+    Attributes
+    ----------
+    filter : float
+        A time constant. It, ki and kd all use the unit of time that `dt` has.
+    b, c : float
+        The weights of the set point in the proportional and the derivative term.
+    stated_series : Series, optional
+        The settings of a controller that is built in the series form. The weights are then those
+        of that form: Cᵣ = kp (b + 1 / (ti s)) (1 + c (td − filter) s / (filter s + 1)).
     """
 
     kp: float
@@ -37,6 +59,16 @@ class PID:
     kd: float = 0.0
     filter: float = 0.0
     dt: float = 1.0
+    b: float = 1.0
+    c: float = 1.0
+    stated_series: Series | None = None
+
+    @classmethod
+    def from_series(cls, series: Series, filter_time: float, dt: float) -> Self:
+        """The controller with exactly the transfer function of these series settings."""
+        ki = series.kp / series.ti
+        kp, ki, kd = _times_lead(series.kp, ki, series.td - filter_time, filter_time)
+        return cls(kp, ki, kd, filter_time, dt, stated_series=series)
 
     @property
     def kind(self) -> str:
@@ -55,6 +87,45 @@ class PID:
         if self.kp:
             return self.kd / self.kp
         return math.inf if self.kd else 0.0
+
+    @property
+    def series(self) -> Series | None:
+        """The series form with the same transfer function, or None if there is none.
+
+        Its ti and td are the time constants of the two zeros, which must be real and stable. The
+        longer is ti.
+        """
+        if self.stated_series or not self.kp:
+            return self.stated_series
+        # The numerator is kp (td_sum s² + (1 + filter / ti) s + 1 / ti).
+        rate, td_sum = 1 / self.ti, self.td + self.filter
+        middle = 1 + self.filter * rate
+        discriminant = middle**2 - 4 * rate * td_sum
+        if min(rate, td_sum) < 0 or discriminant < -_DOUBLE_ZERO_TOLERANCE * middle**2:
+            return None
+        share = (middle + math.sqrt(max(discriminant, 0))) / 2
+        return Series(self.kp * share, self.ti * share, td_sum / share)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether any term acts on something other than the error."""
+        return bool((self.kp and self.b != 1) or (self.kd and self.c != 1))
+
+    @property
+    def setpoint_path(self) -> "PID":
+        """Cᵣ, the transfer function from the set point to the input."""
+        gains = self.b * self.kp, self.ki, self.c * self.kd
+        if series := self.stated_series:
+            lead_time = self.c * (series.td - self.filter)
+            gains = _times_lead(self.b * series.kp, self.ki, lead_time, self.filter)
+        return PID(*gains, self.filter, self.dt)
+
+    def as_parallel(self) -> "PID":
+        """The same law, with the weights that the parallel form needs for it."""
+        path = self.setpoint_path
+        b = path.kp / self.kp if self.kp else 1.0
+        c = path.kd / self.kd if self.kd else 1.0
+        return replace(self, b=b, c=c, stated_series=None)
 
     def at(self, shift: Complex) -> Complex:
         """The transfer function at these values of z⁻¹."""
@@ -103,6 +174,25 @@ class PID:
             ("filter", self.filter, time),
         )
 
+    def series_form(self, unit: str = "", time: str = "") -> str:
+        """The series form as text, where `unit` is that of kp and `time` is that of dt."""
+        series = self.series
+        if series is None:
+            return "none for these gains"
+        return _format_terms(
+            ("kp", series.kp, unit),
+            ("ti", series.ti, time),
+            ("td", series.td, time),
+            ("filter", self.filter, time),
+        )
+
+
+def _times_lead(
+    kp: float, ki: float, lead_time: float, filter_time: float
+) -> tuple[float, float, float]:
+    """The parallel kp, ki and kd of (kp + ki / s) (1 + lead_time s / (filter_time s + 1))."""
+    return kp + ki * lead_time, ki + 0.0, lead_time * (kp - ki * filter_time) + 0.0
+
 
 def _format_terms(*terms: tuple[str, float, str]) -> str:
     """List each (name, value, unit) to three digits, leaving out zero and infinite values."""
@@ -120,12 +210,19 @@ def parse_pid(given: Any, dt: float | None) -> PID:
     Parameters
     ----------
     given
-        A sequence (kp, ki, kd); a mapping with kp, ki or ti, kd or td, and filter; or an object
-        with the attributes kp, ki, kd and filter. The filter is td / 10 unless it is given.
+        A sequence (kp, ki, kd); a `Tuning`, or another object with the attributes kp, ki, kd and
+        filter; or a mapping of kp, ki or ti, kd or td, filter, the weights b and c, period and
+        form. The gains ki and kd are always those of the parallel form, while ti and td are the
+        standard form's unless form is "series". The filter is td / 10 unless it is given.
     dt : float or None
-        The sample time. With None, time is counted in samples.
+        The period, unless that is given. With None, time is counted in samples.
     """
-    gains = _named_gains(given)
+    controller = getattr(given, "controller", given)  # a `Tuning` holds one
+    if isinstance(controller, PID):
+        # Its period counts only if it was stated. Otherwise it runs at the rate of the log.
+        has_period = getattr(given, "has_stated_period", False)
+        return controller if has_period else replace(controller, dt=dt or 1.0)
+    gains, form = _named_gains(given)
     kp = gains.get("kp", 0.0)
     for gain, time in (("ki", "ti"), ("kd", "td")):
         if time in gains and (gain in gains or not kp):
@@ -136,15 +233,35 @@ def parse_pid(given: Any, dt: float | None) -> PID:
         raise StablefitError("All of the controller's gains are 0. Give at least one that is not.")
     default_filter = abs(kd / kp) / FILTER_RATIO if kp else 0.0
     filter_time = gains.get("filter", default_filter) if kd else 0.0
-    # Adding 0.0 turns the −0.0 that a negative kp leaves into 0.0.
-    return PID(kp, ki + 0.0, kd + 0.0, filter_time, dt or 1.0)
+    period = gains.get("period", dt or 1.0)
+
+    if form == "series" and gains.keys() & {"ti", "td"}:
+        if gains.keys() & {"ki", "kd"}:
+            raise StablefitError("The series form has kp, ti and td. Give no ki or kd with them.")
+        series = Series(kp, gains.get("ti", math.inf), gains.get("td", 0.0))
+        controller = PID.from_series(series, filter_time, period)
+    else:
+        # Adding 0.0 turns the −0.0 that a negative kp leaves into 0.0.
+        controller = PID(kp, ki + 0.0, kd + 0.0, filter_time, period)
+    return with_weights(controller, gains.get("b", 1.0), gains.get("c", 1.0))
 
 
-def _named_gains(given: Any) -> dict[str, float]:
-    """The gains and times that were given, by name."""
-    attributes = ("kp", "ki", "kd", "filter")
-    if all(hasattr(given, name) for name in attributes):
-        given = {name: getattr(given, name) for name in attributes}
+def with_weights(controller: PID, b: object, c: object) -> PID:
+    """Check the set point's weights, and give them to a controller."""
+    weighted = replace(controller, b=checked_setting("b", b), c=checked_setting("c", c))
+    if controller.kp and not (controller.ki or weighted.b):
+        raise StablefitError(
+            "With b = 0 and no integral term, the set point has no lasting effect. Give b above 0."
+        )
+    return weighted
+
+
+def _named_gains(given: Any) -> tuple[dict[str, float], str]:
+    """The numbers that were given, by name, and the form."""
+    if all(hasattr(given, name) for name in ("kp", "ki", "kd", "filter")):
+        given = {name: getattr(given, name) for name in ("kp", "ki", "kd", "filter")}
+    elif isinstance(given, Series):
+        given = given._asdict() | {"form": "series"}
     elif isinstance(given, list | tuple | np.ndarray) and 1 <= len(given) <= 3:
         given = dict(zip(("kp", "ki", "kd"), given, strict=False))
     if not isinstance(given, Mapping):
@@ -152,20 +269,25 @@ def _named_gains(given: Any) -> dict[str, float]:
             "A controller is (kp, ki, kd) in the parallel form, or named gains such as "
             f"{{'kp': 1.2, 'ti': 35}}, not {given!r}."
         )
-    return {
-        choice("gain", name, ("kp", "ki", "kd", "ti", "td", "filter")): _checked_number(name, value)
+    named = {
+        choice("gain", name, (*_NUMBER_NAMES, "form")): value
         for name, value in given.items()
         if value is not None
     }
+    form = choice("form", named.pop("form", "parallel"), FORMS)
+    return {name: checked_setting(name, value) for name, value in named.items()}, form
 
 
-def _checked_number(name: str, value: object) -> float:
+def checked_setting(name: str, value: object) -> float:
+    """Check one of a controller's numbers, such as "ti", and return it as a float."""
     number = math.nan
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
     if name == "ti":
         valid, expected = number > 0, "above 0"
-    elif name in ("td", "filter"):
+    elif name == "period":
+        valid, expected = 0 < number < math.inf, "above 0"
+    elif name in ("td", "filter", "b", "c"):
         valid, expected = 0 <= number < math.inf, "of at least 0"
     else:
         valid, expected = math.isfinite(number), "that is finite"

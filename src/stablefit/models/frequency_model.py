@@ -25,7 +25,7 @@ from stablefit.analysis.summary import pair_indices
 from stablefit.analysis.table_modes import find_table_modes
 from stablefit.diagnostics.frequency import relative_errors
 from stablefit.diagnostics.warning import warn_of_cautions
-from stablefit.dynamics.pid import parse_pid
+from stablefit.dynamics.pid import checked_setting, parse_pid
 from stablefit.dynamics.rational import ContinuousTransfers
 from stablefit.dynamics.sampled import SampledSystems
 from stablefit.errors import StablefitError
@@ -225,6 +225,11 @@ class FrequencyModel:
         ms: float = 1.6,
         probability: float = 0.9,
         *,
+        form: str = "parallel",
+        period: float | None = None,
+        filter: float | None = None,
+        b: float = 1.0,
+        c: float = 1.0,
         output: Channel = None,
         input: Channel = None,
         dt: float | None = None,
@@ -239,6 +244,8 @@ class FrequencyModel:
             The limit on the peak sensitivity, max |1 / (1 + L)|. 1.2 is cautious, and 2 is bold.
         probability : float
             The share of the posterior's draws on which the limit must hold.
+        form, period, filter, b, c : optional
+            As in `Model.tune`. Here `period` is another name for `dt`.
         output, input : str or int, optional
             The loop, by name or by position from 0. The only output or input can be left out.
         dt : float, optional
@@ -260,7 +267,10 @@ class FrequencyModel:
             For each caution about the model or the controller.
         """
         with one_thread():
-            tuning = self._tuner(output, input, dt).tune(kind, ms, probability)
+            tuner = self._tuner(output, input, dt, period)
+            tuning = tuner.tune(
+                kind, ms, probability, form=form, period=None, filter=filter, b=b, c=c
+            )
         warn_of_cautions(tuning.findings)
         return tuning
 
@@ -270,7 +280,13 @@ class FrequencyModel:
         ki: float = 0.0,
         kd: float = 0.0,
         *,
+        ti: float | None = None,
+        td: float | None = None,
+        form: str = "parallel",
+        period: float | None = None,
         filter: float | None = None,
+        b: float = 1.0,
+        c: float = 1.0,
         ms: float = 1.6,
         output: Channel = None,
         input: Channel = None,
@@ -282,8 +298,8 @@ class FrequencyModel:
         ----------
         kp, ki, kd : float
             The parallel form, u = (kp + ki / s + kd s / (filter s + 1)) (r − y).
-        filter : float, optional
-            The time constant of the derivative's filter. By default it is a tenth of kd / kp.
+        ti, td, form, period, filter, b, c : optional
+            As in `Model.assess`. Here `period` is another name for `dt`.
         ms : float
             The limit that the peak sensitivity is compared with.
         output, input : str or int, optional
@@ -300,10 +316,11 @@ class FrequencyModel:
         StablefitWarning
             For each caution about the model or the controller.
         """
-        tuner = self._tuner(output, input, dt)
-        controller = parse_pid({"kp": kp, "ki": ki, "kd": kd, "filter": filter}, tuner.labels.dt)
+        tuner = self._tuner(output, input, dt, period)
+        gains = {"kp": kp, "ki": ki or None, "kd": kd or None, "ti": ti, "td": td}
+        settings = {"form": form, "filter": filter, "b": b, "c": c}
         with one_thread():
-            tuning = tuner.assess(controller, ms)
+            tuning = tuner.assess(parse_pid({**gains, **settings}, tuner.labels.dt), ms, form)
         warn_of_cautions(tuning.findings)
         return tuning
 
@@ -348,9 +365,15 @@ class FrequencyModel:
     def _coordinates(self) -> dict[str, Any]:
         return {"output": list(self.output_names), "input": list(self.input_names)}
 
-    def _tuner(self, output: Channel, input: Channel, dt: float | None) -> Tuner:
+    def _tuner(
+        self, output: Channel, input: Channel, dt: float | None, period: float | None
+    ) -> Tuner:
         """Set up one loop, with the posterior's draws sampled behind a zero-order hold."""
         row, column = pair_indices(self.table, output, input)
+        if period is not None:
+            if dt not in (None, period):
+                raise StablefitError(f"period ({period!r}) and dt ({dt!r}) are one time. Give one.")
+            dt = checked_setting("period", period)
         if dt is None:
             dt = self.controller_dt(row, column)
         if not (isinstance(dt, int | float | np.number) and 0 < dt < math.inf):

@@ -137,6 +137,11 @@ class Model(ResponseMethods, RunMethods):
         ms: float = 1.6,
         probability: float = 0.9,
         *,
+        form: str = "parallel",
+        period: float | None = None,
+        filter: float | None = None,
+        b: float = 1.0,
+        c: float = 1.0,
         output: Channel = None,
         input: Channel = None,
     ) -> Tuning:
@@ -150,13 +155,23 @@ class Model(ResponseMethods, RunMethods):
             The limit on the peak sensitivity, max |1 / (1 + L)|. 1.2 is cautious, and 2 is bold.
         probability : float
             The share of the posterior's draws on which the limit must hold.
+        form : {"parallel", "standard", "series"}
+            How the controller is built. The series form cannot have complex zeros, so the design
+            keeps to real ones, and `Tuning.series` has its settings.
+        period : float, optional
+            The time between two runs of the controller, in the unit of `dt`. By default it is `dt`.
+        filter : float, optional
+            The time constant of the derivative's filter, or 0 for none. By default it is td / 10.
+        b, c : float
+            The set point's weights in the proportional and the derivative term; with 0, the term
+            acts on the measurement. They change the overshoot and the settling time, but no gain.
         output, input : str or int, optional
             The loop, by name or by position from 0. The only output or input can be left out.
 
         Returns
         -------
         Tuning
-            The gains of a controller that runs every `dt`, with the loop's margins and responses.
+            The gains, with the loop's margins and responses.
 
         Raises
         ------
@@ -170,7 +185,10 @@ class Model(ResponseMethods, RunMethods):
             For each caution about the model or the controller.
         """
         with one_thread():
-            tuning = self._tuner(self._loop_labels(output, input)).tune(kind, ms, probability)
+            tuner = self._tuner(self._loop_labels(output, input))
+            tuning = tuner.tune(
+                kind, ms, probability, form=form, period=period, filter=filter, b=b, c=c
+            )
         warn_of_cautions(tuning.findings)
         return tuning
 
@@ -180,7 +198,13 @@ class Model(ResponseMethods, RunMethods):
         ki: float = 0.0,
         kd: float = 0.0,
         *,
+        ti: float | None = None,
+        td: float | None = None,
+        form: str = "parallel",
+        period: float | None = None,
         filter: float | None = None,
+        b: float | None = None,
+        c: float | None = None,
         ms: float = 1.6,
         output: Channel = None,
         input: Channel = None,
@@ -192,8 +216,11 @@ class Model(ResponseMethods, RunMethods):
         kp, ki, kd : float, optional
             The parallel form, u = (kp + ki / s + kd s / (filter s + 1)) (r − y), with time in the
             unit of `dt`. With none, they are those of the loop that the model was fitted in.
-        filter : float, optional
-            The time constant of the derivative's filter. By default it is a tenth of kd / kp.
+        ti, td : float, optional
+            In place of ki and kd, the times of the standard form, or of the series form if that is
+            the `form`.
+        form, period, filter, b, c : optional
+            As in `tune`.
         ms : float
             The limit that the peak sensitivity is compared with.
         output, input : str or int, optional
@@ -210,13 +237,15 @@ class Model(ResponseMethods, RunMethods):
         """
         labels = self._loop_labels(output, input)
         tuner = self._tuner(labels)
-        gains: Any = {"kp": kp, "ki": ki, "kd": kd, "filter": filter}
-        if kp is None and not ki and not kd:
+        gains: Any = {"kp": kp, "ki": ki or None, "kd": kd or None}
+        if kp is None and not (ki or kd or ti or td):
             gains = running_gains(self.summary, labels.output_index, labels.input_index)
         if gains is None:
             raise StablefitError("The model knows no controller for this pair. Give kp, ki and kd.")
+        settings = {"ti": ti, "td": td, "period": period, "filter": filter, "b": b, "c": c}
+        gains |= {name: value for name, value in settings.items() if value is not None}
         with one_thread():
-            tuning = tuner.assess(parse_pid(gains, self.dt), ms)
+            tuning = tuner.assess(parse_pid(gains | {"form": form}, self.dt), ms, form)
         warn_of_cautions(tuning.findings)
         return tuning
 

@@ -51,11 +51,14 @@ def closed_loop(
     canvas = Canvas(figure)
     panels = canvas.panels(3, 1, row_height=2.0)[:, 0]
     setpoint_axes, effort_axes, load_axes = panels
-    horizon = min(max(tuning.lags, present.lags if present else 0), _MAX_STRETCH * tuning.lags)
-    lags = np.arange(0, horizon, horizon // _MAX_POINTS + 1)
+    duration = tuning.lags * tuning.period
+    if present:
+        duration = min(max(duration, present.lags * present.period), _MAX_STRETCH * duration)
     loops = _stable_loops(canvas, tuning, present)
     for loop in loops:
         controller = loop.tuning.controller
+        horizon = max(round(duration / controller.dt), 2)
+        lags = np.arange(0, horizon, horizon // _MAX_POINTS + 1)
         transients = Transients.of(loop.tuning.sweep, controller, horizon)
         responses = (transients.setpoint, transients.control_effort, transients.load)
         for axes, draws in zip(panels, responses, strict=True):

@@ -1,6 +1,7 @@
 """Findings about a controller, and the messages for a design that fails.
 
-Each says what is wrong, and where it can, which experiment would allow a better controller.
+Each says what is wrong, and where it can, which experiment would allow a better controller. Unless
+the data show the plant to be stable, that experiment moves the set point and keeps the loop closed.
 
 The controller is judged on *draws* of the plant from its posterior, whose frequency responses are
 the `sweep`. `ms` is the limit on the peak sensitivity max |1 / (1 + P C)|, for the plant P and the
@@ -15,10 +16,28 @@ import numpy as np
 from stablefit.analysis.findings import CHANGED, Finding, channel_label
 from stablefit.dynamics.pid import PID
 from stablefit.tuning import constants
-from stablefit.tuning.context import Labels
-from stablefit.tuning.design import Goal, design
+from stablefit.tuning.context import Labels, Measurements
+from stablefit.tuning.design import Goal, design, lead_time_of
 from stablefit.tuning.plant import Sweep
 from stablefit.tuning.result import Interval, Tuning
+
+#: The codes of a fit's findings whose remedy is an experiment with the input set by hand.
+_OPEN_LOOP_REMEDIES = frozenset(
+    {"unsettled", "poor_input", "relay", "integrates", "gain_includes_zero", "gain_vague"}
+)
+_KEEP_CLOSED = "The plant may be unstable, so keep its loop closed."
+
+
+def with_safe_remedies(measurements: Measurements) -> list[Finding]:
+    """List a fit's cautions, with no advice to open the loop of a plant that may be unstable."""
+    remedy = f"{_KEEP_CLOSED} To learn more, move the set point further, and log it for longer."
+    return [
+        replace(finding, detail=remedy)
+        if measurements.leave_stability_open and finding.code in _OPEN_LOOP_REMEDIES
+        else finding
+        for finding in measurements.findings
+        if finding.grade == "caution"
+    ]
 
 
 def unstable_plant_message(labels: Labels) -> str:
@@ -44,35 +63,74 @@ def describe_unstable_plant(labels: Labels) -> Finding:
     )
 
 
-def unknown_sign_message(labels: Labels, agreeing_share: float) -> str:
+def describe_doubtful_plant(labels: Labels) -> Finding:
+    """Caution that the plant is probably unlike the draws, though the data do not rule them out."""
+    return Finding(
+        "unstable_plant",
+        "caution",
+        "The data speak against stability, and these figures hold only if the plant is stable.",
+        f"{_KEEP_CLOSED} Change working gains only a little at a time.",
+        (labels.input, labels.output),
+    )
+
+
+def unknown_sign_message(labels: Labels, measurements: Measurements, agreeing_share: float) -> str:
     """Explain that too few draws agree on the sign of the plant's gain."""
     input_name, output_name = channel_label(labels.input), channel_label(labels.output)
+    if measurements.leave_stability_open:
+        remedy = (
+            f"{_KEEP_CLOSED} Make a large step in the set point of {output_name}, and give that "
+            "column as setpoint (--setpoint)."
+        )
+    else:
+        remedy = (
+            f"Make a large step in {input_name}, and hold it until {output_name} is level or ramps "
+            f"steadily. If {output_name} always comes back, feedback cannot hold it at a set point."
+        )
     return (
         f"No gains meet the limit, because the sign of the gain from {input_name} to {output_name} "
-        f"is in doubt: only {agreeing_share:.0%} of the draws agree on it. Make a large step in "
-        f"{input_name}, and hold it until {output_name} is level or ramps steadily. If "
-        f"{output_name} always comes back, feedback cannot hold it at a set point."
+        f"is in doubt: only {agreeing_share:.0%} of the draws agree on it. {remedy}"
     )
 
 
-def too_slow_message(labels: Labels, kind: str) -> str:
+def too_slow_message(labels: Labels, measurements: Measurements, kind: str) -> str:
     """Explain that only a uselessly slow controller of this `kind` would meet the limit."""
     derivative = "" if "d" in kind else f"a derivative term ({kind + 'd'!r}), "
+    record = f"a record in which a step in {channel_label(labels.input)} is held for longer."
+    if measurements.leave_stability_open:
+        record = f"a longer record in which the set point moves. {_KEEP_CLOSED}"
     return (
         f"No useful {kind.upper()} gains meet the limit: the loop would take longer to respond "
-        f"than the whole record. Try {derivative}a higher ms, or a record in which a step in "
-        f"{channel_label(labels.input)} is held for longer."
+        f"than the whole record. Try {derivative}a higher ms, or {record}"
     )
 
 
-def check_cost_of_uncertainty(tuning: Tuning, goal: Goal) -> Iterator[Finding]:
+def check_fast_period(tuning: Tuning) -> Iterator[Finding]:
+    """Report the dead time that was assumed for a controller that is faster than the log."""
+    resampling, labels = tuning.sweep.plant.resampling, tuning.labels
+    if resampling.added_delay:
+        dead_time = labels.format_duration(resampling.added_delay / resampling.q)
+        yield Finding(
+            "fast_period",
+            "note",
+            "The controller is faster than the log, which cannot show a dead time within a sample.",
+            f"The figures allow for a further {dead_time} of it. For higher gains, log at the "
+            "controller's rate.",
+            (labels.input, labels.output),
+        )
+
+
+def check_cost_of_uncertainty(
+    tuning: Tuning, goal: Goal, measurements: Measurements
+) -> Iterator[Finding]:
     """Report gains that the model's uncertainty holds far below those for a known plant.
 
     The design for a probability of 1/2 stands for that of a known plant. The experiment that is
     advised is a square wave at the frequency where that design comes nearest to instability.
     """
     sweep = tuning.sweep.at_most(constants.ROUGH_DRAWS)
-    nominal, sweep = design(sweep, replace(goal, probability=0.5), tuning.controller.dt, tuning.td)
+    lead_time = lead_time_of(tuning.controller)
+    nominal, sweep = design(sweep, replace(goal, probability=0.5), tuning.period, lead_time)
     if nominal is None:
         return
     if tuning.ki:
@@ -82,13 +140,17 @@ def check_cost_of_uncertainty(tuning: Tuning, goal: Goal) -> Iterator[Finding]:
     if share >= constants.COSTLY_GAIN_SHARE:
         return
     labels = tuning.labels
-    half_period = labels.format_duration(_critical_period(sweep, nominal) / 2)
+    samples = _critical_period(sweep, nominal) * sweep.plant.resampling.samples_per_period
+    half_period = labels.format_duration(samples / 2)
+    switched = channel_label(labels.input)
+    if measurements.leave_stability_open:
+        switched = "the set point, with the loop closed,"
     yield Finding(
         "uncertain_plant",
         "caution" if share < constants.USELESS_GAIN_SHARE else "note",
         f"The model's uncertainty holds {gain_name} to {share:.0%} of what a known plant would "
         "allow.",
-        f"To do better, switch {channel_label(labels.input)} between two levels about every "
+        f"To do better, switch {switched} between two levels about every "
         f"{half_period}, as far apart as is safe and for several cycles, and fit both records "
         "together.",
         (labels.input, labels.output),

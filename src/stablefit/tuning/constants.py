@@ -19,6 +19,15 @@ DERIVATIVE_TIME_EXPONENT = -0.005
 #: slow to be of use.
 SLOWEST_CROSSOVER = 0.01
 
+# The controller's period
+
+#: The period is taken as the simplest fraction of the sample time that is within this share of it.
+#: That misjudges the plant's speed by as much, and its peak sensitivity by less.
+PERIOD_TOLERANCE = 0.005
+#: The period may be this many times longer, or shorter, than the sample time. The work grows with
+#: the ratio.
+MAX_PERIOD_RATIO = 2000
+
 # The operating points of a model with static curves
 
 #: The shares of an input's range between which the loop is judged. A curve's slope at the very ends

@@ -8,7 +8,11 @@ from stablefit._text import unit_ratio
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Summary
-from stablefit.diagnostics.constants import STABILITY_CONTRADICTED
+from stablefit.diagnostics.constants import (
+    STABILITY_CONTRADICTED,
+    STABILITY_DOUBTED,
+    STABILITY_SUPPORTED,
+)
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Labels:
     output_index, input_index : int
         The positions of the controlled output and of the input that the controller moves.
     dt : float or None
-        The controller's sample time. None where time is counted in samples.
+        The model's sample time. None where time is counted in samples.
     time_unit : str or None
         The unit of `dt`, if it is known.
     units : mapping
@@ -70,7 +74,7 @@ class Labels:
         return unit_ratio(self.units.get(self.input, ""), self.units.get(self.output, ""))
 
     def format_duration(self, samples: float) -> str:
-        """Write a number of samples as a time with its unit."""
+        """Write a number of the model's samples as a time with its unit."""
         return f"{two_digits(samples * (self.dt or 1))} {self.time_label or 'units of time'}"
 
 
@@ -81,7 +85,7 @@ class Measurements:
     Attributes
     ----------
     samples : int
-        The length of the record, in samples of the controller. Slower behaviour was not observed.
+        The length of the record, in samples of the model. Slower behaviour was not observed.
     findings : tuple of Finding
         Those of the fit. Its cautions apply to any controller too.
     stability_probability : float
@@ -103,6 +107,15 @@ class Measurements:
     def contradict_stability(self) -> bool:
         """Whether the plant is unlike every draw, since those are all stable."""
         return self.stability_probability < STABILITY_CONTRADICTED
+
+    @property
+    def speak_against_stability(self) -> bool:
+        return self.stability_probability < STABILITY_DOUBTED
+
+    @property
+    def leave_stability_open(self) -> bool:
+        """Whether the plant may be unstable, so that no experiment in an open loop is safe."""
+        return self.stability_probability < STABILITY_SUPPORTED
 
     @classmethod
     def from_summary(cls, summary: Summary, stability_probability: float) -> Self:

@@ -19,6 +19,10 @@ There are three nested steps:
    the integral. So td is searched for the least integrated absolute error instead. A very slight
    penalty on td decides ties in favour of the shortest.
 
+A series controller is (kp + ki / s) (1 + x s / (filter s + 1)), with td = x + filter, and is
+searched in those terms. So in either form the search is over the *lead time* x in that last factor,
+which for the parallel form is td itself.
+
 Frequencies, the sweep's `cycles`, are in cycles per sample. They start close to 0.
 """
 
@@ -30,7 +34,7 @@ import numpy as np
 
 from stablefit._progress import activity
 from stablefit._typing import Array, Complex
-from stablefit.dynamics.pid import FILTER_RATIO, PID
+from stablefit.dynamics.pid import FILTER_RATIO, PID, Series
 from stablefit.tuning import constants
 from stablefit.tuning.nyquist import Crossings, Margins
 from stablefit.tuning.plant import Sweep
@@ -55,11 +59,32 @@ _UNLIMITED = 1e100
 
 @dataclass(frozen=True)
 class Goal:
-    """A controller of this `kind` must keep the peak sensitivity under `ms` with `probability`."""
+    """A controller of this `kind` must keep the peak sensitivity under `ms` with `probability`.
+
+    It is built in this `form`. With no `filter`, that time constant is a tenth of the form's td.
+    """
 
     kind: str
     ms: float
     probability: float
+    form: str = "parallel"
+    filter: float | None = None
+
+    @property
+    def is_series(self) -> bool:
+        return self.form == "series"
+
+    def filter_time(self, lead_time: float) -> float:
+        """The time constant of the derivative's filter, for this lead time."""
+        if lead_time and self.filter is not None:
+            return self.filter
+        return lead_time / (FILTER_RATIO - 1 if self.is_series else FILTER_RATIO)
+
+
+def lead_time_of(controller: PID) -> float:
+    """The lead time with which a controller was designed."""
+    series = controller.stated_series
+    return series.td - controller.filter if series else controller.td
 
 
 def gain_sign(sweep: Sweep) -> tuple[float, float]:
@@ -75,7 +100,7 @@ def gain_sign(sweep: Sweep) -> tuple[float, float]:
 
 @activity("Searching for gains")
 def design(
-    sweep: Sweep, goal: Goal, dt: float, td: float | None = None
+    sweep: Sweep, goal: Goal, dt: float, lead_time: float | None = None
 ) -> tuple[PID | None, Sweep]:
     """Find the best controller that meets a goal.
 
@@ -85,9 +110,9 @@ def design(
         The frequency responses of the plant's draws.
     goal : Goal
     dt : float
-        The sample time. It sets the unit of time of the gains.
-    td : float, optional
-        The derivative time, if it is not to be searched for.
+        The controller's period. It sets the unit of time of the gains.
+    lead_time : float, optional
+        If it is not to be searched for.
 
     Returns
     -------
@@ -96,10 +121,10 @@ def design(
     sweep : Sweep
         The responses, on a grid that was refined for the controller.
     """
-    if td is None and "d" in goal.kind:
-        td = _best_derivative_time(sweep.at_most(constants.ROUGH_DRAWS), goal, dt)
+    if lead_time is None and "d" in goal.kind:
+        lead_time = _best_lead_time(sweep.at_most(constants.ROUGH_DRAWS), goal, dt)
     for _ in range(_MAX_PASSES):
-        controller = _GainSearch(sweep, goal, dt).best(td or 0.0, refinements=9)
+        controller = _GainSearch(sweep, goal, dt).best(lead_time or 0.0, refinements=9)
         if controller is None:
             break
         refined = sweep.refined_for(controller)
@@ -109,15 +134,15 @@ def design(
     return controller, sweep
 
 
-def _best_derivative_time(sweep: Sweep, goal: Goal, dt: float) -> float:
-    """Search td for the least integrated absolute error (IAE), or for a PD the largest kp."""
+def _best_lead_time(sweep: Sweep, goal: Goal, dt: float) -> float:
+    """Search for the least integrated absolute error (IAE), or for a PD the largest kp."""
     search = _GainSearch(sweep, goal, dt)
     simulated = sweep.at_most(_SIMULATED_DRAWS)
     best_inverse_iae = 0.0
 
-    def merit(td: float) -> float:
+    def merit(lead_time: float) -> float:
         nonlocal best_inverse_iae
-        controller = search.best(td, refinements=5)
+        controller = search.best(lead_time, refinements=5)
         if controller is None:
             return 0.0
         if not controller.ki:
@@ -129,7 +154,7 @@ def _best_derivative_time(sweep: Sweep, goal: Goal, dt: float) -> float:
         if abs(controller.ki) < best_inverse_iae:
             return rough_inverse_iae
         crossover = np.median(Margins.of(simulated.loop(controller), simulated.cycles).crossover)
-        if 2 * np.pi * crossover * controller.filter > dt:
+        if goal.filter is None and 2 * np.pi * crossover * controller.filter > dt:
             return 0.0  # the filter cuts the derivative off below the crossover frequency
         lags = estimate_settling_lags(simulated, controller)
         if lags > _MAX_SIMULATED_LAGS:
@@ -138,11 +163,11 @@ def _best_derivative_time(sweep: Sweep, goal: Goal, dt: float) -> float:
         best_inverse_iae = max(best_inverse_iae, inverse_iae)
         return inverse_iae
 
-    def penalised_merit(td: float) -> float:
-        return merit(td) * (td / dt) ** constants.DERIVATIVE_TIME_EXPONENT
+    def penalised_merit(lead_time: float) -> float:
+        return merit(lead_time) * (lead_time / dt) ** constants.DERIVATIVE_TIME_EXPONENT
 
-    td, _ = _maximise(penalised_merit, dt * _TD_GRID, refinements=4)
-    return td
+    lead_time, _ = _maximise(penalised_merit, dt * _TD_GRID, refinements=4)
+    return lead_time
 
 
 def _inverse_iae(sweep: Sweep, controller: PID, lags: int) -> float:
@@ -158,10 +183,10 @@ def _inverse_iae(sweep: Sweep, controller: PID, lags: int) -> float:
 
 
 class _GainSearch:
-    """The search for kp and ki at a given derivative time.
+    """The search for kp and ki at a given lead time.
 
-    Write the controller as C = A + ki I, where I is the integrator and A holds the other terms.
-    Dividing |1 + P C| ≥ 1 / ms by |P I| gives
+    Write the controller as C = A + ki I, where I is the integrator, times the lead in the series
+    form, and A holds the other terms. Dividing |1 + P C| ≥ 1 / ms by |P I| gives
 
         |ki + 1 / (P I) + A / I| ≥ 1 / |ms P I|
 
@@ -179,28 +204,30 @@ class _GainSearch:
         self._sign, _ = gain_sign(sweep)
         self._plant = self._sign * sweep.responses
         self._integrator = PID(0.0, 1.0, dt=dt).response(sweep.cycles)
-        # 1 / (P I), (rows, frequencies). Its parts are contiguous arrays, for speed.
-        inverse = 1 / np.where(self._plant == 0, 1e-100, self._plant) / self._integrator
-        self._inverse_real = inverse.real.copy()
-        self._inverse_imaginary = inverse.imag.copy()
-        self._radius_squared = np.abs(inverse / goal.ms) ** 2
+        self._inverse = 1 / np.where(self._plant == 0, 1e-100, self._plant) / self._integrator
+        self._discs = _Discs(self._inverse, goal.ms)
         self._allowed_violations = math.floor((1 - goal.probability) * len(sweep.plant) + 1e-9)
 
-    def best(self, td: float, refinements: int) -> PID | None:
-        """Find the best controller with the derivative time `td`, or None if none is feasible."""
-        has_integral = "i" in self._goal.kind
-        filter_time = td / FILTER_RATIO
-        unit_pd = PID(1.0, 0.0, td, filter_time, self._dt).response(self._sweep.cycles)
-        crossings = Crossings.of(self._plant * unit_pd)
-        pd_over_integrator = unit_pd / self._integrator
+    def best(self, lead_time: float, refinements: int) -> PID | None:
+        """Find the best controller with this lead time, or None if none is feasible."""
+        goal = self._goal
+        has_integral = "i" in goal.kind
+        filter_time = goal.filter_time(lead_time)
+        lead = PID(1.0, 0.0, lead_time, filter_time, self._dt).response(self._sweep.cycles)
+        crossings = Crossings.of(self._plant * lead)
         has_right_sign = self._plant[:, 0].real > 0
+        discs, pd_over_integrator, shortest_ti = self._discs, lead / self._integrator, 0.0
+        if goal.is_series:
+            discs, pd_over_integrator = _Discs(self._inverse / lead, goal.ms), 1 / self._integrator
+            # Exchanging ti and td leaves the zeros as they are, so ti is taken to be the longer.
+            shortest_ti = lead_time + filter_time
 
         def merit(kp: float) -> float:
             is_feasible = crossings.stable(kp) & has_right_sign
-            limits = np.where(is_feasible, self._largest_ki(kp * pd_over_integrator), 0.0)
+            limits = np.where(is_feasible, discs.largest_ki(kp * pd_over_integrator), 0.0)
             ki = self._limit_over_draws(limits)
             if has_integral:
-                return ki
+                return min(ki, kp / shortest_ti) if shortest_ti else ki
             return kp if ki > 0 else 0.0
 
         highest_kp = self._limit_over_draws(crossings.highest_stable_gains())
@@ -209,10 +236,27 @@ class _GainSearch:
             return None
         kp = self._sign * kp
         ki = self._sign * best_merit * _ROUNDING_MARGIN if has_integral else 0.0
-        kd = kp * td if td else 0.0
-        return PID(kp, ki, kd, filter_time, self._dt)
+        if goal.is_series:
+            series = Series(kp, kp / ki if ki else math.inf, lead_time + filter_time)
+            return PID.from_series(series, filter_time, self._dt)
+        return PID(kp, ki, kp * lead_time if lead_time else 0.0, filter_time, self._dt)
 
-    def _largest_ki(self, pd_over_integrator: Complex) -> Array:
+    def _limit_over_draws(self, limits: Array) -> float:
+        """Find the largest gain that enough draws allow, each at its worst operating point."""
+        worst = self._sweep.plant.split_by_point(limits).min(0)
+        return float(np.partition(worst, self._allowed_violations)[self._allowed_violations])
+
+
+class _Discs:
+    """The discs that ki must stay out of, from 1 / (P I), (rows, frequencies)."""
+
+    def __init__(self, inverse: Complex, ms: float) -> None:
+        # The two parts are kept as contiguous arrays, for speed.
+        self._inverse_real = inverse.real.copy()
+        self._inverse_imaginary = inverse.imag.copy()
+        self._radius_squared = np.abs(inverse / ms) ** 2
+
+    def largest_ki(self, pd_over_integrator: Complex) -> Array:
         """Compute the start of each row's first excluded interval, (rows,), from A / I.
 
         It is 0 where the limit is broken even with no integral term.
@@ -227,11 +271,6 @@ class _GainSearch:
         limits = np.full(len(half_width_squared), _UNLIMITED)
         np.minimum.at(limits, rows, starts)
         return np.maximum(limits, 0)
-
-    def _limit_over_draws(self, limits: Array) -> float:
-        """Find the largest gain that enough draws allow, each at its worst operating point."""
-        worst = self._sweep.plant.split_by_point(limits).min(0)
-        return float(np.partition(worst, self._allowed_violations)[self._allowed_violations])
 
 
 def _maximise(

@@ -5,11 +5,12 @@ responses P. Its grid starts logarithmic, with further points for resonances and
 a given controller C, intervals are then halved until the Nyquist curves of L = P C are smooth
 enough to read stability and margins from.
 
-Frequencies are in cycles per sample, and times in samples.
+A sample is here one period of the controller. Frequencies are in cycles per sample, and times in
+samples.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -18,6 +19,7 @@ import numpy as np
 from stablefit._typing import Array, Complex
 from stablefit.dynamics.pid import PID
 from stablefit.dynamics.systems import Systems
+from stablefit.tuning.resampling import Resampling
 
 #: The first grid reaches from below the slow pole that stands for an integrator up to Nyquist.
 _BASE_GRID = np.r_[0, np.geomspace(1e-10, 1e-6, 20, endpoint=False), np.geomspace(1e-6, 0.5, 92)]
@@ -47,11 +49,14 @@ class Plant:
     ----------
     operating_points : sequence of Systems
         The same draws, of equal weight, linearised at each point. A linear model has one.
+    resampling : Resampling
+        From the model's sample time to the controller's period.
     """
 
     operating_points: Sequence[Systems]
     output_index: int
     input_index: int
+    resampling: Resampling = field(default_factory=Resampling)
 
     def __len__(self) -> int:
         return len(self.operating_points[0])
@@ -65,21 +70,35 @@ class Plant:
         """Reshape (rows, …) to (operating points, draws, …)."""
         return values.reshape(len(self.operating_points), len(self), *values.shape[1:])
 
+    def sampled_every(self, samples: float) -> Self:
+        """The plant for a controller whose period is this many of the model's samples."""
+        return replace(self, resampling=Resampling.of(samples, min(self._model_delays)))
+
     @cached_property
     def delay(self) -> float:
-        """The longest dead time over the operating points, in whole samples."""
-        pair = self.output_index, self.input_index
-        return float(max(draws.pair_delays[pair] for draws in self.operating_points))
+        """The longest dead time over the operating points."""
+        return self.resampling.delay(max(self._model_delays))
 
     def impulse_responses(self, lags: int) -> Array:
         """Compute the impulse responses that the controller sees, (rows, lags)."""
-        impulses = self._model_impulses(lags)
-        impulses[:, 1] += impulses[:, 0]
-        impulses[:, 0] = 0
-        return impulses
+        blocks = []
+        for impulses in self._model_impulses(self.resampling.samples_for(lags)):
+            impulses[:, 1] += impulses[:, 0]
+            impulses[:, 0] = 0
+            blocks.append(self.resampling.impulse_responses(impulses, lags))
+        return np.concatenate(blocks)
 
     def frequency_responses(self, cycles: Array) -> Complex:
         """Compute the frequency responses that the controller sees, (rows, frequencies)."""
+        return self.resampling.frequency_responses(self._model_responses, cycles)
+
+    @property
+    def _model_delays(self) -> list[float]:
+        pair = self.output_index, self.input_index
+        return [float(draws.pair_delays[pair]) for draws in self.operating_points]
+
+    def _model_responses(self, cycles: Array) -> Complex:
+        """Compute the responses at the model's own sample time, with the direct term postponed."""
         blocks = []
         for draws in self.operating_points:
             entries_per_draw = 4 * len(cycles) * draws.outputs * (draws.outputs + draws.inputs)
@@ -92,16 +111,13 @@ class Plant:
 
     @cached_property
     def _direct_terms(self) -> Array:
-        return self._model_impulses(1)[:, 0]
+        return np.concatenate(list(self._model_impulses(1)))[:, 0]
 
-    def _model_impulses(self, lags: int) -> Array:
-        """Compute the impulse responses, (rows, lags), with the direct term still at lag 0."""
-        blocks = [
-            batch.plant_impulses(lags)[..., self.output_index, self.input_index]
-            for draws in self.operating_points
-            for batch in draws.batches(lags * draws.outputs * draws.inputs)
-        ]
-        return np.concatenate(blocks)
+    def _model_impulses(self, lags: int) -> Iterator[Array]:
+        """Compute blocks of impulse responses, (rows, lags), with the direct term at lag 0."""
+        for draws in self.operating_points:
+            for batch in draws.batches(lags * draws.outputs * draws.inputs):
+                yield batch.plant_impulses(lags)[..., self.output_index, self.input_index].copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,4 +220,8 @@ def _resonance_grid(plant: Plant) -> Array:
     poles = poles[np.argsort(-np.abs(poles))[:_MAX_RESONANCES]]
     half_widths = 1 - np.abs(poles)
     radians = np.angle(poles) + np.outer(_RESONANCE_OFFSETS, half_widths)
-    return radians.ravel() / (2 * np.pi)
+    cycles = radians.ravel() / (2 * np.pi)
+    if plant.resampling.samples_per_period == 1:
+        return cycles
+    cycles = cycles * plant.resampling.samples_per_period
+    return np.abs(cycles - np.round(cycles))  # a faster resonance shows at its alias

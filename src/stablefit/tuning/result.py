@@ -9,8 +9,9 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.analysis.digits import format_interval
 from stablefit.analysis.findings import Finding, channel_label
-from stablefit.dynamics.pid import PID
+from stablefit.dynamics.pid import PID, Series
 from stablefit.numerics.samples import interval
+from stablefit.tuning import law
 from stablefit.tuning.context import Labels, two_digits
 from stablefit.tuning.plant import Sweep
 
@@ -62,9 +63,18 @@ class Tuning:
     kind : str
         The terms that the controller has, such as "pi".
     kp, ki, kd, filter : float
-        The parallel form, u = (kp + ki / s + kd s / (filter s + 1)) (r − y).
+        The parallel form, C = kp + ki / s + kd s / (filter s + 1), whatever the `form`.
     ti, td : float
         The times of the standard form, kp / ki and kd / kp.
+    series : Series or None
+        The `kp`, `ti` and `td` of C = kp (1 + 1 / (ti s)) (td s + 1) / (filter s + 1). It is None
+        if no controller of that form has the same transfer function.
+    form : str
+        The form that was asked for.
+    period : float
+        The time between two runs of the controller, so that s = (1 − z⁻¹) / period.
+    b, c : float
+        The weights of the set point in the proportional and the derivative term.
     ms : float
         The limit on the peak sensitivity.
     probability, stability_probability : float
@@ -106,6 +116,7 @@ class Tuning:
     findings: tuple[Finding, ...] = ()
     #: Whether the data contradict stability, so that the figures hold for the wrong plant.
     plant_may_be_unstable: bool = False
+    form: str = "parallel"
 
     @property
     def kind(self) -> str:
@@ -134,6 +145,27 @@ class Tuning:
     @property
     def filter(self) -> float:
         return self.controller.filter
+
+    @property
+    def series(self) -> Series | None:
+        return self.controller.series
+
+    @property
+    def period(self) -> float:
+        return self.controller.dt
+
+    @property
+    def has_stated_period(self) -> bool:
+        """Whether the controller runs at another rate than the model."""
+        return self.period != (self.labels.dt or 1.0)
+
+    @property
+    def b(self) -> float:
+        return self.controller.b
+
+    @property
+    def c(self) -> float:
+        return self.controller.c
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -169,19 +201,29 @@ class Tuning:
         Returns
         -------
         control.TransferFunction
-            From the error r − y to the input, in discrete time with the model's `dt`.
+            The feedback path C, from −y to the input, in discrete time at the controller's
+            `period`. Unless the set point is weighted, it acts on the error r − y.
         """
         import control
 
-        return control.tf(*self.controller.polynomials(), dt=self.labels.dt or True)
+        has_time = self.labels.dt or self.has_stated_period
+        return control.tf(*self.controller.polynomials(), dt=self.period if has_time else True)
 
     def forms(self) -> dict[str, str]:
-        """Write the gains with their units, in the parallel and the standard form."""
-        units = self.labels.gain_unit, self.labels.time_label
-        return {
-            "parallel form": self.controller.parallel_form(*units),
-            "standard form": self.controller.standard_form(*units),
+        """Write the gains with their units in each form, and any other setting, by label."""
+        pid = self.controller
+        writers = {
+            "parallel": pid.parallel_form,
+            "standard": pid.standard_form,
+            "series": pid.series_form,
         }
+        units = self.labels.gain_unit, self.labels.time_label
+        texts = {f"{form} form": writers[form](*units) for form in self._shown_forms()}
+        if pid.is_weighted:
+            texts["set-point weights"] = f"b = {pid.b:.4g}" + f", c = {pid.c:.4g}" * bool(pid.kd)
+        if self.has_stated_period:
+            texts["period"] = self._period_text()
+        return texts
 
     def numbers(self) -> dict[str, str]:
         """Write the loop's figures, by label. A loop that is mostly unstable has only two."""
@@ -213,23 +255,43 @@ class Tuning:
 
     def remarks(self) -> list[str]:
         """Write the sentences that say how the gains are to be read."""
-        parallel, standard = "kp e", "e"
-        if self.ki:
-            parallel += " + ki ∫e dt"
-            standard += " + ∫e dt / ti"
-        if self.kd:
-            parallel += " + kd de/dt"
-            standard += " + td de/dt"
-        period = "sample"
-        if self.labels.dt:
-            period = f"{self.controller.dt:.6g} {self.labels.time_label or 'units of time'}"
-        remarks = [
-            f"Parallel: u = {parallel}. Standard: u = kp ({standard}).",
-            f"The error e is the set point less the output, and the loop runs every {period}.",
+        pid = self.controller
+        exists = {"parallel": True, "standard": bool(pid.kp), "series": bool(pid.series)}
+        laws = [
+            f"{form.capitalize()}: {law.equation(pid, form)}."
+            for form in self._shown_forms()
+            if exists[form]
         ]
+        difference = "s = (1 − z⁻¹) / period"
+        if pid.kd and not pid.filter:
+            difference += ", and the derivative has no filter"
+        remarks = [
+            *laws,
+            "The error e is the set point r less the output y, and the loop runs every "
+            f"{self._period_text()}.",
+        ]
+        if pid.ki or pid.kd:
+            remarks.append(f"By the backward Euler rule, {difference}.")
         if min(self.kp, self.ki) < 0:
             remarks.append("The gains are negative: the input must rise when the output does.")
         return [*remarks, f"Brackets hold {LEVEL:.0%} intervals."]
+
+    def _shown_forms(self) -> list[str]:
+        """List the forms to print, beginning with the one that was asked for.
+
+        With no derivative the series form is the standard one. Set-point weights mean something
+        else in it, so gains that have those of the parallel form are not converted.
+        """
+        pid, forms = self.controller, ["parallel", "standard"]
+        is_convertible = pid.stated_series or not (pid.is_weighted and pid.kd)
+        if is_convertible and (pid.kd or self.form == "series"):
+            forms.append("series")
+        return sorted(forms, key=lambda form: form != self.form)
+
+    def _period_text(self) -> str:
+        if not (self.labels.dt or self.has_stated_period):
+            return "sample"
+        return f"{self.period:.6g} {self.labels.time_label or 'units of time'}"
 
     def _actuator_noise_text(self) -> str:
         gain = f"{two_digits(self.noise_gain.value)} {self.labels.gain_unit}".strip()

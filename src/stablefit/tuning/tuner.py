@@ -18,7 +18,7 @@ from stablefit._checks import choice, fraction
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
 from stablefit.analysis.summary import Summary
-from stablefit.dynamics.pid import PID
+from stablefit.dynamics.pid import FORMS, PID, checked_setting, with_weights
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError
 from stablefit.tuning import advice, constants
@@ -32,6 +32,8 @@ from stablefit.tuning.transients import Transients
 #: In cycles per sample. Here a plant has rolled off, so the output's disturbance is sensor noise.
 _NOISE_BAND = np.linspace(0.25, 0.5, 9)
 _NOISE_DRAWS = 8
+#: What `Summary.controllers` holds of each. The last three are there only if they were stated.
+_STORED_SETTINGS = ("kp", "ki", "kd", "filter", "b", "c", "period")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,43 +57,81 @@ class Tuner:
     measurements: Measurements
     range_findings: Sequence[Finding] = ()
 
-    def tune(self, kind: str, ms: float, probability: float) -> Tuning:
-        """Design a controller whose peak sensitivity is at most `ms` with this `probability`."""
+    def tune(
+        self,
+        kind: str,
+        ms: float,
+        probability: float,
+        *,
+        form: str,
+        period: float | None,
+        filter: float | None,
+        b: float,
+        c: float,
+    ) -> Tuning:
+        """Design a controller whose peak sensitivity is at most `ms` with this `probability`.
+
+        The arguments are those of `Model.tune`.
+        """
         kind = choice("controller", kind.lower() if isinstance(kind, str) else kind, KINDS)
-        goal = Goal(kind, _checked_ms(ms), fraction("probability", probability, allow_one=True))
+        goal = Goal(
+            kind,
+            _checked_ms(ms),
+            fraction("probability", probability, allow_one=True),
+            choice("form", form, FORMS),
+            None if filter is None else checked_setting("filter", filter),
+        )
+        period = checked_setting("period", self._dt if period is None else period)
         if self.measurements.contradict_stability:
             raise StablefitError(advice.unstable_plant_message(self.labels))
-        sweep = self._sweep(goal.probability)
+        sweep = self._sweep(goal.probability, period)
         _, agreeing_share = gain_sign(sweep)
         if agreeing_share < goal.probability:
-            raise StablefitError(advice.unknown_sign_message(self.labels, agreeing_share))
-        controller, sweep = design(sweep, goal, self.labels.dt or 1.0)
+            raise StablefitError(
+                advice.unknown_sign_message(self.labels, self.measurements, agreeing_share)
+            )
+        controller, sweep = design(sweep, goal, period)
         if controller is None or self._is_too_slow(sweep, controller):
-            raise StablefitError(advice.too_slow_message(self.labels, kind))
-        tuning = self._evaluate(sweep, controller, goal)
+            raise StablefitError(advice.too_slow_message(self.labels, self.measurements, kind))
+        tuning = self._evaluate(sweep, with_weights(controller, b, c), goal)
         findings = [
             *tuning.findings,
-            *advice.check_cost_of_uncertainty(tuning, goal),
+            *advice.check_cost_of_uncertainty(tuning, goal, self.measurements),
             *advice.check_draw_count(len(sweep.plant), goal.probability),
         ]
         return replace(tuning, findings=_cautions_first(findings))
 
-    def assess(self, controller: PID, ms: float) -> Tuning:
+    def assess(self, controller: PID, ms: float, form: str) -> Tuning:
         """Evaluate a given controller. It gets a finding unless half the draws keep to `ms`."""
-        goal = Goal(controller.kind, _checked_ms(ms), probability=0.5)
-        tuning = self._evaluate(self._sweep(goal.probability), controller, goal)
+        goal = Goal(
+            controller.kind, _checked_ms(ms), probability=0.5, form=choice("form", form, FORMS)
+        )
+        tuning = self._evaluate(self._sweep(goal.probability, controller.dt), controller, goal)
         return replace(tuning, findings=_cautions_first(tuning.findings))
 
-    def _sweep(self, probability: float) -> Sweep:
+    @property
+    def _dt(self) -> float:
+        return self.labels.dt or 1.0
+
+    def _sweep(self, probability: float, period: float) -> Sweep:
         """Evaluate as many draws as this `probability` calls for, if the model has them."""
+        samples = period / self._dt
+        longest = min(constants.MAX_PERIOD_RATIO, max(self.measurements.samples, 1))
+        if not 1 / constants.MAX_PERIOD_RATIO <= samples <= longest:
+            raise StablefitError(
+                f"A period of {period:g} is {samples:.3g} times the model's sample time of "
+                f"{self._dt:g}, and must be from 1/{constants.MAX_PERIOD_RATIO} to {longest} times "
+                "it. Give both in the same unit, or log at a rate nearer to the controller's."
+            )
         wanted = constants.DRAWS_BEYOND_LIMIT / max(1 - probability, 1e-9)
         count = int(np.clip(wanted, constants.MIN_DRAWS, constants.MAX_DRAWS))
         plant = Plant(self.operating_points, self.labels.output_index, self.labels.input_index)
-        return Sweep.of(plant.at_most(count))
+        return Sweep.of(plant.at_most(count).sampled_every(samples))
 
     def _is_too_slow(self, sweep: Sweep, controller: PID) -> bool:
         """Say whether the loop's gain exceeds 1 only at periods far longer than the record."""
-        slowest = constants.SLOWEST_CROSSOVER / self.measurements.samples
+        periods = self.measurements.samples / sweep.plant.resampling.samples_per_period
+        slowest = constants.SLOWEST_CROSSOVER / periods
         first_useful = np.searchsorted(sweep.cycles, slowest)
         magnitude = np.median(np.abs(sweep.loop(controller)), axis=0)
         return bool(magnitude[0] > 1 > magnitude[first_useful:].max())
@@ -124,6 +164,7 @@ class Tuner:
             lags=int(min(1.5 * np.median(settling_times) + 10, transients.load.shape[1])),
             relative_gains=None if relative_gains is None else np.median(relative_gains, axis=0),
             plant_may_be_unstable=self.measurements.contradict_stability,
+            form=goal.form,
         )
         return replace(tuning, findings=self._findings(tuning, goal, relative_gains))
 
@@ -132,11 +173,14 @@ class Tuner:
     ) -> tuple[Finding, ...]:
         """Collect the fit's cautions, and what applies to a designed and a given controller."""
         labels, measurements = self.labels, self.measurements
-        findings = [finding for finding in measurements.findings if finding.grade == "caution"]
+        findings = advice.with_safe_remedies(measurements)
         if measurements.contradict_stability:  # any other advice would rest on the wrong plant
             return (advice.describe_unstable_plant(labels), *findings)
+        if measurements.speak_against_stability:
+            findings.insert(0, advice.describe_doubtful_plant(labels))
         findings += advice.check_changed_plant(measurements.findings, labels)
         findings += self.range_findings
+        findings += advice.check_fast_period(tuning)
         findings += advice.check_margins(tuning, goal.probability)
         if measurements.input_scale is not None:
             input_scale = measurements.input_scale[labels.input_index]
@@ -171,14 +215,14 @@ class Tuner:
 
 
 def running_gains(summary: Summary, output: int, source: int) -> dict[str, float] | None:
-    """Look up kp, ki, kd and filter of the controller that closed a loop during the record.
+    """Look up the settings of the controller that closed a loop during the record.
 
     `output` and `source` are the positions of the loop's output and input. The result is None if
     the fit knows of no such controller.
     """
     for output_index, input_index, *gains in summary.controllers:
         if (output_index, input_index) == (output, source):
-            return dict(zip(("kp", "ki", "kd", "filter"), gains, strict=True))
+            return dict(zip(_STORED_SETTINGS, gains, strict=False))
     return None
 
 
