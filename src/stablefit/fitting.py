@@ -75,6 +75,7 @@ def fit(
         consistent whatever the noise model.
     controller : (kp, ki, kd), or a mapping such as ``{"kp": 1.2, "ti": 35}``, optional
         The gains that the loop ran with. With `setpoint`, they stand in for a `u` not logged.
+        The mapping takes the settings of `Model.assess`, such as ``"b": 0`` for P on measurement.
     nonlinear : "auto", or any of "input", "output" and "feedback", optional
         Static curves on the inputs, on the outputs, or fed back as friction is. "auto" weighs them
         against the linear model. Bounded inputs still give bounded outputs.

@@ -115,7 +115,8 @@ fitting = options.group(
     click.option(
         "--controller",
         type=_Gains(),
-        help="The gains that the loop runs with: kp, with ki and kd or with ti and td. With "
+        help="The gains that the loop runs with: kp, with ki and kd or with ti and td. Add b=0 "
+        "or c=0 if P or D acts on the measurement, and any filter, period or form=series. With "
         "--setpoint, they stand in for an input that was not logged.",
     ),
     click.option(
@@ -186,10 +187,11 @@ def with_actuators(recordings: list[Channels], arguments: Mapping[str, Any]) -> 
     from stablefit.dynamics.pid import parse_pid
     from stablefit.estimators.closed_loop.actuator import ACTUATOR, actuator
 
-    controller = parse_pid(arguments["controller"], sources.shared_dt(recordings))
+    dt = sources.shared_dt(recordings)
+    controller = parse_pid(arguments["controller"], dt)
     completed = []
     for recording, setpoint in zip(recordings, arguments["setpoint"], strict=True):
-        u = actuator(controller, recording.y.to_numpy(float), setpoint.to_numpy(float))
+        u = actuator(controller, recording.y.to_numpy(float), setpoint.to_numpy(float), dt)
         completed.append(replace(recording, u=pd.DataFrame(u, recording.y.index, [ACTUATOR])))
     return completed
 

@@ -44,8 +44,8 @@ def check_closed_loop(case: Case) -> Iterator[Finding]:
             "controller",
             "note",
             "The controller's output was worked out from the gains that were given.",
-            "The plant is only as right as they are: the controller must act on the error in all "
-            "its terms, and never reach a limit.",
+            "The plant is only as right as they are: their form and the set point's weights must "
+            "be the controller's, and it must never reach a limit.",
             record.input_names,
         )
         return

@@ -11,7 +11,7 @@ Control, 2006). Both are discretised by the backward Euler rule, s = (1 − z⁻
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -49,9 +49,8 @@ class PID:
         A time constant. It, ki and kd all use the unit of time that `dt` has.
     b, c : float
         The weights of the set point in the proportional and the derivative term.
-    stated_series : Series, optional
-        The settings of a controller that is built in the series form. The weights are then those
-        of that form: Cᵣ = kp (b + 1 / (ti s)) (1 + c (td − filter) s / (filter s + 1)).
+    is_b_stated : bool
+        Whether the caller gave `b`, and did not only leave it at 1.
     """
 
     kp: float
@@ -61,14 +60,7 @@ class PID:
     dt: float = 1.0
     b: float = 1.0
     c: float = 1.0
-    stated_series: Series | None = None
-
-    @classmethod
-    def from_series(cls, series: Series, filter_time: float, dt: float) -> Self:
-        """The controller with exactly the transfer function of these series settings."""
-        ki = series.kp / series.ti
-        kp, ki, kd = _times_lead(series.kp, ki, series.td - filter_time, filter_time)
-        return cls(kp, ki, kd, filter_time, dt, stated_series=series)
+    is_b_stated: bool = field(default=False, compare=False)
 
     @property
     def kind(self) -> str:
@@ -95,8 +87,8 @@ class PID:
         Its ti and td are the time constants of the two zeros, which must be real and stable. The
         longer is ti.
         """
-        if self.stated_series or not self.kp:
-            return self.stated_series
+        if not self.kp:
+            return None
         # The numerator is kp (td_sum s² + (1 + filter / ti) s + 1 / ti).
         rate, td_sum = 1 / self.ti, self.td + self.filter
         middle = 1 + self.filter * rate
@@ -114,18 +106,14 @@ class PID:
     @property
     def setpoint_path(self) -> "PID":
         """Cᵣ, the transfer function from the set point to the input."""
-        gains = self.b * self.kp, self.ki, self.c * self.kd
-        if series := self.stated_series:
-            lead_time = self.c * (series.td - self.filter)
-            gains = _times_lead(self.b * series.kp, self.ki, lead_time, self.filter)
-        return PID(*gains, self.filter, self.dt)
+        return PID(self.b * self.kp, self.ki, self.c * self.kd, self.filter, self.dt)
 
     def as_parallel(self) -> "PID":
         """The same law, with the weights that the parallel form needs for it."""
         path = self.setpoint_path
         b = path.kp / self.kp if self.kp else 1.0
         c = path.kd / self.kd if self.kd else 1.0
-        return replace(self, b=b, c=c, stated_series=None)
+        return PID(self.kp, self.ki, self.kd, self.filter, self.dt, b, c)
 
     def at(self, shift: Complex) -> Complex:
         """The transfer function at these values of z⁻¹."""
@@ -187,6 +175,34 @@ class PID:
         )
 
 
+@dataclass(frozen=True)
+class SeriesPID(PID):
+    """A controller that is built in the series form, with the `settings` that it was given.
+
+    Its kp, ki and kd are still those of the parallel form, but the weights are the series form's:
+
+        Cᵣ = kp (b + 1 / (ti s)) (1 + c (td − filter) s / (filter s + 1))
+    """
+
+    settings: Series = field(kw_only=True)
+
+    @classmethod
+    def of(cls, settings: Series, filter_time: float, dt: float) -> Self:
+        ki, lead_time = settings.kp / settings.ti, settings.td - filter_time
+        kp, ki, kd = _times_lead(settings.kp, ki, lead_time, filter_time)
+        return cls(kp, ki, kd, filter_time, dt, settings=settings)
+
+    @property
+    def series(self) -> Series:
+        return self.settings
+
+    @property
+    def setpoint_path(self) -> PID:
+        lead_time = self.c * (self.settings.td - self.filter)
+        gains = _times_lead(self.b * self.settings.kp, self.ki, lead_time, self.filter)
+        return PID(*gains, self.filter, self.dt)
+
+
 def _times_lead(
     kp: float, ki: float, lead_time: float, filter_time: float
 ) -> tuple[float, float, float]:
@@ -239,10 +255,11 @@ def parse_pid(given: Any, dt: float | None) -> PID:
         if gains.keys() & {"ki", "kd"}:
             raise StablefitError("The series form has kp, ti and td. Give no ki or kd with them.")
         series = Series(kp, gains.get("ti", math.inf), gains.get("td", 0.0))
-        controller = PID.from_series(series, filter_time, period)
+        controller = SeriesPID.of(series, filter_time, period)
     else:
         # Adding 0.0 turns the −0.0 that a negative kp leaves into 0.0.
         controller = PID(kp, ki + 0.0, kd + 0.0, filter_time, period)
+    controller = replace(controller, is_b_stated="b" in gains)
     return with_weights(controller, gains.get("b", 1.0), gains.get("c", 1.0))
 
 

@@ -10,12 +10,11 @@ from functools import partial
 
 from stablefit._progress import activity
 from stablefit._threads import one_thread
-from stablefit.dynamics.systems import Systems
 from stablefit.estimators import proposals
 from stablefit.estimators.block_oriented.candidate import fit_curves
 from stablefit.estimators.candidate import Restricted
-from stablefit.estimators.closed_loop.two_stage import fit_in_two_stages
 from stablefit.estimators.experiment import Experiment
+from stablefit.estimators.loop_fits import closed_loop_candidates
 from stablefit.estimators.modal import candidate as modal
 from stablefit.estimators.posterior import Posterior
 from stablefit.estimators.proposals import Couplings
@@ -61,7 +60,7 @@ def method_of(name: str) -> Method:
 def estimate_candidates(experiment: Experiment, request: Request) -> Candidates:
     """Run the estimators that the request calls for."""
     if experiment.record.setpoints:
-        linear = _closed_loop_candidates(experiment, request)
+        linear = closed_loop_candidates(method_of(request.method).propose, experiment, request)
     else:
         linear = _open_loop_candidates(experiment, request)
     return _candidates_with_curves(linear, experiment, request) if request.curves else linear
@@ -86,20 +85,6 @@ def _open_loop_candidates(experiment: Experiment, request: Request) -> Candidate
 def _posterior_on_request(propose: Callable[[], Candidates]) -> Posterior:
     with one_thread():
         return restrict(weigh(propose()))
-
-
-def _closed_loop_candidates(experiment: Experiment, request: Request) -> Candidates:
-    def fit_once(record: Record, couplings: Couplings) -> tuple[Systems, Candidates]:
-        candidates = method_of(request.method).propose(record, request, couplings)
-        posterior = restrict(weigh(candidates))
-        output_fits = candidates.box_jenkins_fits
-        return posterior.systems, Candidates(
-            (Restricted(posterior),), record, box_jenkins_fits=output_fits
-        )
-
-    record, couplings = experiment.record_from_step, experiment.couplings
-    candidates, findings = fit_in_two_stages(fit_once, record, couplings)
-    return replace(candidates, findings=findings)
 
 
 def _candidates_with_curves(

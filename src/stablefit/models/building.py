@@ -35,7 +35,9 @@ def build_model(selection: Selection, experiment: Experiment, request: Request) 
         time_unit=record.time_unit,
         delays=tuple(estimated if given is None else given for given, estimated in delays),
         input_power=input_power(record),
-        controllers=running_controllers(request.controller, experiment.couplings),
+        controllers=running_controllers(
+            request.controller, experiment.couplings, experiment.record.dt
+        ),
     )
     return replace(model, summary=summary)
 

@@ -34,7 +34,7 @@ import numpy as np
 
 from stablefit._progress import activity
 from stablefit._typing import Array, Complex
-from stablefit.dynamics.pid import FILTER_RATIO, PID, Series
+from stablefit.dynamics.pid import FILTER_RATIO, PID, Series, SeriesPID
 from stablefit.tuning import constants
 from stablefit.tuning.nyquist import Crossings, Margins
 from stablefit.tuning.plant import Sweep
@@ -83,8 +83,9 @@ class Goal:
 
 def lead_time_of(controller: PID) -> float:
     """The lead time with which a controller was designed."""
-    series = controller.stated_series
-    return series.td - controller.filter if series else controller.td
+    if isinstance(controller, SeriesPID):
+        return controller.settings.td - controller.filter
+    return controller.td
 
 
 def gain_sign(sweep: Sweep) -> tuple[float, float]:
@@ -238,7 +239,7 @@ class _GainSearch:
         ki = self._sign * best_merit * _ROUNDING_MARGIN if has_integral else 0.0
         if goal.is_series:
             series = Series(kp, kp / ki if ki else math.inf, lead_time + filter_time)
-            return PID.from_series(series, filter_time, self._dt)
+            return SeriesPID.of(series, filter_time, self._dt)
         return PID(kp, ki, kp * lead_time if lead_time else 0.0, filter_time, self._dt)
 
     def _limit_over_draws(self, limits: Array) -> float:

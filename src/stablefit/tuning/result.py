@@ -9,7 +9,7 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.analysis.digits import format_interval
 from stablefit.analysis.findings import Finding, channel_label
-from stablefit.dynamics.pid import PID, Series
+from stablefit.dynamics.pid import PID, Series, SeriesPID
 from stablefit.numerics.samples import interval
 from stablefit.tuning import law
 from stablefit.tuning.context import Labels, two_digits
@@ -283,7 +283,7 @@ class Tuning:
         else in it, so gains that have those of the parallel form are not converted.
         """
         pid, forms = self.controller, ["parallel", "standard"]
-        is_convertible = pid.stated_series or not (pid.is_weighted and pid.kd)
+        is_convertible = isinstance(pid, SeriesPID) or not (pid.is_weighted and pid.kd)
         if is_convertible and (pid.kd or self.form == "series"):
             forms.append("series")
         return sorted(forms, key=lambda form: form != self.form)

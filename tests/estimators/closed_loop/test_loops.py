@@ -7,6 +7,7 @@ from scipy.signal import chirp, lfilter
 
 import stablefit
 from stablefit.dynamics.pid import PID, parse_pid
+from stablefit.estimators import loop_fits
 from stablefit.estimators.closed_loop.cycles import relay_cycles
 from stablefit.estimators.closed_loop.feedback import couplings
 from stablefit.estimators.closed_loop.law import control_law
@@ -189,6 +190,16 @@ def test_two_loops_in_two_recordings_with_gaps():
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(stablefit.StablefitError):
         stablefit.fit(np.sin(TIME), **arguments)
+
+
+def test_a_loop_weighs_its_candidates_only_once(monkeypatch):
+    rng, weighed = np.random.default_rng(0), []
+    r = steps(rng, 600)
+    y, u = closed(r, 0.05 * rng.standard_normal(600))
+    weigh = loop_fits.weigh
+    monkeypatch.setattr(loop_fits, "weigh", lambda rivals: weighed.append(rivals) or weigh(rivals))
+    gain = stablefit.fit(y, u, setpoint=r).characteristics().gain
+    assert len(weighed) == 1 and gain == pytest.approx(2, rel=0.02)
 
 
 def test_the_two_forms_give_one_controller():

@@ -95,6 +95,42 @@ MAX_SHARE_BESIDE_SINES = 0.02
 #: peak of fast noise would outweigh it.
 MAX_HARMONIC = 10
 
+# A log that begins with its step
+
+#: The fewest samples in which the output can be seen to leave its first value and settle.
+MIN_STEP_ROWS = 16
+#: A step within this many rows is at the start: a whitening filter would use up the rest before it.
+EARLY_ROWS = RESIDUAL_AR_ORDER
+#: The first output must lie this many standard deviations of the log's last quarter from the mean
+#: of that quarter. A disturbance that the loop holds in check does not reach so far.
+MIN_STEP_DEVIATIONS = 6.0
+#: An output starts from 0 if its first value is below this share of its range.
+ZERO_START_SHARE = 0.03
+#: In samples, with the one that a hold always takes: the shortest delay that shows a rest.
+MIN_VISIBLE_DELAY = 2.5
+
+# The controller that the caller states
+
+#: A faster controller is simulated at this many runs to a sample. More would hardly change the
+#: mean of its output over a sample.
+MAX_RUNS_PER_SAMPLE = 16
+#: The set point's weights (b, c) that are tried against the stated ones: every term on the error,
+#: the derivative on the measurement, and with it some or all of the proportional term.
+USUAL_WEIGHTS = ((1.0, 1.0), (1.0, 0.0), (0.75, 0.0), (0.5, 0.0), (0.0, 0.0))
+#: In nats: the prior against a b between 0 and 1. Few loops have one, and it is easily mimicked.
+FRACTIONAL_WEIGHT_PENALTY = 4.0
+#: Two laws give different answers if the plant's gains under them differ by more than this share.
+GAIN_DIFFERENCE = 0.1
+#: In nats. Where b was left at its default, a law with another gain is in the running unless its
+#: log evidence is lower by this, which makes it a twelfth as likely.
+MAX_RIVAL_DEFICIT = 2.5
+#: In nats. Where b was given, another law must lead by this. Two local searches for a plant's
+#: structure can end several nats apart by chance.
+MIN_LEAD_OVER_STATED = 10.0
+#: A stated law fails to explain a logged input if it leaves this much more of the variance of the
+#: input's changes than the best law does. That is an error of about a third in the gains.
+MAX_EXTRA_UNEXPLAINED_SHARE = 0.1
+
 # The set point as an instrument
 
 #: Each window of lags in the instrument's response ends this many times as late as it begins.

@@ -22,6 +22,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stablefit._typing import Array
 from stablefit.estimators.closed_loop import constants
 from stablefit.estimators.closed_loop.cycles import sine_periods
+from stablefit.estimators.closed_loop.first_step import all_start_with_steps
 from stablefit.estimators.closed_loop.law import Law, control_law, is_held
 from stablefit.estimators.closed_loop.regression import (
     Regression,
@@ -85,13 +86,16 @@ def couplings(record: Record) -> list[list[Coupling]]:
     outputs = join_recordings(part.y for part in record.segments).T
     inputs = join_recordings(part.u for part in record.segments).T
     setpoints = join_recordings(record.setpoints).T if record.setpoints else [None] * len(outputs)
+    has_first_step = all_start_with_steps(record)
     return [
-        [_coupling(y, u, setpoint, record.dt or 1.0) for u in inputs]
+        [_coupling(y, u, setpoint, record.dt or 1.0, has_first_step) for u in inputs]
         for y, setpoint in zip(outputs, setpoints, strict=True)
     ]
 
 
-def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling:
+def _coupling(
+    y: Array, u: Array, setpoint: Array | None, dt: float, has_first_step: bool
+) -> Coupling:
     table = _lagged_table(y, u)
     if len(table) < constants.MIN_ROWS or not np.ptp(table, axis=0).all():
         return Coupling()
@@ -103,11 +107,13 @@ def _coupling(y: Array, u: Array, setpoint: Array | None, dt: float) -> Coupling
     if has_feedback and _is_designed(y, u):
         has_feedback = False
 
-    if setpoint is not None and varies(setpoint):  # It excites the loop, so no feedback is pure.
+    # A set point that moves excites the loop, so no feedback is pure.
+    if setpoint is not None and (has_first_step or varies(setpoint)):
         law = control_law(y, u, setpoint, dt)
         if law and law.explained > constants.MIN_EXPLAINED_SHARE:
             return Coupling(is_instant, True, False, law)
-        return Coupling(is_instant, has_feedback)
+        # After a single step, feedback is too regular for Granger's test to see.
+        return Coupling(is_instant, has_feedback or has_first_step)
 
     law = None if input_is_held else control_law(y, u, None, dt)
     if law and _is_whole_input(law, table):

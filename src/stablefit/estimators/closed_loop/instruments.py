@@ -72,8 +72,12 @@ def _window_edges(rows: int, signals: int) -> list[int]:
 def _table(u: Array, instruments: Array, indicator: Array, edges: list[int]) -> Array:
     """One recording's rows: the `indicator` of its level, each window's sums, and the input.
 
-    A last row of NaN keeps the whitening filter from reaching into the next recording.
+    A last row of NaN keeps the whitening filter from reaching into the next recording. That
+    filter also uses up the first rows, so if an instrument moves in them, rows at rest go before.
     """
+    if instruments[: constants.RESIDUAL_AR_ORDER + 1].any():
+        rest = constants.RESIDUAL_AR_ORDER
+        u, instruments = np.pad(u, (rest, 0), "edge"), np.pad(instruments, ((rest, 0), (0, 0)))
     longest_lag = edges[-1]
     running_sums = np.pad(instruments[:MAX_ROWS].cumsum(0), ((longest_lag, 0), (0, 0)))
     rows = len(running_sums) - longest_lag

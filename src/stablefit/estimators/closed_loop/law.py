@@ -111,6 +111,16 @@ def control_law(y: Array, u: Array, setpoint: Array | None, dt: float) -> Law | 
     )
 
 
+def unexplained_share(u: Array, computed: Array) -> float:
+    """The share of the variance of an input's changes that a `computed` input does not have.
+
+    It is the largest over the spans, and leaves out the rows in which the input is at a limit.
+    """
+    changes = _change(np.where(_is_saturated(u), np.nan, u))
+    shares = _change_variances(changes - _change(computed)) / _change_variances(changes)
+    return float(np.fmax.reduce(shares, initial=0))
+
+
 def is_held(u: Array) -> bool:
     """Whether an input is constant on most samples, as in a step test.
 

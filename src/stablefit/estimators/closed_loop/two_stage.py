@@ -8,7 +8,8 @@ G₀ the latest estimate, any open-loop method can therefore be run on
 
 whose noise is uncorrelated with û, whatever G₀ and the noise model are. With G₀ = 0 this is the
 two-stage method of Van den Hof and Schrama (1993). Once G₀ is near G, the noise is the plant's own
-disturbance, so the noise model and the width of the posterior are right too.
+disturbance, so the noise model and the width of the posterior are right too. Since any G₀ will do,
+the first comes from a quick fit, and the whole method usually runs only once.
 
 `loops[output][input]` holds the result of the test for feedback between two channels, with the PID
 `law` between them if the record shows one.
@@ -26,6 +27,7 @@ from stablefit.dynamics.pid import PID
 from stablefit.dynamics.systems import Systems, convolve_responses
 from stablefit.estimators.closed_loop import constants
 from stablefit.estimators.closed_loop.feedback import Coupling, couplings
+from stablefit.estimators.closed_loop.first_step import all_start_with_steps
 from stablefit.estimators.closed_loop.instruments import Projection, project
 from stablefit.estimators.closed_loop.regression import forward_filled
 from stablefit.records.record import Record, Segment
@@ -39,24 +41,30 @@ _MEMBERS = 16
 
 
 def fit_in_two_stages(
-    fit: Callable[[Record, Couplings], tuple[Systems, Result]], record: Record, loops: Couplings
+    fit: Callable[[Record, Couplings], tuple[Systems, Result]],
+    first_estimate: Callable[[], Systems],
+    record: Record,
+    loops: Couplings,
 ) -> tuple[Result, tuple[Finding, ...]]:
-    """Iterate the equation above, from a direct fit. If the set point is too weak, keep that fit.
+    """Iterate the equation above. If the set point is no use as an instrument, fit directly.
 
     Parameters
     ----------
     fit : function
         The open-loop method. It returns its estimate of G, and a result of its own.
+    first_estimate : function
+        Gives the first G₀, by a direct fit.
 
     Returns
     -------
     The result of the last fit, and the findings that say how it was made.
     """
-    plant, result = fit(record, loops)
+    if all_start_with_steps(record):
+        return fit(record, loops)[1], (_describe_first_step(record),)
     projections = _project_on_setpoints(record, loops)
     strength = min((projection.strength for projection in projections.values()), default=0.0)
     if strength < constants.WEAK_INSTRUMENT:
-        return result, (_weak_setpoint(record, loops),)
+        return fit(record, loops)[1], (_weak_setpoint(record, loops),)
 
     u_hat = [part.u.copy() for part in record.segments]
     for source, projection in projections.items():
@@ -64,7 +72,7 @@ def fit_in_two_stages(
             u[:, source] = values
     u_rest = [np.nan_to_num(part.u - u) for part, u in zip(record.segments, u_hat, strict=True)]
 
-    y = _less_response(record, plant, u_rest)
+    y = _less_response(record, first_estimate(), u_rest)
     for _ in range(_MAX_PASSES):
         open_loop = replace(record, segments=tuple(map(Segment, y, u_hat)), setpoints=())
         # No input answers an output here, so one that moves with it at once has a direct term.
@@ -78,16 +86,23 @@ def fit_in_two_stages(
     return result, tuple(_account(record, projections, converged))
 
 
-def running_controllers(given: PID | None, loops: Couplings) -> tuple[tuple[float, ...], ...]:
-    """(output, input, kp, ki, kd, filter) of the controller given, or of those the log implies."""
+def running_controllers(
+    given: PID | None, loops: Couplings, dt: float | None
+) -> tuple[tuple[float, ...], ...]:
+    """(output, input, kp, ki, kd, filter) of the controller given, or of those the log implies.
+
+    The weights b and c and the period follow, unless they are 1, 1 and the sample time `dt`.
+    """
+    if given:
+        pid = given.as_parallel()
+        settings = (pid.b, pid.c, pid.dt) if pid.is_weighted or pid.dt != (dt or 1.0) else ()
+        return ((0, 0, pid.kp, pid.ki, pid.kd, pid.filter, *settings),)
     controllers = [
         (output, source, pair.law.controller)
         for output, row in enumerate(loops)
         for source, pair in enumerate(row)
         if pair.law
     ]
-    if given:
-        controllers = [(0, 0, given)]
     return tuple((*pair, pid.kp, pid.ki, pid.kd, pid.filter) for *pair, pid in controllers)
 
 
@@ -149,6 +164,20 @@ def _detrended_norm(recordings: list[Array]) -> Array:
                 line = np.polynomial.Polynomial.fit(rows, values[rows], 1)
                 squares[output] += np.sum((values[rows] - line(rows)) ** 2)
     return np.sqrt(squares)
+
+
+def _describe_first_step(record: Record) -> Finding:
+    rest = "The loop is taken to have been at rest until then."
+    if record.u_before is None:
+        rest = "For a sharper result, give the input's level before the step as u_before."
+    return Finding(
+        "setpoint",
+        "note",
+        "The log begins with the only step in its set point.",
+        f"The output was fitted on {name_channels(record.input_names)} directly, since one step "
+        f"cannot be told from a disturbance that came with it. {rest}",
+        record.input_names,
+    )
 
 
 def _weak_setpoint(record: Record, loops: Couplings) -> Finding:
