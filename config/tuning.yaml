@@ -1,5 +1,5 @@
-# PI gains, judged on the true plant. A run draws one plant, and tunes it from a step, a pulse and a
-# closed loop, each at two noise levels. stablefit_study/suites/tuning/kinds.py describes them.
+# PI and PID gains, judged on the true plant. A run draws one plant, and tunes it from a step, a pulse
+# and a closed loop, each at two noise levels. stablefit_study/suites/tuning/ describes them.
 study: tuning
 runs: 0
 reports: [tuning]

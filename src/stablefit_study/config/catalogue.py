@@ -36,7 +36,7 @@ TABLES = {
     "plants": ("kinds", "numbers", "warnings", "imperfect", "curves"),
     "networks": ("accuracy", "calibration", "halves"),
     "modes": ("structures", "intervals", "quiet_plants", "responses", "mode_aims"),
-    "tuning": ("designs", "cases", "margins"),
+    "tuning": ("designs", "cases", "forms", "margins"),
     "nonlinear": ("benchmarks", "benchmark_aims"),
 }
 

@@ -16,9 +16,12 @@ _LEAST_SPEED = {"3%": 0.9, "15%": 0.75}
 _SCORES = ("peak", "speed", "warned", "refused", "covered", "disagreement")
 
 
-def loops(results: Results) -> pd.DataFrame:
-    """A row for each controller. A run that failed counts as unstable, with no warning."""
-    from stablefit_study.suites.tuning import DESIGNS, MS, method_name
+def loops(results: Results, stated: bool = False) -> pd.DataFrame:
+    """A row for each PI controller, or for each `stated` PID.
+
+    A run that failed counts as unstable, with no warning.
+    """
+    from stablefit_study.suites.tuning import DESIGNS, MS, STATED, method_name
     from stablefit_study.suites.tuning.kinds import EXPERIMENTS, NOISES
 
     frames = []
@@ -26,7 +29,9 @@ def loops(results: Results) -> pd.DataFrame:
         if spec["suite"]["name"] != "tuning" or not len(part):
             continue
         scores = {name: part.scores(name) for name in _SCORES if name in part.data}
-        for design, experiment, noise in product(DESIGNS, EXPERIMENTS, NOISES):
+        for design, experiment, noise in product(
+            [STATED] if stated else DESIGNS, EXPERIMENTS, NOISES
+        ):
             method = method_name(design, experiment, noise)
             frame = pd.DataFrame(
                 {name: table.get(method) for name, table in scores.items()}, part.data.seed.values
@@ -36,7 +41,7 @@ def loops(results: Results) -> pd.DataFrame:
     columns = [*_SCORES, "kind", "design", "experiment", "noise"]
     found = (pd.concat(frames) if frames else pd.DataFrame()).reindex(columns=columns)
     found = found.astype(dict.fromkeys(_SCORES, float))
-    found.loc[found.speed.isna(), ["peak", "speed"]] = np.inf, 0.0
+    found.loc[found["refused" if stated else "speed"].isna(), ["peak", "speed"]] = np.inf, 0.0
     return found.assign(kept=found.peak <= SLACK * MS, unstable=np.isinf(found.peak))
 
 
@@ -75,6 +80,24 @@ def cases(results: Results) -> Table:
     return Table("The design over the posterior, by experiment and by kind of plant.", rows, _NONE)
 
 
+def forms(results: Results) -> Table:
+    from stablefit_study.suites.tuning import BUILDS
+
+    rows: list[Row] = []
+    for experiment, group in loops(results, stated=True).groupby("experiment", sort=False):
+        form, period, filter_time = BUILDS[str(experiment)]
+        row: dict[str, object] = {"form": form, "period": period, "experiment": experiment}
+        row["filter"] = "td / 10" if filter_time is None else f"{filter_time:g}"
+        for noise, part in group.groupby("noise", sort=False):
+            row[f"kept at {noise}"] = float(part.kept.mean())
+        row["median peak"] = float(group.peak.median())
+        rows.append(
+            row | {"unstable": int(group.unstable.sum()), "refused": int(group.refused.sum())}
+        )
+    caption = "PID gains within a stated form, period and filter. Times are in samples of the log."
+    return Table(caption, rows, _NONE)
+
+
 def margins(results: Results) -> Table:
     own, rows = loops(results).query("design == 'posterior'"), []
     for noise, part in own.groupby("noise", sort=False):
@@ -82,6 +105,9 @@ def margins(results: Results) -> Table:
         rows.append(aim(text, part.kept.mean(), at_least=0.9))
         text = f"{noise} noise: median integral gain over the best"
         rows.append(aim(text, part.speed.median(), at_least=_LEAST_SPEED[str(noise)]))
+    for noise, part in loops(results, stated=True).groupby("noise", sort=False):
+        text = f"{noise} noise: share kept, for PID within a stated form, period and filter"
+        rows.append(aim(text, part.kept.mean(), at_least=0.9))
     if len(own):
         silent = (own.unstable & (own.warned != 1)).sum()
         rows.append(aim("loops that are unstable without a warning", silent, at_most=0))

@@ -1,11 +1,13 @@
-"""PI gains from one short experiment, judged on the true plant.
+"""PI and PID gains from one short experiment, judged on the true plant.
 
-A method's name is its design, the experiment and the noise level, as in "posterior step 3%".
+A method's name is its design, the experiment and the noise level, as in "posterior step 3%". The
+`DESIGNS` are PI controllers at the rate of the log. Each experiment also gets one of the `BUILDS`,
+which are PID controllers with a stated form, period and filter.
 """
 
 import math
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,16 @@ import stablefit
 from stablefit.models.model import Model
 from stablefit.tuning.nyquist import Margins
 from stablefit_study.suites import Score
-from stablefit_study.suites.tuning.judge import OMEGA, Verdict, best_pi, judge, sampled
+from stablefit_study.suites.plants.plant import Plant
+from stablefit_study.suites.tuning.judge import (
+    OMEGA,
+    Verdict,
+    best_pi,
+    judge,
+    judge_loop,
+    pid,
+    sampled,
+)
 from stablefit_study.suites.tuning.kinds import KINDS, records
 
 MS, PROBABILITY = 1.6, 0.9
@@ -26,6 +37,23 @@ SCORES = {
     "disagreement": Score("relative, of our margins and python-control's", tolerance=(0, 0.02)),
     **dict.fromkeys(("warned", "refused"), _COUNT),
 }
+
+
+class Build(NamedTuple):
+    """A PID controller's form, and its period and filter in samples. None leaves it at td / 10."""
+
+    form: str
+    period: int
+    filter: float | None
+
+
+#: By the experiment that each is tuned from, so that a run takes only six further designs.
+BUILDS = {
+    "step": Build("series", 1, None),
+    "pulse": Build("series", 4, 0),
+    "loop": Build("standard", 4, 6),
+}
+STATED = "stated"
 
 
 def method_name(design: str, experiment: str, noise: float) -> str:
@@ -50,6 +78,9 @@ def run(kind: str, rng: np.random.Generator) -> dict[str, Any]:
                 scores(*_on_the_mean(model)),
                 scores(*simc(model)),
             )
+            found[method_name(STATED, experiment, noise)] = _stated(
+                model, plant, BUILDS[experiment]
+            )
         found |= {
             method_name(name, experiment, noise): x for name, x in zip(DESIGNS, each, strict=True)
         }
@@ -71,6 +102,19 @@ def _posterior(model: Model, truth: Any, best_ki: float) -> dict[str, float]:
         loop = truth(np.exp(1j * OMEGA)) * tuning.controller.response(OMEGA / (2 * np.pi))
         scores["disagreement"] = _disagreement(loop, verdict)
     return scores
+
+
+def _stated(model: Model, plant: Plant, build: Build) -> dict[str, float]:
+    """The loop is built from the settings that an engineer would type in."""
+    try:
+        tuning = model.tune("pid", MS, PROBABILITY, **build._asdict())
+    except stablefit.StablefitError:
+        return {"warned": 1.0, "refused": 1.0}
+    settings = tuning.series if build.form == "series" else (tuning.kp, tuning.ti, tuning.td)
+    assert settings
+    controller = pid(build.form, *settings, tuning.filter, build.period)
+    peak = judge_loop(sampled(plant, build.period) * controller, margins=False).peak
+    return {"peak": peak, "warned": float(bool(tuning.warnings)), "refused": 0.0}
 
 
 def _disagreement(loop: Any, verdict: Verdict) -> float:

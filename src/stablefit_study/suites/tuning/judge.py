@@ -1,4 +1,4 @@
-"""A PI controller on the true plant, by python-control, and the best that a response allows.
+"""A controller on the true plant, by python-control, and the best that a response allows.
 
 Nothing here uses the library, so that it can stand as the truth against it.
 """
@@ -23,21 +23,37 @@ class Verdict(NamedTuple):
     phase_margin: float = np.nan
 
 
-def sampled(plant: Plant) -> Any:
-    """The exact transfer function in z behind a hold, with its dead time."""
+def sampled(plant: Plant, period: int = 1) -> Any:
+    """The exact transfer function in z behind a hold of `period` samples, with its dead time."""
     import control
 
-    poles = [*np.exp(_roots(plant.lags, plant.modes)), *[1.0] * plant.integrates]
+    poles = [*np.exp(period * _roots(plant.lags, plant.modes)), *[1.0] * plant.integrates]
     denominator = np.poly(poles).real
-    size = int(plant.dead_time) + len(denominator) + 1
-    numerator = np.convolve(np.diff(plant.step(size), prepend=0), denominator)[:size]
-    return control.tf(numerator, np.pad(denominator, (0, size - len(denominator))), 1)
+    size = int(plant.dead_time / period) + len(denominator) + 1
+    step = plant.step(size * period)[::period]
+    numerator = np.convolve(np.diff(step, prepend=0), denominator)[:size]
+    return control.tf(numerator, np.pad(denominator, (0, size - len(denominator))), period)
+
+
+def pid(form: str, kp: float, ti: float, td: float, filter_time: float, period: int) -> Any:
+    """The standard or the series law, by the backward Euler rule."""
+    import control
+
+    s = control.tf([1, -1], [period, 0], period)
+    if form == "series":
+        return kp * (1 + 1 / (ti * s)) * (td * s + 1) / (filter_time * s + 1)
+    return kp * (1 + 1 / (ti * s) + td * s / (filter_time * s + 1))
 
 
 def judge(plant: Any, kp: float, ki: float, margins: bool = True) -> Verdict:
     import control
 
-    loop = plant * control.tf([kp + ki, -kp], [1, -1], 1)
+    return judge_loop(plant * control.tf([kp + ki, -kp], [1, -1], 1), margins)
+
+
+def judge_loop(loop: Any, margins: bool = True) -> Verdict:
+    import control
+
     if np.abs(np.roots(control.feedback(loop).den[0][0])).max() >= 1:
         return Verdict(np.inf)
     values = loop(_Z)
