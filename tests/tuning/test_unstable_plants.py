@@ -4,12 +4,14 @@ import experiments
 import numpy as np
 import pytest
 from logs import fit
-from scipy.signal import lfilter
+from scipy.signal import cont2discrete, lfilter
 from synthetic_models import model_of
 
+import stablefit
 from stablefit import StablefitError
 from stablefit.analysis.findings import Finding
 from stablefit.dynamics.arx import ArxCoefficients
+from stablefit.dynamics.pid import PID
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 
@@ -59,3 +61,17 @@ def test_only_a_plant_that_is_known_to_be_stable_is_to_be_moved_by_hand(probabil
     ):
         assert (by_hand in text) == is_stable != ("loop closed" in text)
     assert ("speak against stability" in warnings) == (probability < 0.05)
+
+
+def test_a_balanced_pendulum_is_refused_when_its_set_point_is_given():
+    """The plant is 30 / (s² − 25), which a PID controller holds upright."""
+    rng, dt = np.random.default_rng(0), 0.01
+    b, a, _ = cont2discrete(([30], [1, 0, -25]), dt)
+    top, bottom = PID(4, 6, 0.5, 0.01, dt).polynomials()
+    closed = np.convolve(a, bottom) + np.convolve(b[0], top)
+    setpoint = 0.03 * np.repeat(np.append(0, rng.choice([-1, 1], 14)), 100)
+    noise = 0.001 * rng.standard_normal(1500)
+    u = lfilter(np.convolve(a, top), closed, setpoint - noise)
+    y = lfilter(np.convolve(b[0], top), closed, setpoint - noise) + noise
+    with pytest.raises(StablefitError, match="keep that loop closed"):
+        stablefit.fit(y, u, setpoint=setpoint, dt=dt).tune("pid")

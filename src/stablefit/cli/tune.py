@@ -255,7 +255,7 @@ def _safe_warnings(model: Model | FrequencyModel) -> list[str]:
     from stablefit.tuning.advice import with_safe_remedies
     from stablefit.tuning.context import Measurements
 
-    measurements = Measurements(0, model.findings, model.stability_probability)
+    measurements = Measurements(0, tuple(model.findings), model.stability_probability)
     return [finding.words for finding in with_safe_remedies(measurements)]
 
 

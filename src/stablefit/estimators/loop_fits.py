@@ -16,6 +16,7 @@ from stablefit.estimators.box_jenkins.candidate import BoxJenkins, fit_box_jenki
 from stablefit.estimators.candidate import Restricted
 from stablefit.estimators.closed_loop import stated_law
 from stablefit.estimators.closed_loop.actuator import ACTUATOR
+from stablefit.estimators.closed_loop.constants import MIN_STABLE_PROBABILITY
 from stablefit.estimators.closed_loop.two_stage import Couplings, fit_in_two_stages
 from stablefit.estimators.experiment import Experiment
 from stablefit.estimators.linear_fits import LinearFits
@@ -44,9 +45,12 @@ def closed_loop_candidates(
 
     def first_estimate() -> Systems:
         # A kernel method rests on no other estimator.
-        if request.is_kernel_method or request.needs_predictor or not direct.box_jenkins:
-            return fit_once(record, couplings)[0]
-        return direct.box_jenkins.likeliest
+        quick = None if request.is_kernel_method or request.needs_predictor else direct.box_jenkins
+        # Where the plant may be unstable, no stable structure is near it. A G₀ that has one could
+        # take the signs of instability out of the record.
+        if quick and quick.stable_probability >= MIN_STABLE_PROBABILITY:
+            return quick.likeliest
+        return fit_once(record, couplings)[0]
 
     candidates, findings = fit_in_two_stages(fit_once, first_estimate, record, couplings)
     return replace(candidates, findings=(*findings, *_check_stated_controller(direct)))

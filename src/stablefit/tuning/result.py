@@ -257,11 +257,10 @@ class Tuning:
         """Write the sentences that say how the gains are to be read."""
         pid = self.controller
         exists = {"parallel": True, "standard": bool(pid.kp), "series": bool(pid.series)}
-        laws = [
-            f"{form.capitalize()}: {law.equation(pid, form)}."
-            for form in self._shown_forms()
-            if exists[form]
-        ]
+        forms = [form for form in self._shown_forms() if exists[form]]
+        if forms[0] != "parallel":  # A form that was asked for needs no other law beside it.
+            forms = forms[:1]
+        laws = [f"{form.capitalize()}: {law.equation(pid, form)}." for form in forms]
         difference = "s = (1 − z⁻¹) / period"
         if pid.kd and not pid.filter:
             difference += ", and the derivative has no filter"

@@ -137,6 +137,8 @@ MAX_EXTRA_UNEXPLAINED_SHARE = 0.1
 WINDOW_GROWTH = 1.25
 #: The first-stage F statistic below which an instrument is called weak (Staiger and Stock).
 WEAK_INSTRUMENT = 10.0
+#: The Box-Jenkins fit alone gives the first estimate if it is stable with this probability.
+MIN_STABLE_PROBABILITY = 0.9
 #: The two-stage method has converged once a further pass would change the record by less than this
 #: share of its noise.
 CONVERGED_SHARE = 0.25
