@@ -7,7 +7,8 @@ in samples.
 
     gain            the static gain P(1)
     dead_time       the time before the output begins to respond
-    time_constant   the time from the end of the dead time to 63% of the gain
+    time_constant   the time from the end of the dead time to 63% of the gain; for a response that
+                    begins with a jump, to 63% of the way from that jump to the gain
     settling_time   the time after which the response stays within 2% of the gain
     overshoot       the peak beyond the gain, in percent of the gain
     slope           the final rise per sample, for a pair that integrates
@@ -98,6 +99,13 @@ def characterise(
         [np.ceil(value), np.maximum(lower // 1 - 1, 0), np.ceil(upper)]
     )
 
+    # The lag behind a jump is measured by itself, if the model is sure that there are both.
+    jump, rest = estimates["jump"], estimates["after_jump"]
+    lags_behind_jump = (jump[1] * jump[2] > 0) & (rest[1] * rest[2] > 0)
+    lags_behind_jump &= np.abs(rest[0]) > SETTLING_BAND * np.abs(estimates["gain"][0])
+    for name in ("rise_time", "time_constant"):
+        estimates[name][:, lags_behind_jump] = estimates[f"{name}_after_jump"][:, lags_behind_jump]
+
     is_stated = np.isnan(of_model["dead_time"]).mean(0) < constants.MAX_SHARE_WITHOUT_DEAD_TIME
     estimates |= _dead_time_and_time_constant(
         estimates, dead_time.from_band(draws, lags), is_stated
@@ -131,7 +139,8 @@ def _measure(systems: Systems, lags: int) -> dict[str, Array]:
     """Each member's characteristics, (members, ny, nu), from `lags` of its step responses.
 
     Beside `NAMES` there are two times since the step: `last_at_rest`, the last sample that has no
-    response, and `rise_time`, when the response reaches 63%.
+    response, and `rise_time`, when the response reaches 63%. The `jump` is that of `jump_and_lag`,
+    and the names that end in `after_jump` are of the response less that.
     """
     entries = lags * systems.outputs * systems.inputs
     batches = [_measure_batch(batch, lags) for batch in systems.batches(entries)]
@@ -144,6 +153,7 @@ def _measure_batch(systems: Systems, lags: int) -> dict[str, Array]:
     unit_steps = steps / np.where(gain == 0, np.inf, gain)[:, None]
     dead_times = systems.dead_times()
     rise_time = _rise_time(unit_steps)
+    jump, lag_behind_jump = jump_and_lag(steps, gain, dead_times)
     is_outside = np.abs(unit_steps - 1) > SETTLING_BAND
     settling_time = np.where(is_outside.any(1), lags - is_outside[:, ::-1].argmax(1), 0)
     has_settled = settling_time < constants.LATEST_SETTLING * lags
@@ -158,7 +168,42 @@ def _measure_batch(systems: Systems, lags: int) -> dict[str, Array]:
         "direct_term": steps[:, 0].copy(),
         "last_at_rest": np.where(np.isnan(dead_times), np.nan, systems.pair_delays - 1),
         "rise_time": rise_time,
+        "jump": jump,
+        "after_jump": gain - jump,
+        "rise_time_after_jump": np.nan_to_num(dead_times) + lag_behind_jump,
+        "time_constant_after_jump": np.where(np.isnan(dead_times), np.nan, lag_behind_jump),
     }
+
+
+def jump_and_lag(steps: Array, gain: Array, dead_times: Array) -> tuple[Array, Array]:
+    """Split step responses into the jump with which they begin, if any, and the lag behind it.
+
+    A response jumps if it has moved by the end of its dead time. A dead time is known only within
+    a sample, so it also jumps if the next sample is far above the exponential through the later.
+
+    Parameters
+    ----------
+    steps : (members, lags, ny, nu) array
+    gain, dead_times : (members, ny, nu) arrays
+        A dead time that is NaN counts as 0.
+
+    Returns
+    -------
+    jump, lag : (members, ny, nu) arrays
+        The lag is the time from the jump, or else from the dead time, to 63% of the way from there.
+    """
+    lags, start = steps.shape[1], np.nan_to_num(dead_times)
+    onset = np.clip(start, 0, lags - 4).astype(int)
+    at_onset, *later = (np.take_along_axis(steps, onset[:, None] + k, 1)[:, 0] for k in range(4))
+    first, second, third = np.diff([at_onset, *later], axis=0) * np.sign(gain)
+    smooth_first = second * np.maximum(second / np.where(third > 0, third, np.inf), 1)
+    is_late = (at_onset == 0) & (third > 0) & ~np.isnan(dead_times)
+    is_late &= first - smooth_first > constants.MIN_LATE_JUMP * np.abs(gain)
+    jump, start = np.where(is_late, later[0], at_onset), np.where(is_late, onset + 1, start)
+
+    rest = np.where(gain == jump, np.inf, gain - jump)[:, None]
+    has_begun = np.arange(lags)[:, None, None] >= start[:, None]
+    return jump, np.maximum(_rise_time((steps - jump[:, None]) * has_begun / rest) - start, 0)
 
 
 def _rise_time(unit_steps: Array) -> Array:

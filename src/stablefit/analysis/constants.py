@@ -17,6 +17,9 @@ LATEST_SETTLING = 0.9
 #: The members' own dead times are used unless this share of them state none. It is just over one
 #: half, so that an even split uses them.
 MAX_SHARE_WITHOUT_DEAD_TIME = 0.55
+#: As a share of the gain. The first sample after a dead time holds a jump if it is this far above
+#: what a lag would give. A smaller jump moves the time constant by less than a tenth.
+MIN_LATE_JUMP = 0.1
 
 # The dead time of a model that states none (dead_time.py).
 
@@ -111,13 +114,17 @@ STEP_FIT_PARAMETER_PENALTY = 1.1
 #: median lag's standard deviation. A few very precise lags would otherwise decide the fit.
 STEP_FIT_MIN_SCATTER_OF_PEAK = 1e-3
 STEP_FIT_MIN_SCATTER_OF_MEDIAN = 0.3
-#: The function takes over the model's own gain if that multiplies its distance by at most this.
+#: Another order is looked for if the model's own gain multiplies a function's distance by more.
 STEP_FIT_GAIN_COST = 2
 #: In posterior standard deviations. The function takes over the model's own dead time and time
 #: constant if that adds at most this to its distance, in quadrature.
 STEP_FIT_TIMES_COST = 0.5
 #: In samples. A fitted dead time up to this is the optimiser's margin from its bound, and means 0.
 STEP_FIT_MIN_DEAD_TIME = 0.01
+#: A formula has a characteristic if its own value is within this share of the interval, and for a
+#: time within so many samples more. A clean record's intervals are narrower than a reader can tell.
+FORMULA_RELATIVE_SLACK = 0.03
+FORMULA_TIME_SLACK = 0.2
 
 # Static curves (curves.py).
 

@@ -1,9 +1,7 @@
 """A continuous-time transfer function with a dead time, fitted to one pair's step response.
 
-    G(s) = (b₀ + b₁ s + …) exp(−dead_time s) / (sⁿ Π (1 + a₁ s + a₂ s²)),
-
-where a *pair* is one input with one output of a fitted discrete-time model, and n is 1 for a pair
-that integrates and otherwise 0. Time is in samples.
+A *pair* is one input with one output of a fitted discrete-time model. `step_function` has the form
+of the function. Time is in samples.
 
 Behind a zero-order hold, a sampled model's step response is the plant's own at the sampling
 instants. So the two are compared directly. The "distance" between them is the root mean square of
@@ -12,11 +10,13 @@ their difference, in units of the posterior standard deviation at each lag.
 1. Try numbers of poles and zeros from the simplest up, until one is close. Each is fitted by
    variable projection: nonlinear least squares for the denominator and the dead time, with the
    numerator solved linearly at every step.
-2. Adopt the gain and the times that the model reports, if the distance allows it.
+2. Give it the gain that the model reports, and its times too if the distance allows it. If its own
+   step response then contradicts another reported number, go on with step 1.
 3. Carry the posterior draws over to the function's parameters, to first order.
 """
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,14 +24,13 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.analysis import constants
+from stablefit.analysis.step_function import DelayedTransferFunction, missed_characteristics
 from stablefit.analysis.step_poles import denominator_parameters, hankel_poles
 from stablefit.numerics.least_squares import least_squares
 
 MAX_POLES = 8
 #: The responses are compared at this many even lags, and at a quarter as many early ones.
 _POINTS = 400
-#: An integrator is treated as a lag with this pole, so that one formula serves for all poles.
-_INTEGRATOR_POLE = -1e-12
 #: The optimiser's bounds on the logarithm of a coefficient a₁ or a₂.
 _LOG_COEFFICIENT_BOUNDS = (-8, 50)
 #: The optimiser starts this far inside its bounds.
@@ -47,89 +46,26 @@ class StepResponse:
     mean : (lags,) array
     draws : (count, lags) array
         The step responses of the posterior draws.
-    gain : float
-        The static gain, or the slope if the pair `integrates`.
-    dead_time, earliest_dead_time, latest_dead_time, time_constant : float
-        In samples.
+    reported : mapping of (3,) arrays
+        The pair's `Characteristics`: each value with its lower and upper limit, in samples.
     poles : array or None
         In the s plane and without the integrator, if the model is of low order.
     """
 
     mean: Array
     draws: Array
-    gain: float
-    dead_time: float
-    earliest_dead_time: float
-    latest_dead_time: float
-    time_constant: float
+    reported: Mapping[str, Array]
     integrates: bool
     poles: Complex | None = None
 
-
-@dataclass(frozen=True, eq=False)
-class DelayedTransferFunction:
-    """One transfer function G(s) of the form that the module describes.
-
-    Attributes
-    ----------
-    values : array
-        First log a₁ and log a₂ of each factor, where the last has no a₂ if the order is odd. Then
-        the dead time, at the index `order`. Then the numerator b₀, b₁, ….
-    order : int
-        The number of poles, not counting an integrator.
-    integrates : bool
-    """
-
-    values: Array
-    order: int
-    integrates: bool
-
     @property
-    def factors(self) -> list[Array]:
-        """The denominator's factors, each as [1, a₁, a₂] or [1, a₁]."""
-        coefficients = np.exp(np.clip(self.values[: self.order], -30, 60))
-        return [np.append(1, coefficients[first : first + 2]) for first in range(0, self.order, 2)]
+    def gain(self) -> float:
+        """The static gain, or the slope if the pair `integrates`."""
+        return float(self.reported["slope" if self.integrates else "gain"][0])
 
     @property
     def dead_time(self) -> float:
-        return float(self.values[self.order])
-
-    @property
-    def numerator(self) -> Array:
-        """In rising powers of s."""
-        return self.values[self.order + 1 :]
-
-    @property
-    def poles(self) -> Complex:
-        """The poles in the s plane, beginning with the integrator if there is one."""
-        poles: list[complex] = [_INTEGRATOR_POLE] if self.integrates else []
-        for factor in self.factors:
-            if len(factor) == 2:
-                poles.append(-1 / factor[1])
-                continue
-            _, a1, a2 = factor
-            discriminant = a1**2 - 4 * a2 or 1e-12  # partial fractions need the poles apart
-            longer_time = (a1 + np.sqrt(complex(discriminant))) / 2
-            poles += [-1 / longer_time, -longer_time / a2]
-        return np.array(poles, dtype=complex)
-
-    def basis_steps(self, lags: Array, terms: int) -> Array:
-        """The step responses (lags, terms) for the numerators 1, s, s², …, in closed form."""
-        poles = self.poles
-        time = np.maximum(lags - self.dead_time, 0)
-        leading_coefficient = math.prod(factor[-1] for factor in self.factors)
-        differences = np.where(np.eye(len(poles)), 1, poles[:, None] - poles)
-        divisors = leading_coefficient * poles * differences.prod(1) + 1e-300
-        residues = poles[:, None] ** np.arange(terms) / divisors[:, None]
-        steps = (np.expm1(np.outer(time, poles)) @ residues).real
-        if terms > len(poles):
-            # The direct term's jump is spread over one sample, to be continuous in the dead time.
-            steps[:, len(poles)] += np.clip(lags - self.dead_time + 1, 0, 1) / leading_coefficient
-        return steps
-
-    def step(self, lags: Array) -> Array:
-        """The unit step response at these times."""
-        return self.basis_steps(lags, len(self.numerator)) @ self.numerator
+        return float(self.reported["dead_time"][0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +81,15 @@ class StepFit:
         From the step response, in posterior standard deviations.
     error : float
         The norm of the difference between the step responses, relative to that of the model's.
+    missed : tuple of str
+        The reported characteristics that `best` does not have.
     """
 
     best: DelayedTransferFunction
     draws: list[DelayedTransferFunction]
     distance: float
     error: float
+    missed: tuple[str, ...]
 
 
 class _Trial(NamedTuple):
@@ -193,40 +132,59 @@ class _Target:
 def fit_step(step: StepResponse, poles: int | None, zeros: int | None) -> StepFit:
     """Fit a function with that many `poles` (an integrator included) and `zeros`.
 
-    Where either is None, the fewest that come close are taken. The dead time stays within the
-    model's own interval. Only with a given number of poles may it grow, to stand for the lags that
-    are left out.
+    Where either is None, the fewest that come close are taken. The gain is always the model's, and
+    the dead time stays within the model's interval. Only with a given number of poles may it grow,
+    to stand for the lags that are left out.
     """
     length = len(step.mean)
     even_lags = np.linspace(0, length - 1, _POINTS).astype(int)
     since_dead_time = np.geomspace(1, length, _POINTS // 4).astype(int) - 1
     early_lags = np.minimum(int(step.dead_time) + since_dead_time, length - 1)
     lags = np.union1d(early_lags, even_lags)
-    reported_bounds = step.earliest_dead_time, min(step.latest_dead_time, length)
-    target = _Target.of(step, lags, reported_bounds if poles is None else (0, length))
+    _, earliest, latest = np.minimum(step.reported["dead_time"], length)
+    target = _Target.of(step, lags, (earliest, latest) if poles is None else (0, length))
 
-    free_fit = _search_structures(step, target, poles, zeros)
-    distance, best = _adopt_characteristics(step, target, free_fit)
+    distance, best = _choose(step, target, poles, zeros)
     wanted = step.mean[even_lags]
     error = np.linalg.norm(best.step(even_lags) - wanted) / (np.linalg.norm(wanted) or 1)
-    return StepFit(best, _propagate_draws(best, step, target), distance, float(error))
+    missed = missed_characteristics(best, step.reported, length)
+    return StepFit(best, _propagate_draws(best, step, target), distance, float(error), missed)
 
 
-def _search_structures(
+def _choose(step: StepResponse, target: _Target, poles: int | None, zeros: int | None) -> _Trial:
+    """The first of the `_free_fits` that can take the model's gain, and has its other numbers.
+
+    If there is none, the fewest missed numbers decide, and then the penalised distance.
+    """
+    rejected = []
+    for free_fit in _free_fits(step, target, poles, zeros):
+        trial = _adopt_characteristics(step, target, free_fit.function)
+        missed = missed_characteristics(trial.function, step.reported, len(step.mean))
+        # A slow tail of a few percent is not worth a further pole, nor can given poles help it.
+        miss_count = len(set(missed) - {"settling_time"}) if poles is None else 0
+        allowed = constants.STEP_FIT_GAIN_COST * max(free_fit.distance, constants.STEP_FIT_CLOSE)
+        if not miss_count and trial.distance <= math.hypot(allowed, constants.STEP_FIT_TIMES_COST):
+            return trial
+        rejected.append((miss_count, trial))
+    return min(rejected, key=lambda pair: (pair[0], _penalised_distance(pair[1])))[1]
+
+
+def _free_fits(
     step: StepResponse, target: _Target, poles: int | None, zeros: int | None
-) -> _Trial:
-    """The simplest fit that is close, or else the best after a penalty on its parameters."""
+) -> Iterator[_Trial]:
+    """Yield the close fits from the simplest up, and then the others by penalised distance."""
     trials: list[_Trial] = []
     for order, terms in _structures(step, poles, zeros):
         fits = [_fit(target, start, terms) for start in _starts(step, order, trials)]
         trials.append(min(fits, key=lambda fit: fit.distance))
         if trials[-1].distance <= constants.STEP_FIT_CLOSE:
-            return trials[-1]
+            yield trials[-1]
+    distant = [trial for trial in trials if not trial.distance <= constants.STEP_FIT_CLOSE]
+    yield from sorted(distant, key=_penalised_distance)
 
-    def penalised(trial: _Trial) -> float:
-        return trial.distance * constants.STEP_FIT_PARAMETER_PENALTY ** len(trial.function.values)
 
-    return min(reversed(trials), key=penalised)
+def _penalised_distance(trial: _Trial) -> float:
+    return trial.distance * constants.STEP_FIT_PARAMETER_PENALTY ** len(trial.function.values)
 
 
 def _structures(step: StepResponse, poles: int | None, zeros: int | None) -> list[tuple[int, int]]:
@@ -266,19 +224,18 @@ def _starts(step: StepResponse, order: int, trials: list[_Trial]) -> list[Delaye
     ]
 
 
-def _adopt_characteristics(step: StepResponse, target: _Target, free_fit: _Trial) -> _Trial:
-    """Refit with the model's own gain, and then with its times too, as far as each fits well."""
-    function = free_fit.function
+def _adopt_characteristics(
+    step: StepResponse, target: _Target, function: DelayedTransferFunction
+) -> _Trial:
+    """Refit with the model's own gain, and then with its times too if that fits well."""
     order, terms = function.order, len(function.numerator)
     with_gain = _fit(target, function, terms, step.gain)
-    allowed = constants.STEP_FIT_GAIN_COST * max(free_fit.distance, constants.STEP_FIT_CLOSE)
-    if with_gain.distance > allowed:
-        return free_fit
 
     # Each choice maps indices into its `values` to the values at which they are fixed.
     choices = [{order: step.dead_time}]
-    if order == 1 and terms == 1 and 0 < step.time_constant < math.inf:
-        choices.insert(0, {0: math.log(step.time_constant), order: step.dead_time})
+    time_constant = step.reported["time_constant"][0]
+    if order == 1 and 0 < time_constant < math.inf:
+        choices.insert(0, {0: math.log(time_constant), order: step.dead_time})
     for fixed in choices:
         values = with_gain.function.values.copy()
         values[list(fixed)] = list(fixed.values())

@@ -129,7 +129,8 @@ class ResponseMethods(ModelFacts):
 
             - ``gain``: the lasting change of the output for one unit of the input.
             - ``dead_time``: the time before the output begins to move.
-            - ``time_constant``: from the end of the dead time to 63% of the gain.
+            - ``time_constant``: from the end of the dead time to 63% of the gain, or of the way to
+              it from a jump.
             - ``settling_time``: from the step until the output stays within 2% of the gain.
             - ``overshoot``: beyond the gain, in percent.
             - ``direct_term``: the jump in the very sample of the step.

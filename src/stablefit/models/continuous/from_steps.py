@@ -21,13 +21,8 @@ from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
 from stablefit.analysis.characteristics import SETTLING_BAND, Characteristics
 from stablefit.analysis.digits import format_rounded, format_with_limits
-from stablefit.analysis.step_fit import (
-    MAX_POLES,
-    DelayedTransferFunction,
-    StepFit,
-    StepResponse,
-    fit_step,
-)
+from stablefit.analysis.step_fit import MAX_POLES, StepFit, StepResponse, fit_step
+from stablefit.analysis.step_function import DelayedTransferFunction
 from stablefit.dynamics.systems import PartialFraction, Systems
 from stablefit.models.continuous.formulas import transfer_function_text
 from stablefit.models.continuous.transfer_function import PairFunctions
@@ -138,7 +133,7 @@ def fit_step_responses(
     systems, draws : Systems
         The model, and draws from its posterior.
     characteristics : Characteristics
-        The model's gains and times, which the functions keep where they can.
+        The model's gains and times, which the functions keep.
     record_length : int
         In samples. It bounds the length of a response that does not settle.
     dt : float
@@ -173,18 +168,12 @@ def _step_responses(
     for (row, column), lags in np.ndenumerate(lengths):
         integrates = bool(characteristics.integrates[row, column])
         if integrates:
-            gain = values["slope"][row, column]
             mean, drawn = _ramp_responses(systems, draws, row, column, lags)
         else:
-            gain = values["gain"][row, column]
             mean, drawn = mean_steps[:lags, row, column], drawn_steps[:, :lags, row, column]
         poles = None if fractions is None else _known_poles(fractions, row, column, integrates)
-        dead_time, earliest, latest = characteristics.values["dead_time"][:, row, column]
-        time_constant = values["time_constant"][row, column]
-        step = StepResponse(
-            mean, drawn, gain, dead_time, earliest, latest, time_constant, integrates, poles
-        )
-        yield row, step
+        reported = {name: table[:, row, column] for name, table in characteristics.values.items()}
+        yield row, StepResponse(mean, drawn, reported, integrates, poles)
 
 
 def _known_poles(

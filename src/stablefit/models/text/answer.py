@@ -9,6 +9,7 @@ apply, and words them with units and intervals.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -22,7 +23,9 @@ from stablefit._typing import Array
 from stablefit.analysis import datasets
 from stablefit.analysis.findings import channel_label
 from stablefit.analysis.modes import Mode
+from stablefit.analysis.step_fit import StepFit
 from stablefit.dynamics.cascades.systems import has_stable_steady_state
+from stablefit.models.continuous.from_steps import StepFunctions
 from stablefit.models.continuous.transfer_function import ContinuousModel
 from stablefit.models.model import Model
 from stablefit.models.nonlinear_model import NonlinearModel
@@ -246,16 +249,31 @@ class Answer:
         elif not quantities["integrates"]:
             numbers |= _transient_texts(quantities, time_unit)
 
-        formula = ""
-        if function is not None:
-            formula = function.formula(row, column, unit=formula_unit.size)
-            error = np.atleast_2d(function.error)[row, column]
-            if error > constants.ROUGH_FORMULA_ERROR:
-                remarks.append(f"The formula is rough: {error:.0%} from the model's step response.")
-            if formula_unit != time_unit or formula_unit.size > 1:
-                word = _UNIT_WORDS.get(formula_unit.name, formula_unit.name)
-                remarks.append(f"The formula's time is in {word}.")
+        if function is None:
+            return TextBlock(name, "", numbers, " ".join(remarks))
+        assert isinstance(function._functions, StepFunctions)
+        fit = function._functions.fits[row][column]
+        missed = [label for key in fit.missed if (label := key.replace("_", " ")) in numbers]
+        if set(missed) - {"settling time"}:
+            remarks.append("No formula is given, since none of few poles has these numbers.")
+            return TextBlock(name, "", numbers, " ".join(remarks))
+
+        remarks += _formula_remarks(fit, numbers)
+        if formula_unit != time_unit or formula_unit.size > 1:
+            word = _UNIT_WORDS.get(formula_unit.name, formula_unit.name)
+            remarks.append(f"The formula's time is in {word}.")
+        formula = function.formula(row, column, unit=formula_unit.size)
         return TextBlock(name, formula, numbers, " ".join(remarks))
+
+
+def _formula_remarks(fit: StepFit, numbers: dict[str, str]) -> Iterator[str]:
+    """Say where a formula and the `numbers` under it could seem to disagree."""
+    if fit.best.order > 1 and "time constant" in numbers:
+        yield "The time constant is that of the whole response: its time to 63%."
+    if "settling_time" in fit.missed and "settling time" in numbers:
+        yield "The formula is too simple to have this settling time."
+    if fit.error > constants.ROUGH_FORMULA_ERROR:
+        yield f"The formula is rough: {fit.error:.0%} from the model's step response."
 
 
 def gain_unit(model: Model, output: str, source: str) -> str:
