@@ -12,6 +12,7 @@ scenarios:
   thirty_modes: { runs: 2, suite: { name: modes, kind: thirty_modes } }
   shaker: { runs: 6, suite: { name: modes, kind: shaker } }
   hammer: { runs: 8, suite: { name: modes, kind: hammer } }
+  tap: { runs: 6, suite: { name: modes, kind: tap } }
   steel_frame: { runs: 1, suite: { name: modes, kind: steel_frame, record: steel_frame.npy } }
   f16: { runs: 1, suite: { name: modes, kind: f16, record: F16_Level1.mat } }
   hammer_test: { runs: 1, suite: { name: modes, kind: hammer_test, record: hammer_test.mat } }

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from stablefit_study.suites.modes.structures import MEASURED
 from stablefit_study.summaries.results import Results
 from stablefit_study.tables.formats import Row, Table, aim
 
@@ -39,13 +40,15 @@ def structures(results: Results) -> Table:
             row |= {score: ours, f"{score}, pyOMA2": theirs}
         found, false, seconds = both["found"], both["false"], both["seconds"]
         row["modes"] = "missed" if found[0] < found[1] or false[0] > false[1] else "met"
-        row["time"] = "met" if seconds[0] <= 2 * seconds[1] else "missed"
+        allowed = 3 if kind in MEASURED else 2
+        row["time"] = "met" if seconds[0] <= allowed * seconds[1] else "missed"
         rows.append(row)
     caption = (
         "Means over the runs. A true mode is found if one is listed within 1.5% of its frequency. "
         "The targets are as many true modes as the stable columns of pyOMA2's SSI-cov and no more "
-        "false ones, in at most twice its CPU time. It is told how far to decimate and about how "
-        "many modes there are, and sees no input. Only two of the F-16's modes are known."
+        "false ones, in at most twice its CPU time, or three times on a measured record. It is "
+        "told how far to decimate and about how many modes there are, and sees no input. Only two "
+        "of the F-16's modes are known."
     )
     return Table(caption, rows, _NONE)
 

@@ -102,6 +102,14 @@ def hammer(rng: Generator) -> Structure:
     return replace(hit, u=force[:, None] + 0.001 * rng.standard_normal((2048, 1)))
 
 
+def tap(rng: Generator) -> Structure:
+    """One to three taps that are not logged, on a beam whose modes span a factor of 30."""
+    force, cycles = np.zeros(8192), np.geomspace(0.008, 0.24, 5) * rng.uniform(0.9, 1.1, 5)
+    for row in rng.choice(3, rng.integers(1, 4), replace=False) * 2500 + rng.integers(50, 500):
+        force[row : row + 3] = rng.uniform(0.5, 1) * np.array([0.3, 1.0, 0.3])
+    return replace(_simulated(rng, cycles, 2, len(force), force), u=None)
+
+
 def steel_frame(path: Path) -> Structure:
     """With the frequencies that pyOMA finds in it."""
     found = [1.228, 1.436, 2.100, 4.018, 4.770, 6.682, 7.616, 9.665, 12.166, 12.598, 13.854]
@@ -122,7 +130,7 @@ def hammer_test(path: Path) -> Structure:
 
 SIMULATED: dict[str, Callable[[Generator], Structure]] = {
     kind.__name__: kind
-    for kind in (ambient, sampled_fast, close_modes, tone, thirty_modes, shaker, hammer)
+    for kind in (ambient, sampled_fast, close_modes, tone, thirty_modes, shaker, hammer, tap)
 }
 MEASURED: dict[str, Callable[[Path], Structure]] = {
     kind.__name__: kind for kind in (steel_frame, f16, hammer_test)
