@@ -60,6 +60,12 @@ TABLE_MODE_PROMINENCE = 0.3
 MODE_CLEAR_SIGMAS = 4.0
 #: A complex pair with a higher damping ratio overshoots by under 5%, like a chain of lags.
 MODE_MAX_DAMPING = 0.7
+#: The same where the plant has a static curve that the model lacks. A limit cuts a response short,
+#: which a linear model draws as a pair with little overshoot.
+MODE_MAX_CURVED_DAMPING = 0.4
+#: An input's band ends at a frequency if its mean spectral density is this many times higher in the
+#: two octaves below than in the octave above. That of steps is 8 times higher.
+BAND_END_POWER_RATIO = 25
 #: The whole response must reach this share of a broad pair's own peak. Otherwise the pair only
 #: serves to cancel another pole.
 MODE_MIN_RESPONSE_TO_PEAK = 0.6

@@ -248,7 +248,8 @@ def _is_resonance(mode: Mode, draws: Systems, summary: Summary) -> bool:
     model, and the record must have excited it.
     """
     damping = -mode.pole.real / abs(mode.pole)
-    if damping > constants.MODE_MAX_DAMPING:
+    is_curved = bool(summary.spreads)
+    if damping > (constants.MODE_MAX_CURVED_DAMPING if is_curved else constants.MODE_MAX_DAMPING):
         return False
     responses = _responses_at(mode.pole.imag, draws) * _source_scales(draws, summary)
     peak = np.abs(mode.residue) / -math.expm1(mode.pole.real)  # |residue| / (1 − |z|)
@@ -265,11 +266,28 @@ def _is_resonance(mode: Mode, draws: Systems, summary: Summary) -> bool:
     if damping >= constants.LIGHT_DAMPING:
         is_prominent &= magnitude > constants.MODE_MIN_RESPONSE_TO_PEAK * peak
 
-    # Only the variance from half its frequency upward is ringing. The rest follows the input.
-    is_ringing_band = BAND_EDGES[1:] > abs(mode.pole) / 2
-    ringing = _band_variances(mode, summary)[:, is_ringing_band].sum(1)
-    is_excited = ringing > np.minimum(_noise_variances(draws, summary), constants.MODE_MIN_SHARE)
+    variances, frequency = _band_variances(mode, summary), abs(mode.pole)
+    if _is_past_the_inputs_band(frequency, summary):
+        # Noise in a logged input makes the fitted response fall off there, and a complex pair draws
+        # that corner. So only the variance beyond the corner counts, and it must be considerable.
+        is_excited = variances[:, BAND_EDGES[1:] > frequency].sum(1) > constants.MODE_MIN_SHARE
+    else:
+        # Only the variance from half its frequency upward is ringing. The rest follows the input.
+        ringing = variances[:, BAND_EDGES[1:] > frequency / 2].sum(1)
+        least = np.minimum(_noise_variances(draws, summary), constants.MODE_MIN_SHARE)
+        is_excited = ringing > least
     return bool((is_prominent.any(1) & is_excited).any())
+
+
+def _is_past_the_inputs_band(frequency: float, summary: Summary) -> bool:
+    """Whether every input's spectrum is far lower in the octave above a frequency than below it."""
+    if not summary.input_power:
+        return False
+    cumulative = np.cumsum(np.pad(summary.input_power, ((0, 0), (1, 0))), axis=1)
+    edges = np.minimum(frequency * np.array([0.25, 1, 2]), math.pi)
+    variances = np.diff([np.interp(edges, BAND_EDGES, row) for row in cumulative])
+    below, above = (variances / np.diff(edges)).T
+    return bool((below > constants.BAND_END_POWER_RATIO * above).all())
 
 
 def _with_shares(modes: list[Mode], summary: Summary) -> list[Mode]:

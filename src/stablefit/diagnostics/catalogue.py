@@ -14,6 +14,7 @@ from stablefit.diagnostics import (
     faults,
     feedback,
     linearity,
+    modes,
     stability,
     statics,
 )
@@ -35,9 +36,10 @@ CHECKS: tuple[Callable[[Case], Iterable[Finding]], ...] = (
     feedback.check_setpoint_as_input,
     feedback.check_closed_loop,
     feedback.check_relay,
-    feedback.check_periodic_setpoint,
+    modes.unless_structure(feedback.check_periodic_setpoint),
     stability.unless_contradicted(excitation.check_slow_excitation),
     stability.unless_contradicted(statics.check_static_gains),
+    modes.check_unlisted_peaks,
     linearity.report_missing_curves,
     constancy.check_constancy,
 )

@@ -73,3 +73,14 @@ ROUGH_FIT = 40
 STABILITY_SUPPORTED = 0.9
 #: The posterior probability of stability below which the data are said to speak against it.
 STABILITY_DOUBTED = 0.05
+
+# Peaks that are not among the modes (modes.py)
+
+#: A peak's window reaches this share of its frequency to either side, as a light mode's does.
+PEAK_HALF_WIDTH = 0.1
+#: It matters if it has this share of an output's variance, and is sharp if it has this many times
+#: the power of the window on either side.
+PEAK_MIN_SHARE = 0.2
+PEAK_POWER_RATIO = 5
+#: With fewer cycles in the record, a window has so few bins that coloured noise makes such peaks.
+PEAK_MIN_CYCLES = 16

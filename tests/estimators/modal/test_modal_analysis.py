@@ -156,3 +156,12 @@ def test_the_f16_has_both_published_modes_though_one_is_not_linear(measured):
     hertz = np.array([400 * mode.turn / (2 * np.pi) for mode in modes])
     assert np.abs(hertz - 5.2).min() < 0.05
     assert hertz[np.argmax([mode.share for mode in modes])] == pytest.approx(7.3, abs=0.05)
+
+
+def test_the_hammer_test_is_its_three_modes_though_its_sensors_droop(measured):
+    data = loadmat(measured("hammer_test.mat"))
+    y, u = data["Time_chan_2"].ravel(), data["Time_chan_1"].ravel()
+    model = stablefit.fit(y, u, dt=1 / 1280)
+    assert model.modes().frequency.values == pytest.approx([34.1, 212.1, 579], rel=0.003)
+    assert "modal model" in model.findings[0].words
+    assert model.uncertainty.stability_probability > 0.25

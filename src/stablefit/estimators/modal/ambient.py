@@ -66,24 +66,24 @@ def _consistent_poles(band: Band, record_rows: int) -> list[Pole]:
     deep = Hankel(band, lags)
     if not deep.order:
         return []
+    order = deep.order + constants.SPARE_STATES
+    poles = deep.poles(order, with_deviations=True, max_damping=constants.MAX_AMBIENT_DAMPING)
+    poles = [pole for pole in poles if _is_well_determined(pole)]
+    if not poles:
+        return []
     shallow = Hankel(band, 2 * lags // 3)
     shallow_poles = shallow.poles(max(shallow.order, deep.order) + constants.SHALLOW_SPARE_STATES)
-    return [
-        pole
-        for pole in deep.poles(deep.order + constants.SPARE_STATES, with_deviations=True)
-        if _is_well_determined(pole) and _is_among(pole, shallow_poles, record_rows)
-    ]
+    return [pole for pole in poles if _is_among(pole, shallow_poles, record_rows)]
 
 
 def _is_well_determined(pole: Pole) -> bool:
     if not pole.frequency:
         return pole.deviation < constants.MAX_REAL_POLE_DEVIATION * abs(pole.decay)
-    is_lightly_damped = abs(pole.decay) < constants.MAX_AMBIENT_DAMPING * abs(pole.exponent)
     max_deviation = max(
         constants.MAX_DEVIATION_OF_DECAY * abs(pole.decay),
         constants.MAX_DEVIATION_OF_FREQUENCY * pole.frequency,
     )
-    return is_lightly_damped and pole.deviation < max_deviation
+    return pole.deviation < max_deviation
 
 
 def _is_among(pole: Pole, others: list[Pole], rows: int) -> bool:

@@ -27,6 +27,8 @@ _DECIMATION = 4
 _HIGHEST_CYCLES = 0.36
 #: A run that decimation would leave with fewer rows is dropped from the lower bands.
 _MIN_DECIMATED_ROWS = 16
+#: From about so many columns on, a matrix product runs at the processor's full speed.
+_WIDE_COLUMNS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,8 @@ class Band:
         The number of the record's samples for each row.
     lowest, highest : float
         The frequencies that the band is responsible for, in radians per sample of the record.
-    interpolated : int
-        How many of the record's rows had a missing sample, which was filled in.
+    filled_rows : tuple of integer arrays
+        For each run of a record, the rows that had a missing sample, which was filled in.
     """
 
     runs: tuple[Array, ...]
@@ -52,7 +54,11 @@ class Band:
     decimation: int = 1
     lowest: float = 0.0
     highest: float = np.inf
-    interpolated: int = 0
+    filled_rows: tuple[Array, ...] = ()
+
+    @property
+    def interpolated(self) -> int:
+        return sum(map(len, self.filled_rows))
 
     @property
     def rows(self) -> int:
@@ -85,7 +91,7 @@ class Band:
             if len(run) <= 2 * length:
                 continue
             circular = np.vstack([run, run[: length - 1]])
-            covariances += [circular[lag : lag + len(run)].T @ run for lag in range(length)]
+            covariances += _lagged_products(circular, run, length)
             across_end = sliding_window_view(circular[-2 * (length - 1) :], length, axis=0)
             wrapped_windows.append(across_end.mT.reshape(length - 1, -1))
             windows += len(run) - length + 1
@@ -160,25 +166,43 @@ class Band:
         return Band(tuple(runs), self.outputs, decimation, 0.0, highest)
 
 
+def _lagged_products(later: Array, earlier: Array, lags: int) -> Array:
+    """Σ later(t + k) earlier(t)ᵀ for k = 0, …, lags − 1, as (lags, channels, channels).
+
+    Products of narrow matrices are slow. So each row is joined with the next few into a wide one,
+    and the sums are read off the diagonals of the wide matrices' products.
+    """
+    rows, channels = earlier.shape
+    width = max(min(_WIDE_COLUMNS // channels, lags // 2), 1)
+    count, shifts = -(-rows // width), -(-(lags - 1) // width) + 1
+
+    def widened(signals: Array, length: int) -> Array:
+        return np.pad(signals, ((0, length * width - len(signals)), (0, 0))).reshape(length, -1)
+
+    wide_later, wide = widened(later, count + shifts - 1), widened(earlier, count)
+    products = np.array([wide_later[shift : shift + count].T @ wide for shift in range(shifts)])
+    products = products.reshape(shifts * width, channels, width, channels)
+    return np.asarray(sum(products[row : row + lags, :, row] for row in range(width)))
+
+
 def band_of_record(record: Record, level: Array, spread: Array) -> Band | None:
     """Return the record at its own rate, or None if it is too short or has too many gaps.
 
     It is standardised as (signal − level) / spread. Both are (ny + nu,), with the outputs first.
     """
-    runs, interpolated = [], 0
+    runs = []
     for segment in record.segments:
         signals = (np.hstack([segment.y, segment.u]) - level) / spread
         complete_rows = np.flatnonzero(~np.isnan(signals).any(1))
         is_long_gap = np.diff(complete_rows) > constants.MAX_INTERPOLATED_GAP + 1
         for rows in np.split(complete_rows, np.flatnonzero(is_long_gap) + 1):
             if len(rows) >= constants.MIN_RUN_ROWS:
-                run = signals[rows[0] : rows[-1] + 1]
-                if len(rows) < len(run):
-                    _interpolate_gaps(run)
-                    interpolated += len(run) - len(rows)
-                runs.append(run)
-    longest_first = tuple(sorted(runs, key=len, reverse=True))
-    band = Band(longest_first, len(record.output_names), interpolated=interpolated)
+                runs.append(signals[rows[0] : rows[-1] + 1])
+    runs.sort(key=len, reverse=True)
+    filled_rows = tuple(np.flatnonzero(np.isnan(run.sum(1))) for run in runs)
+    for run in runs:
+        _interpolate_gaps(run)
+    band = Band(tuple(runs), len(record.output_names), filled_rows=filled_rows)
     record_rows = sum(len(segment.y) for segment in record.segments)
     return band if band.rows > constants.MIN_USABLE_SHARE * record_rows else None
 

@@ -27,6 +27,10 @@ from stablefit.estimators.modal.bands import Band, smooth_spectrum
 
 #: The force window keeps so many samples about each sample of an impact.
 _FORCE_WINDOW = 7
+#: A force's baseline is followed through so many of its means.
+_BASELINE_POINTS = 32
+#: The regressors of so many bins fit in a processor's cache.
+_CHUNK_BINS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +74,11 @@ class Bins:
         ny = record.outputs
         by_run, impacts = [], {}
         for number, run in enumerate(record.runs):
-            windowed = _windowed_impacts(run[:, ny:])
-            if windowed is not None:
+            if impact := _windowed_impacts(run[:, ny:]):
+                windowed, first_row = impact
                 force = run[:, ny:] - np.median(run[:, ny:], axis=0) if as_logged else windowed
                 run = np.hstack([run[:, :ny], force])
-                if windowed[: len(run) // 20].any():
+                if first_row < len(run) // 20:
                     impacts[number] = force / math.sqrt(len(run))
             # The bins at frequency 0 and at the Nyquist frequency are left out.
             transform = np.fft.rfft(run, axis=0, norm="ortho")[1 : (len(run) + 1) // 2]
@@ -106,6 +110,18 @@ class Bins:
         """The spacing of the longest run's bins, in radians per sample."""
         return float(np.abs(np.diff(np.angle(self.z[self.run == 0]))).min())
 
+    @cached_property
+    def lowest_informative(self) -> float:
+        """The frequency below which the bins say nothing of the plant, in radians per sample.
+
+        It is 0 if the lowest bin is excited. But where a force's baseline droops, the lowest bins
+        show the sensors' amplifiers.
+        """
+        lowest = float(self.frequencies.min())
+        if any(np.count_nonzero(force.any(1)) > len(force) / 2 for force in self.impacts.values()):
+            return max(lowest, constants.MIN_CYCLES * self.resolution)
+        return lowest if lowest > 1.5 * self.resolution else 0.0
+
     def modal_basis(self, exponents: Complex, derivative: bool = False) -> Complex:
         """Return each source's response through each pole, or its derivative in λ.
 
@@ -114,37 +130,65 @@ class Bins:
         h + h′ and j (h − h′), which take the real and the imaginary part of its residue. Each is
         multiplied by 1 − |λ|, for a peak gain of about 1. The derivative holds that factor fixed.
         """
-        roots, widths = np.exp(exponents), -np.expm1(exponents.real)
+        roots = np.exp([exponents, exponents.conj()])
+        reciprocals = 1 / (self.z[:, None] - roots[:, None])  # (2, bins, poles)
+        kernels = -np.expm1(exponents.real) * reciprocals
+        if not self.impacts:
+            states = self._by_state(exponents, kernels * reciprocals if derivative else kernels)
+            return states[..., None] * self.sources[:, None]
+
+        basis = np.zeros((len(self.z), state_mask(exponents).sum(), self.inputs + 1), complex)
         final_states = self._final_states(exponents)
-
-        def response(poles: Complex, final: Complex) -> Complex:
-            distance = (self.z[:, None] - poles)[..., None]
-            # A final state x enters a run's transform as −z x.
-            final_term, final_derivative = (
-                self.z[:, None, None] * final[:, self.run] if self.impacts else np.zeros(2)
-            )
-            value = (self.sources[:, None] - final_term) / distance
+        for number, bins in enumerate(self.run_slices):
+            sources = slice(self.inputs + (number not in self.impacts))
+            drive, of_final = self.sources[bins, None, sources], np.zeros(1)
+            if number in self.impacts:
+                # A final state x enters a run's transform as −z x.
+                x = final_states[:, number, None]
+                final, of_final = self.z[bins, None, None] * np.stack([x, x.conj()], 1)
+                drive = drive - final
             if derivative:
-                value = (value - final_derivative) / distance
-            return np.asarray(widths[:, None] * value)
+                drive = drive * reciprocals[:, bins, :, None] - of_final
+            basis[bins, :, sources] = self._by_state(exponents, kernels[:, bins, :, None] * drive)
+        return basis
 
-        upper = response(roots, final_states)
-        lower = response(roots.conj(), final_states.conj())
-        return np.stack([upper + lower, 1j * (upper - lower)], 2)[:, state_mask(exponents)]
+    @staticmethod
+    def _by_state(exponents: Complex, pair: Complex) -> Complex:
+        """Turn h and h′, as (2, bins, poles, ...), into the real states' (bins, states, ...)."""
+        upper, lower = pair
+        states = np.empty((len(upper), 2 * len(exponents), *upper.shape[2:]), complex)
+        np.add(upper, lower, out=states[:, ::2])
+        np.multiply(upper - lower, 1j, out=states[:, 1::2])
+        return states.compress(state_mask(exponents).ravel(), axis=1)
+
+    def response(self, exponents: Complex, coefficients: Array) -> Complex:
+        """Return the outputs (bins, ny) for `coefficients` (runs, states + 1, sources, ny).
+
+        A long record's `regressors` are large, so they are made for a few bins at a time.
+        """
+        outputs = []
+        for first in range(0, len(self.z), _CHUNK_BINS):
+            chunk = slice(first, first + _CHUNK_BINS)
+            part = replace(self, z=self.z[chunk], sources=self.sources[chunk], run=self.run[chunk])
+            regressors = part.regressors(exponents)
+            for bins, best in zip(part.run_slices, coefficients, strict=False):
+                outputs.append(np.tensordot(regressors[bins], best, 2))
+        return np.vstack(outputs)
 
     def regressors(self, exponents: Complex) -> Complex:
         """Return `modal_basis` followed by the direct term, (bins, states + 1, sources)."""
         return np.hstack([self.modal_basis(exponents), self.sources[:, None]])
 
     def _final_states(self, exponents: Complex) -> Complex:
-        """(2, runs, poles, sources): the final states of the `impacts`, and their derivatives."""
-        roots = np.exp(exponents)
-        final = np.zeros((2, len(self.run_slices), len(roots), self.sources.shape[1]), complex)
+        """(2, runs, poles, nu): the final states of the `impacts`, and their derivatives in λ."""
+        final = np.zeros((2, max(self.impacts) + 1, len(exponents), self.inputs), complex)
         for number, force in self.impacts.items():
-            ages = np.arange(len(force))[::-1]
-            powers = np.exp(np.outer(exponents, ages))
-            final[0, number, :, : self.inputs] = powers @ force
-            final[1, number, :, : self.inputs] = (powers * ages / roots[:, None]) @ force
+            # λ^(a n + b) = λ^(a n) λ^b takes two short tables in place of one long one.
+            ages, n = np.arange(len(force)), math.isqrt(len(force)) + 1
+            coarse, fine = np.exp(np.multiply.outer([n * exponents, exponents], np.arange(n)))
+            powers = (coarse[..., None] * fine[:, None]).reshape(len(exponents), -1)[:, ages]
+            final[0, number] = powers @ force[::-1]
+            final[1, number] = powers @ (ages[:, None] * force[::-1]) / np.exp(exponents)[:, None]
         return final
 
     def reweighted(self, errors: Complex) -> "Bins":
@@ -184,14 +228,26 @@ def _noise_spectrum(error_power: Array, input_power: Array) -> Array:
     return np.asarray(np.minimum(spectrum, constants.MAX_NOISE_RATIO * np.median(spectrum)))
 
 
-def _windowed_impacts(inputs: Array) -> Array | None:
-    """If the inputs are a few short impacts, those alone, as under a force window; or else None."""
+def _windowed_impacts(inputs: Array) -> tuple[Array, int] | None:
+    """If the inputs are a few short impacts, those under a force window, and their first row.
+
+    The baseline of a piezoelectric sensor droops after a hit. That is kept if it exceeds the noise,
+    since the model will be run on the force as it was logged.
+    """
     force = inputs - np.median(inputs, axis=0)
     is_large = (np.abs(force) > constants.IMPACT_FACTOR * np.median(np.abs(force), axis=0)).any(1)
     window = np.convolve(is_large, np.ones(_FORCE_WINDOW), "same") > 0
     is_short = window.mean() < constants.MAX_IMPACT_DURATION
     is_dominant = (force[window] ** 2).sum() > constants.MIN_IMPACT_ENERGY * (force**2).sum()
-    return force * window[:, None] if is_short and is_dominant else None
+    if not (is_short and is_dominant):
+        return None
+    quiet = np.flatnonzero(~window)
+    blocks = np.array_split(quiet, _BASELINE_POINTS)
+    centres, means = [rows.mean() for rows in blocks], [force[rows].mean(0) for rows in blocks]
+    rows = np.arange(len(force))
+    baseline = np.column_stack([np.interp(rows, centres, mean) for mean in np.transpose(means)])
+    droops = baseline[quiet].var(0) > (force - baseline)[quiet].var(0)
+    return np.where(window[:, None], force, baseline * droops), int(window.argmax())
 
 
 def state_mask(exponents: Complex) -> Mask:

@@ -82,7 +82,7 @@ def _may_stand_in(record: Record, request: Request) -> bool:
 def _suffices(modes: IdentifiedModes) -> bool:
     """Whether the modes dominate the record, and another search is not worth its cost."""
     count, plant, band = len(modes.light_modes), modes.plant, modes.full_band
-    if not count or (plant is None and not modes.components):
+    if not count:
         return False
     # Terms that cancel can add up to more than the record's variance, and the modes must then
     # dominate that sum. A slow pole that is offset by the transient would ruin a free run.
@@ -94,7 +94,7 @@ def _suffices(modes: IdentifiedModes) -> bool:
     is_large = band.rows * band.outputs >= constants.LARGE_RECORD_SAMPLES
     if count >= constants.MANY_MODES or (count > 1 and is_large):
         return True
-    if plant is None:
+    if plant is None or not band.inputs:
         return False
     # Another search would gain nothing where the modes leave little of a hit, or only noise.
     if plant.fit.bins.impacts and count > 1:
@@ -110,10 +110,11 @@ def _posterior(
 ) -> Posterior | None:
     """None if a pole lies beyond the radius that the caller allows."""
     draws = state_space_draws(modes, _draws(request), rng)
-    if not max(draws.radius(), draws.point_estimate.radius()) < (request.max_radius or 1.0):
+    limit = request.max_radius
+    if limit and not max(draws.radius(), draws.point_estimate.radius()) < limit:
         return None
     probability, growing = stable_probability(modes)
-    from_chain = modes.plant is not None and modes.plant.from_chain
+    from_chain = not modes.components and modes.plant is not None and modes.plant.from_chain
     posterior = parametric_posterior(
         "state_space",
         record,

@@ -20,6 +20,15 @@ PEAK_HEIGHT_RATIO = 3.0
 PEAK_POWER_SHARE = 0.3
 #: With no input, a free decay starts with this many times the variance with which it ends.
 FREE_DECAY_VARIANCE_RATIO = 25.0
+#: A tap raises the squared innovation to this many times its median, and its mean in the rows
+#: before. That is 10 standard deviations, which noise does not reach.
+TAP_POWER_RATIO = 100.0
+#: In rows: the longest that a tap takes to rise, and to fall. Its contact lasts until the squared
+#: innovation stays below this share of its peak.
+TAP_ROWS = 32
+CONTACT_POWER_SHARE = 0.25
+#: Free decays stand for a record if they hold this share of its energy.
+MIN_DECAY_ENERGY = 0.5
 
 # The smoothing of spectra.
 
@@ -118,6 +127,11 @@ MIN_FORCED_PROMINENCE = 0.1
 MIN_FORCED_CLEARANCE = 0.5
 #: An impact's spectrum has a notch where its power is this many times as high on both sides.
 NOTCH_DEPTH = 2
+#: An input between these multiples of a mode's frequency can imitate it through a static curve.
+#: They reach below the third subharmonic.
+DISTORTING_FREQUENCIES = (0.28, 2.0)
+#: A record is taken to ring only on the evidence of modes with so many excited frequencies there.
+MIN_EXCITED_FREQUENCIES = 8
 #: A mode with a smaller share of the variance, 50 dB down, cannot be told from sensor distortion.
 MIN_MODE_SHARE = 1e-5
 #: A mode is listed if the standard deviation of its log decay rate is below this. A real pole has

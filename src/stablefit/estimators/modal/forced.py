@@ -85,8 +85,11 @@ class ModalFit:
     # The linear problem.
 
     def _weighted_rows(self, columns: Complex) -> Array:
-        weighted = columns.reshape(len(columns), -1) * self.bins.weights[:, None]
-        return np.stack([weighted.real, weighted.imag], 1).reshape(2 * len(columns), -1)
+        columns, weights = columns.reshape(len(columns), -1), self.bins.weights[:, None]
+        rows = np.empty((2 * len(columns), columns.shape[1]))
+        np.multiply(columns.real, weights, out=rows[::2])
+        np.multiply(columns.imag, weights, out=rows[1::2])
+        return rows
 
     @cached_property
     def _run_rows(self) -> list[slice]:
@@ -117,6 +120,8 @@ class ModalFit:
 
     def _without_transients(self, signals: Array) -> Array:
         """The part of `signals` (rows, k) that no transient can imitate."""
+        if len(self.bins.impacts) == len(self._run_rows):
+            return signals
         _, of_transients = self._regressors
         by_run = zip(self._run_rows, self._best_transients(signals), strict=True)
         return signals - np.vstack([of_transients[rows] @ best for rows, best in by_run])
@@ -204,10 +209,8 @@ class ModalFit:
         if other is None:
             errors = _as_complex(self._residuals @ unwhitening)
             return errors / self.bins.weights[:, None]
-        regressors = other.regressors(self.exponents)
-        by_run = zip(other.run_slices, self._coefficients_by_run @ unwhitening, strict=True)
-        fitted = [np.tensordot(regressors[bins], best, 2) for bins, best in by_run]
-        return other.outputs - np.vstack(fitted)
+        coefficients = self._coefficients_by_run @ unwhitening
+        return other.outputs - other.response(self.exponents, coefficients)
 
     def reweighted(self) -> "ModalFit":
         """Return the same poles, under the weights that their own errors give."""
@@ -274,6 +277,10 @@ class ModalFit:
         Each pole is judged by the errors along its own effect on the outputs. This takes out the
         input's phase, which would make the smooth error of a wrong model look like noise.
         """
+        return self._variance_inflation
+
+    @cached_property
+    def _variance_inflation(self) -> Array:
         pole_of_column = self.pole_of_state.repeat(self.bins.sources.shape[1])
         mixings = [self._mixing(run) for run in range(len(self._run_rows))]
         residuals = _as_complex(self._residuals)

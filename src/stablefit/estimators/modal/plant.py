@@ -102,6 +102,20 @@ class Plant:
         return shares
 
 
+def is_broadly_excited(bins: Bins, exponent: complex) -> bool:
+    """Whether the inputs have enough frequencies about a mode to tell it from a distortion.
+
+    Under a few sines or a square wave, a static curve imitates modes in two ways. It gives a strong
+    line a gain of its own, and it makes harmonics of that line where the input has little power.
+    With p as the inputs' power in each bin, the effective number of frequencies is (Σ p)² / Σ p².
+    """
+    lowest, highest = np.multiply(constants.DISTORTING_FREQUENCIES, exponent.imag)
+    is_near = (lowest < bins.frequencies) & (bins.frequencies < highest)
+    power = (np.abs(bins.sources[is_near, : bins.inputs]) ** 2).sum(1)
+    is_broad = power.sum() ** 2 > constants.MIN_EXCITED_FREQUENCIES * (power**2).sum()
+    return bool(bins.impacts or is_broad)
+
+
 def _distances_from_peak(bins: Bins, exponent: complex) -> Array:
     """Each bin's distance from a pole's frequency, in half widths of its peak."""
     return (bins.frequencies - exponent.imag) / max(-exponent.real, bins.resolution)

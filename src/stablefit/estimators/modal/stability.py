@@ -7,9 +7,9 @@ the modes would fall with their number alone, where all decay too slowly for the
 - With no input, subspace identification imposes no stability, so its estimates serve as they are.
   A steady tone belongs to the load, and does not count. A divergence is too slow to be found as a
   mode, so the record's block means are tested for one.
-- With inputs, the fit holds every pole inside the unit circle, where the mirror image of a growing
-  pole is a local optimum. So each growing pole of the subspace identification is tried in the fit,
-  on both sides of the circle, and these fits are averaged by BIC.
+- With inputs or free decays, the fit holds every pole inside the unit circle, where the mirror
+  image of a growing pole is a local optimum. So each growing pole of the subspace identification is
+  tried in the fit, on both sides of the circle, and these fits are averaged by BIC.
 """
 
 import math
@@ -30,13 +30,15 @@ from stablefit.numerics.marquardt import descend
 
 #: The optimiser's steps and its tolerance in nats, for a fit with one pole on trial.
 _STEPS, _TOLERANCE = 10, 0.2
+_NEGLIGIBLE_WEIGHT = 1e-12
 
 
 def stable_probability(modes: IdentifiedModes) -> tuple[float, list[complex]]:
     """Return the probability of stability, and the exponents of the modes that clearly grow."""
-    rows = len(modes.full_band.runs[0])
     if modes.plant:
-        return _with_inputs(modes.plant.fit, modes.starts, rows)
+        fit = modes.plant.fit
+        return _with_inputs(fit, modes.starts, round(2 * math.pi / fit.bins.resolution))
+    rows = len(modes.full_band.runs[0])
     poles = [component.estimate for component in modes.components if not component.is_tone]
     by_pole = [
         float(ndtr(pole.decay / math.hypot(pole.deviation, DECAY_UNCERTAINTY / rows)))
@@ -78,13 +80,14 @@ def _with_inputs(
 ) -> tuple[float, list[complex]]:
     fits = [fit]
     for exponent in starts:
-        if exponent.real > 0:
+        if exponent.real > 0 and abs(exponent) >= fit.bins.lowest_informative:
             fits += _trials(fit, exponent)
     costs = np.array([trial.value + _penalty(trial) for trial in fits])
     best = fits[costs.argmin()]
     inflation = best.variance_inflation().max() if len(fits) > 1 else 1.0
     weights = softmax(-costs / inflation)
-    probability = float(weights @ [_by_pole(trial, rows).min() for trial in fits])
+    weighted = [pair for pair in zip(weights, fits, strict=True) if pair[0] > _NEGLIGIBLE_WEIGHT]
+    probability = float(sum(weight * _by_pole(trial, rows).min() for weight, trial in weighted))
     if probability >= constants.GROWTH_LEVEL:
         return min(probability, 1.0), []
     return probability, _growing(best.exponents.tolist(), _by_pole(best, rows).tolist())
@@ -114,13 +117,11 @@ def _by_pole(fit: ModalFit, rows: int) -> Array:
     """The probability (poles,) that each pole decays.
 
     A pole outside the excited frequencies only shapes the response within them, and counts as 1.
-    If the lowest bin is excited, they reach down to 0.
     """
-    excited, resolution = fit.bins.frequencies, fit.bins.resolution
-    lowest = excited.min() if excited.min() > 1.5 * resolution else 0.0
+    lowest, highest = fit.bins.lowest_informative, fit.bins.frequencies.max()
     probabilities = np.ones(len(fit.exponents))
     for pole, exponent in enumerate(fit.exponents):
-        if lowest <= abs(exponent) <= excited.max():
+        if lowest <= abs(exponent) <= highest:
             # The pole's first parameter is the log of its rate.
             slope = np.zeros(len(fit.at))
             slope[np.argmax(fit.pole_of_state == pole)] = -exponent.real

@@ -118,8 +118,13 @@ class Hankel:
         threshold = math.sqrt(a * (1 - b)) + math.sqrt(b * (1 - a))
         return min(int((self.correlations > threshold).sum()), _MAX_STATES, future_size - 1)
 
-    def poles(self, order: int, with_deviations: bool = False) -> list[Pole]:
-        """Return the poles of a model with `order` states that lie in or near the band's range."""
+    def poles(
+        self, order: int, with_deviations: bool = False, max_damping: float = 1.0
+    ) -> list[Pole]:
+        """Return the poles of a model with `order` states that lie in or near the band's range.
+
+        Complex poles with a damping ratio above `max_damping` are left out.
+        """
         band, ny = self._band, self._band.outputs
         # These are scaled so that left @ H[:-ny] @ right = I. One row later, the product is A.
         left = self._future_variates[:order] / self.correlations[:order, None]
@@ -128,7 +133,8 @@ class Hankel:
         exponents = np.log(roots.astype(complex) + 1e-300) / band.decimation
         corners = np.where(exponents.imag > 0, exponents.imag, np.abs(exponents.real))
         in_band = (band.lowest / _OVERLAP <= corners) & (corners < band.highest * _OVERLAP)
-        kept = in_band & (roots.imag >= 0)
+        is_light = np.abs(exponents.real) <= max_damping * np.abs(exponents)
+        kept = in_band & (roots.imag >= 0) & (is_light | (exponents.imag == 0))
 
         # In modal coordinates, a(t) = left @ future and b(t) = rightᵀ @ past.
         left = np.linalg.solve(eigenvectors, left)[kept]

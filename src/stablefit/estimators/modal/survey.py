@@ -4,7 +4,7 @@ A record whose spectrum has no peak is not analysed. Otherwise the method depend
 
 - With measured inputs, a modal model is fitted by output error (`plant.py`), both with and without
   a common dead time.
-- A free decay is fitted in the same way, as the response to an impulse in its first row.
+- Free decays (`decays.py`) are added up and fitted in the same way, as an impulse response.
 - Ambient vibration is analysed by stochastic subspace identification (`ambient.py`).
 """
 
@@ -18,8 +18,10 @@ from stablefit.estimators.modal import ambient, constants, plant
 from stablefit.estimators.modal.ambient import Component
 from stablefit.estimators.modal.bands import Band, band_of_record, smooth_spectrum
 from stablefit.estimators.modal.bins import Bins
+from stablefit.estimators.modal.decays import free_decays, mode_shares, superposed
 from stablefit.estimators.modal.forced import ModalFit
 from stablefit.estimators.modal.plant import Plant
+from stablefit.estimators.modal.subspace import Pole
 from stablefit.records.record import Record
 from stablefit.records.scaling import Scaling
 
@@ -39,13 +41,13 @@ class IdentifiedModes:
     level, spread : (ny + nu,) arrays
         What standardised it, with the outputs first.
     plant : Plant, optional
-        The modal model of a record with inputs.
+        The output-error fit, to a record with inputs or to free decays.
     components : tuple of Component
-        That of ambient vibration. A free decay has neither kind of model.
+        With no input, the modes as responses to a random load, which make the model.
     dead_time : int
         In samples, and common to all inputs.
     starts : tuple of complex
-        With inputs, the poles from which the fit started, before any was made stable.
+        The poles from which the `plant`'s fit started, before any was made stable.
     """
 
     resonances: tuple[Resonance, ...]
@@ -105,7 +107,10 @@ def _analyse(
     tones = tuple(resonance for resonance in result.resonances if resonance.is_tone)
     variance = float(np.mean([run[:, : band.outputs].var(0) for run in stationary.runs]))
     variance = max(variance - sum(tone.share for tone in tones), 0)
-    if sum(mode.share for mode in result.light_modes) > min_share * variance:
+    modes = result.light_modes
+    if result.plant:
+        modes = [m for m in modes if plant.is_broadly_excited(result.plant.fit.bins, m.pole)]
+    if sum(mode.share for mode in modes) > min_share * variance:
         return result
     return replace(empty, resonances=tones) if tones else None
 
@@ -151,20 +156,34 @@ def _forced_modes(
 
 
 def _free_decay_modes(empty: IdentifiedModes, rng: np.random.Generator) -> IdentifiedModes | None:
-    """None unless the record is one run that dies away, and that modes alone can follow."""
+    """None unless the record has free decays, which modes alone can follow."""
     band = empty.full_band
-    run = band.runs[0]
-    first, *_, last = np.array_split(run, 20)
-    dies_away = first.var(0).mean() > constants.FREE_DECAY_VARIANCE_RATIO * last.var(0).mean()
-    if len(band.runs) > 1 or not dies_away:
+    decays = free_decays(band)
+    if not decays:
         return None
-    impulse = len(run) ** 0.5 * np.eye(len(run), 1)  # with a mean square of 1
-    with_impulse = Band((np.column_stack([run, impulse]),), band.outputs)
-    fit, _ = _fit_modes(with_impulse, constants.MAX_DECAY_MISFIT)
+    fit, starts = _fit_modes(superposed(decays), constants.MAX_DECAY_MISFIT)
     if fit is None:
         return None
     model = plant.draw(fit, constants.DRAWS, rng)
-    return replace(empty, resonances=_plant_resonances(model, empty.spread[: band.outputs]))
+    output_scale = empty.spread[: band.outputs]
+    resonances = _plant_resonances(model, output_scale)
+    shares = mode_shares(decays, np.array([mode.pole for mode in resonances], complex), band)
+    resonances = tuple(
+        replace(mode, share=share) for mode, share in zip(resonances, shares.tolist(), strict=True)
+    )
+    components = tuple(_component(resonance, output_scale) for resonance in resonances)
+    return replace(
+        empty, resonances=resonances, plant=model, components=components, starts=tuple(starts)
+    )
+
+
+def _component(resonance: Resonance, output_scale: Array) -> Component:
+    """A mode of a free decay, with the variance that gives it its share."""
+    shape = resonance.shape / output_scale
+    shape /= np.abs(shape).max()
+    pole = Pole(resonance.pole, resonance.decay * resonance.log_decay_deviation, shape, shape)
+    unit_share = Component(pole, pole, 1.0, is_tone=False).share
+    return Component(pole, pole, resonance.share / unit_share, is_tone=False)
 
 
 def _ambient_modes(empty: IdentifiedModes, detrended: Band) -> IdentifiedModes:

@@ -11,7 +11,7 @@ in series before the modes, it moves no mode's pole or shape. Its states follow 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag, solve_discrete_are
+from scipy.linalg import solve_discrete_are
 
 from stablefit._typing import Array, Complex
 from stablefit.dynamics.state_spaces import StateSpaceSystems
@@ -52,7 +52,7 @@ def state_space_draws(
 
     The plant of a record with inputs must hold at least as many.
     """
-    if modes.plant:
+    if modes.plant and modes.full_band.inputs:
         modal = _forced_part(modes.plant, modes.full_band)
     else:
         modal = _ambient_part(modes.components, modes.full_band, count, rng)
@@ -91,11 +91,11 @@ def state_space_draws(
 
 def _modal_form(exponents: Complex) -> Array:
     """The block-diagonal A for the real and imaginary part of each x(t+1) = exp(exponent) x(t)."""
-    blocks = [
-        [[root.real, -root.imag], [root.imag, root.real]] if exponent.imag > 0 else [[root.real]]
-        for exponent, root in zip(exponents, np.exp(exponents), strict=True)
-    ]
-    return np.asarray(block_diag(*blocks))
+    pole, is_second = np.nonzero(state_mask(exponents))
+    roots, second = np.exp(exponents)[pole], np.flatnonzero(is_second)
+    A = np.diag(roots.real)
+    A[second, second - 1], A[second - 1, second] = roots.imag[second], -roots.imag[second]
+    return A
 
 
 def _forced_part(plant: Plant, record: Band) -> _ModalPart:
@@ -121,9 +121,11 @@ def _forced_part(plant: Plant, record: Band) -> _ModalPart:
     bins = Bins.of(record, as_logged=True)
     errors = plant.fit.errors(bins)
     residuals = []
-    for run, in_run in zip(record.runs, bins.run_slices, strict=True):
+    for number, (run, in_run) in enumerate(zip(record.runs, bins.run_slices, strict=True)):
         transform = np.pad(errors[in_run], ((1, 0), (0, 0)))  # 0 at frequency 0
-        residuals.append(np.fft.irfft(transform, len(run), axis=0, norm="ortho"))
+        # The transient was fitted to the excited bins alone, and can be far off at the others.
+        first = 0 if number in bins.impacts else len(run) // 10
+        residuals.append(np.fft.irfft(transform, len(run), axis=0, norm="ortho")[first:])
     return _ModalPart(A, rotation @ B, C @ rotation.T, D, np.zeros((A.shape[1], ny)), residuals)
 
 
