@@ -5,7 +5,7 @@ from functools import partial
 
 import click
 
-from benchmarks import corpus, example, gaps, library, networks, peers, solvers, study
+from benchmarks import corpus, example, gaps, library, modes, networks, peers, solvers, study
 from benchmarks.rows import Row
 
 QUICK = {
@@ -18,6 +18,7 @@ QUICK = {
 }
 SLOW = {
     "peers": peers.against_sippy,
+    "modes": modes.against_pyoma,
     "solvers": solvers.against_libraries,
     "corpus": corpus.cpu_time,
     "logs": example.long_logs,
@@ -30,7 +31,7 @@ SLOW = {
 @click.argument("parts", nargs=-1, type=click.Choice([*QUICK, *SLOW, "all"]))
 @corpus.record_option
 def main(parts: tuple[str, ...], records: tuple[str, ...]) -> None:
-    """Time the given parts; by default all but peers, solvers, corpus, logs, study and large."""
+    """Time the given parts; by default those that take seconds."""
     warnings.simplefilter("ignore")
     works = QUICK | SLOW | {"corpus": partial(corpus.cpu_time, records)}
     print(Row.HEADER)
