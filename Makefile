@@ -70,7 +70,6 @@ $(FOR_STUDY): $(PINS) pyproject.toml setup.py
 	$(BIN)/python -P src/stablefit/numerics/compiler.py || $(BIN)/pip install --quiet --requirement envs/compiler.txt
 	$(BIN)/pip install --quiet --constraint $(PINS) --no-build-isolation --editable '.[study]'
 	$(BIN)/python -m compileall -q src
-	$(BIN)/python -c 'from stablefit.numerics.compiled import library; library()'
 	touch $@
 
 $(READY): $(FOR_STUDY)

@@ -7,14 +7,17 @@ from setuptools import Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
 
-COMPILER = runpy.run_path(str(Path(__file__).parent / "src/stablefit/numerics/compiler.py"))
+NUMERICS = Path(__file__).parent / "src/stablefit/numerics"
+COMPILER = runpy.run_path(str(NUMERICS / "compiler.py"))
 
 
 class BuildWithLoops(build_py):
     def run(self) -> None:
         super().run()
         # If this fails, the package tries again on first use, and otherwise warns and uses NumPy.
-        if not self.editable_mode:
+        if self.editable_mode:
+            COMPILER["build"](NUMERICS / "__pycache__")
+        else:
             COMPILER["build"](Path(self.build_lib, "stablefit", "numerics"))
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from benchmarks.releases import RELEASE, ROOT, checked_out
 from benchmarks.rows import Row, race
-from stablefit.numerics import compiler
 
 _EXAMPLE = [ROOT / "src/stablefit/cli/examples/step_test.csv", "-y", "temperature", "-u", "heater"]
 _LOGS = {
@@ -44,10 +43,6 @@ def first_answer(repeats: int = 7) -> Iterator[Row]:
             commands = partial(_fit, ROOT), partial(_fit, release)
             ours, theirs = race([[*_EXAMPLE, *more]] * repeats, *commands, clock=children_seconds)
             yield Row(f"the README's example {work}, against {RELEASE}", ours, theirs)
-    with tempfile.TemporaryDirectory() as folder:
-        start = children_seconds()
-        compiler.build(Path(folder))
-        yield Row("compiling the loops once, in a clone", children_seconds() - start, 3, "s")
 
 
 def long_logs() -> Iterator[Row]:

@@ -14,8 +14,8 @@ from stablefit.numerics import (
     feedback_loop,
     filtering,
     householder,
+    recursion,
     roots,
-    scalar_recursion,
     section_bank,
     semidefinite,
     square_root_filter,
@@ -145,15 +145,19 @@ def test_the_triangle(seed, count, rows):
 @given(
     SEEDS, st.integers(1, 6), st.integers(1, 70), st.sampled_from([1, 64, 200]), st.integers(0, 3)
 )
-def test_the_recursion_of_one_output(seed, members, order, samples, columns):
+def test_the_recursion_of_an_autoregression(seed, members, order, samples, columns):
     rng = np.random.default_rng(seed)
     f = rng.uniform(-1, 1, (members, order)) / order
     drives = rng.standard_normal((members, samples, columns))
-    arguments = f, drives.reshape(members, -1), columns, np.zeros((2 * order + 64, 4))
-    assert_twins_agree(scalar_recursion.feed_back, *arguments, working_space=[3])
+    for outputs in (1, 3):
+        taps = rng.uniform(-1, 1, (members, order * outputs**2)) / (order * outputs)
+        values = rng.standard_normal((members, samples * outputs * columns))
+        workspace = np.zeros((len(taps.T) + (order + 64) * outputs, 4))
+        arguments = taps, values, outputs, columns, workspace
+        assert_twins_agree(recursion.feed_back, *arguments, working_space=[4])
     expected = [signal.lfilter([1], [1, *-a], d, axis=0) for a, d in zip(f, drives, strict=True)]
     for layout in (np.array(drives, order="F"), drives):
-        scalar_recursion.recurse_one_output(f, layout)
+        recursion.recurse(f[:, :, None, None], layout[:, :, None])
         np.testing.assert_allclose(layout, expected, atol=1e-12)
 
 

@@ -2,10 +2,10 @@
 
 - Optimisation: `newton`, `marquardt`, `least_squares`, `variable_projection` and `semidefinite`.
 - Posteriors: `sampler`, `laplace`, `margins`, `chains` and `samples`.
-- Linear systems: `realisation`, `sections`, `roots`, `recursion`, `scalar_recursion`, `filtering`
-  and `section_bank`.
-- Noise and missing samples: `autoregression`, `kalman`, `whitening`, `interpolation` and
-  `correlation`.
+- Linear systems: `realisation`, `sections`, `roots`, `recursion`, `filtering`, `section_bank` and
+  `feedback_loop`.
+- Noise and missing samples: `autoregression`, `kalman`, `square_root_filter`, `whitening`,
+  `interpolation` and `correlation`.
 - Linear algebra: `triangles`, `householder` and `toeplitz_prior`.
 - The loops in C, each beside the module of its name: `compiled` calls them, `compiler` builds them.
 

@@ -22,14 +22,20 @@ typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alia
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-/* A function that Python calls. Where it can, the compiler adds a copy for processors with AVX2. */
-#if defined(_WIN32)
-#define KERNEL __declspec(dllexport) void
-#elif defined(WITH_AVX2_COPY)
-#define KERNEL __attribute__((target_clones("avx2", "default"))) void
+/* Where it can, the compiler adds a copy of a function for processors with AVX2. */
+#ifdef WITH_AVX2_COPY
+#define DISPATCHED __attribute__((target_clones("avx2", "default")))
 #else
-#define KERNEL void
+#define DISPATCHED
 #endif
+
+/* A function that Python calls, and a long one that is called from several places in its file. */
+#ifdef _WIN32
+#define KERNEL __declspec(dllexport) void
+#else
+#define KERNEL DISPATCHED void
+#endif
+#define SUBROUTINE static DISPATCHED void
 
 /* Call `loop(order, ...)`, with a copy for each small order that keeps its state in registers. */
 #define FOR_ORDER(order, loop, ...)          \

@@ -6,7 +6,7 @@ it runs if there is no library. Such a function writes its results into arrays t
 caller must get their shapes right, since C does not check them. A twin releases the interpreter's
 lock.
 
-A wheel holds the library. A clone builds it on first use, in about three seconds.
+Installing builds the library. After an edit to a C file, the next use builds it again.
 """
 
 import ctypes

@@ -4,15 +4,19 @@
 of the past outputs. The models, such as the draws of a posterior, are called members.
 """
 
+from inspect import unwrap
+
 import numpy as np
 
 from stablefit._typing import Array
+from stablefit.numerics.compiled import LANES, Matrix, compiled
 from stablefit.numerics.samples import BATCH_ENTRIES
-from stablefit.numerics.scalar_recursion import (
-    NEGLIGIBLE,
-    SAMPLES_BETWEEN_CHECKS,
-    recurse_one_output,
-)
+
+#: A response is set to 0 below this, before it becomes subnormal, which is slow. That is checked
+#: once in so many samples. The C file has the same numbers.
+_NEGLIGIBLE, _SAMPLES_BETWEEN_CHECKS = 1e-150, 64
+#: With more outputs, a sample is enough work for a matrix product, which is then the quicker.
+_MAX_COMPILED_OUTPUTS = 8
 
 
 def recurse(f: Array, signal: Array) -> Array:
@@ -21,24 +25,39 @@ def recurse(f: Array, signal: Array) -> Array:
     Parameters
     ----------
     f : (members, order, ny, ny) array
-    signal : (members, samples, ny, columns) C-contiguous array
+    signal : (members, samples, ny, columns) array
         Each column is a separate drive. This same array is returned.
     """
     members, order, outputs, _ = f.shape
-    samples, columns = signal.shape[1], signal.shape[3]
-    if outputs == 1:
-        recurse_one_output(f[:, :, 0, 0], signal[:, :, 0])
+    if signal.size == 0 or order == 0:
         return signal
-    oldest_first = f[:, ::-1].transpose(0, 2, 1, 3).reshape(members, outputs, -1)
-    stacked = signal.reshape(members, samples * outputs, columns)  # a view
-    for t in range(1, samples):
-        past_values = min(t, order) * outputs
-        past = stacked[:, t * outputs - past_values : t * outputs]
-        signal[:, t] += oldest_first[:, :, -past_values:] @ past
-        if t % SAMPLES_BETWEEN_CHECKS == 0:
-            recent = signal[:, max(t + 1 - order, 0) : t + 1]
-            recent[np.abs(recent) < NEGLIGIBLE] = 0
+    samples, columns = signal.shape[1], signal.shape[3]
+    oldest_first = np.ascontiguousarray(f[:, ::-1].transpose(0, 2, 1, 3), dtype=float)
+    drives = np.ascontiguousarray(signal).reshape(members, samples * outputs * columns)
+    workspace = np.empty(((order * (outputs + 1) + _SAMPLES_BETWEEN_CHECKS) * outputs, LANES))
+    loop = feed_back if outputs <= _MAX_COMPILED_OUTPUTS else unwrap(feed_back)
+    loop(oldest_first.reshape(members, -1), drives, outputs, columns, workspace)
+    if not signal.flags.c_contiguous:  # Otherwise `drives` is a view of it.
+        signal[:] = drives.reshape(signal.shape)
     return signal
+
+
+@compiled
+def feed_back(
+    oldest_first: Matrix, drives: Matrix, outputs: int, columns: int, workspace: Matrix
+) -> None:
+    """The recursion in place, with one member in each row of `oldest_first` and of `drives`.
+
+    Those rows are flattened from (ny, order, ny) and from (samples, ny, columns).
+    """
+    taps = oldest_first.reshape(len(drives), outputs, -1)
+    values = drives.reshape(len(drives), drives.shape[1] // max(columns, 1), columns)  # a view
+    for row in range(outputs, values.shape[1], outputs):
+        first = max(row - taps.shape[2], 0)
+        values[:, row : row + outputs] += taps[:, :, first - row :] @ values[:, first:row]
+        if row // outputs % _SAMPLES_BETWEEN_CHECKS == 0:
+            recent = values[:, first : row + outputs]
+            recent[np.abs(recent) < _NEGLIGIBLE] = 0
 
 
 def convolve(taps: Array, signal: Array) -> Array:

@@ -9,7 +9,7 @@ static const double UNDERFLOW_GUARD = 1e-100;
 typedef struct { double parameters, radius, a1, a2; } Section;
 
 /* A section's polynomial with a gain of 1 in p[0], and its derivatives in p[1] and p[2]. */
-INLINE void unit_gain(Section section, double p[3][3]) {
+SUBROUTINE unit_gain(Section section, double p[3][3]) {
     const double r = section.radius, a1 = section.a1, a2 = section.a2, half = a1 / 2;
     const double raw[3][3][3] = {
         {{1, -r}},
@@ -25,12 +25,12 @@ INLINE void unit_gain(Section section, double p[3][3]) {
 }
 
 /* x ← (1 − z⁻¹) x */
-INLINE void difference(double *x, integer samples) {
+SUBROUTINE difference(double *x, integer samples) {
     for (integer t = samples - 1; t > 0; t--) x[t] -= x[t - 1];
 }
 
 /* `result` may be `x` itself. */
-INLINE void delay_signal(const double *x, double delay, integer samples, double *result) {
+SUBROUTINE delay_signal(const double *x, double delay, integer samples, double *result) {
     const integer lag = MIN((integer)delay, samples);
     const double fraction = delay - (integer)delay;
     for (integer t = samples - 1; t > lag; t--)
@@ -39,7 +39,7 @@ INLINE void delay_signal(const double *x, double delay, integer samples, double 
     for (integer t = 0; t < lag; t++) result[t] = 0;
 }
 
-INLINE void scale_to_peak(double *x, integer samples) {
+SUBROUTINE scale_to_peak(double *x, integer samples) {
     double peaks[2 * LANES] = {0}, peak = 0;
     integer t = 0;
     for (; t + 2 * LANES <= samples; t += 2 * LANES)
@@ -84,7 +84,7 @@ INLINE void cascade(const integer count, const Section *bank, VECTOR(u), double 
     }
 }
 
-INLINE void fill_terms(const double *response, integer samples, double delay, double before,
+SUBROUTINE fill_terms(const double *response, integer samples, double delay, double before,
                        double *signal, MATRIX(regressors)) {
     const integer skipped = samples - regressors_columns;
     for (integer term = 0; term < regressors_rows; term++) {
@@ -106,7 +106,7 @@ KERNEL path_regressors(MATRIX(bank), VECTOR(u), double u_before, double delay, M
 }
 
 /* A bank of second-order sections −∂a / a with one input. Each lane has one parameter. */
-INLINE void sensitivities_in_lanes(const Section *bank, VECTOR(signal), MATRIX(sensitivities)) {
+SUBROUTINE sensitivities_in_lanes(const Section *bank, VECTOR(signal), MATRIX(sensitivities)) {
     const integer skipped = signal_size - sensitivities_columns;
     for (integer first = 0; first < sensitivities_rows; first += LANES) {
         lanes b0, b1, b2, a1, a2, near = {0}, far = {0};

@@ -2,7 +2,7 @@
 
 #include "compiled.h"
 
-#define INDICES(name) const integer *restrict name, integer name##_rows, integer name##_columns
+#define INDEX_MATRIX(name) const integer *restrict name, integer name##_rows, integer name##_columns
 
 INLINE void add_traces(const integer entries, const integer *rows, const integer *columns,
                        const double *weights, integer unknowns, const double *W, integer size,
@@ -21,6 +21,6 @@ INLINE void add_traces(const integer entries, const integer *rows, const integer
         }
 }
 
-KERNEL add_sparse_traces(INDICES(rows), INDICES(columns), MATRIX(weights), MATRIX(W), MATRIX(H)) {
+KERNEL add_sparse_traces(INDEX_MATRIX(rows), INDEX_MATRIX(columns), MATRIX(weights), MATRIX(W), MATRIX(H)) {
     FOR_ORDER(weights_columns, add_traces, rows, columns, weights, H_rows, W, W_rows, H)
 }
