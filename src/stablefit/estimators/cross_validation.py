@@ -5,7 +5,7 @@ fitted again, and the block is simulated from the state that the rows before it 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Folds:
     scaling: Scaling
     starts_at_rest: bool
     masks: list[list[Mask]]
+    _errors: dict[Rival, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, record: Record, scaling: Scaling, starts_at_rest: bool) -> "Folds":
@@ -74,6 +75,11 @@ class Folds:
 
     def errors(self, candidate: Rival) -> Array:
         """The errors of all held-out runs, end to end, as (rows, ny). A missing output has NaN."""
+        if candidate not in self._errors:
+            self._errors[candidate] = self._held_out_errors(candidate)
+        return self._errors[candidate]
+
+    def _held_out_errors(self, candidate: Rival) -> Array:
         errors = [np.empty((0, len(self.output_spread)))]
         for masks in self.masks:
             systems, drift = candidate.refit(masks)
