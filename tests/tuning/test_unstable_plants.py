@@ -65,7 +65,7 @@ def test_only_a_plant_that_is_known_to_be_stable_is_to_be_moved_by_hand(probabil
 
 def test_a_balanced_pendulum_is_refused_when_its_set_point_is_given():
     """The plant is 30 / (s² − 25), which a PID controller holds upright."""
-    rng, dt = np.random.default_rng(0), 0.01
+    rng, dt = np.random.default_rng(1), 0.01
     b, a, _ = cont2discrete(([30], [1, 0, -25]), dt)
     top, bottom = PID(4, 6, 0.5, 0.01, dt).polynomials()
     closed = np.convolve(a, bottom) + np.convolve(b[0], top)

@@ -14,9 +14,8 @@ from stablefit.dynamics.systems import Systems
 from stablefit.errors import DataError
 from stablefit.estimators.box_jenkins.candidate import BoxJenkins, fit_box_jenkins
 from stablefit.estimators.candidate import Restricted
-from stablefit.estimators.closed_loop import stated_law
+from stablefit.estimators.closed_loop import constants, stated_law
 from stablefit.estimators.closed_loop.actuator import ACTUATOR
-from stablefit.estimators.closed_loop.constants import MIN_STABLE_PROBABILITY
 from stablefit.estimators.closed_loop.two_stage import Couplings, fit_in_two_stages
 from stablefit.estimators.experiment import Experiment
 from stablefit.estimators.linear_fits import LinearFits
@@ -35,12 +34,21 @@ def closed_loop_candidates(
     record, couplings = experiment.record_from_step, experiment.couplings
     direct = LinearFits(record, request, couplings)
 
-    def fit_once(record: Record, couplings: Couplings) -> tuple[Systems, Candidates]:
-        candidates = propose(record, request, couplings)
+    # The second stage assumes a stable plant, and so can hide an unstable one. The direct fit
+    # does not, so if it speaks against stability, its probability stands.
+    direct_share: Callable[[], float] | None = None
+
+    def fit_once(fitted: Record, couplings: Couplings) -> tuple[Systems, Candidates]:
+        nonlocal direct_share
+        candidates = propose(fitted, request, couplings)
         posterior = restrict(weigh(candidates))
+        if fitted is record and not request.is_kernel_method:
+            direct_share = posterior.stable_share
+        elif direct_share and direct_share() < constants.UNSTABLE_DIRECT_FIT:
+            posterior = replace(posterior, stable_share=direct_share)
         output_fits = candidates.box_jenkins_fits
         return posterior.systems, Candidates(
-            (Restricted(posterior),), record, box_jenkins_fits=output_fits
+            (Restricted(posterior),), fitted, box_jenkins_fits=output_fits
         )
 
     def first_estimate() -> Systems:
@@ -48,7 +56,7 @@ def closed_loop_candidates(
         quick = None if request.is_kernel_method or request.needs_predictor else direct.box_jenkins
         # Where the plant may be unstable, no stable structure is near it. A G₀ that has one could
         # take the signs of instability out of the record.
-        if quick and quick.stable_probability >= MIN_STABLE_PROBABILITY:
+        if quick and quick.stable_probability >= constants.MIN_STABLE_PROBABILITY:
             return quick.likeliest
         return fit_once(record, couplings)[0]
 

@@ -139,6 +139,9 @@ WINDOW_GROWTH = 1.25
 WEAK_INSTRUMENT = 10.0
 #: The Box-Jenkins fit alone gives the first estimate if it is stable with this probability.
 MIN_STABLE_PROBABILITY = 0.9
+#: Below this probability of stability, a direct fit overrules the second stage. The bias that
+#: feedback gives a stable plant's fit does not take it so low.
+UNSTABLE_DIRECT_FIT = 0.05
 #: The two-stage method has converged once a further pass would change the record by less than this
 #: share of its noise.
 CONVERGED_SHARE = 0.25
