@@ -3,17 +3,18 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stablefit._checks import whole_number
 from stablefit._threads import one_thread
-from stablefit._typing import Array
+from stablefit._typing import Array, Mask
 from stablefit.diagnostics.frequency import diagnose_table_fit
 from stablefit.diagnostics.warning import warn_of_cautions
 from stablefit.errors import StablefitError, StablefitWarning
-from stablefit.estimators.frequency import posterior, search, stability
+from stablefit.estimators.frequency import gross_errors, posterior, search, stability
 from stablefit.estimators.frequency.problem import Problem
 from stablefit.models.frequency_model import FrequencyModel
 from stablefit.reading.frequency_units import angular_label
@@ -54,7 +55,7 @@ def fit_frequency_response(
     Raises
     ------
     StablefitError
-        If the table or an argument cannot be used.
+        If the table or an argument cannot be used, or the table has over 2,000,000 values.
 
     Warns
     -----
@@ -87,12 +88,22 @@ def fit_table(
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     dead_times = _dead_times(dead_time, shape)
     with one_thread():
-        best = search.search(problem, order, dead_times)
-        fit = posterior.refine_to_maximum(best.fit)
+        fit, rejected = gross_errors.robust_search(problem, order, dead_times)
+        table = _with_rejected(table, problem, rejected)
         rationals = posterior.draw(fit, shape, rng)
         probability = stability.stable_probability(fit, dead_times)
         findings = diagnose_table_fit(table, fit, rationals, probability)
     return FrequencyModel(table, rationals, findings, probability)
+
+
+def _with_rejected(table: FrequencyTable, problem: Problem, rejected: Mask) -> FrequencyTable:
+    """Mark in the table the problem's `rejected` points (pairs, points)."""
+    if not rejected.any():
+        return table
+    pairs, points = np.nonzero(rejected)
+    of_table = np.zeros((len(table.frequency), problem.pairs), bool)
+    of_table[problem.source[points], pairs] = True
+    return replace(table, rejected=of_table.reshape(table.response.shape))
 
 
 def _dead_times(given: Any, shape: tuple[int, ...]) -> Array | None:

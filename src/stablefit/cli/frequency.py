@@ -15,6 +15,7 @@ import click
 from stablefit.cli import console, documents, options, sources
 
 if TYPE_CHECKING:
+    from stablefit.models.continuous.transfer_function import ContinuousModel
     from stablefit.models.frequency_model import FrequencyModel
     from stablefit.models.text.frequency_answer import FrequencyAnswer
     from stablefit.reading.table import Table
@@ -189,14 +190,10 @@ def _refuse_other_options(allowed: set[str]) -> None:
             )
 
 
-def _document(answer: FrequencyAnswer) -> dict[str, Any]:
-    """The JSON form of a frequency model. Scripts rely on every key."""
+def _function_documents(model: FrequencyModel, function: ContinuousModel) -> list[dict[str, Any]]:
+    """The JSON form of each pair's transfer function."""
     import numpy as np
 
-    from stablefit.models.text.answer import LEVEL
-
-    model = answer.model
-    function = model.continuous()
     pairs = []
     for (row, column), error in np.ndenumerate(np.atleast_2d(function.error)):
         formula = function.formula(row, column)
@@ -212,6 +209,15 @@ def _document(answer: FrequencyAnswer) -> dict[str, Any]:
                 "formula": formula or None,
             }
         )
+    return pairs
+
+
+def _document(answer: FrequencyAnswer) -> dict[str, Any]:
+    """The JSON form of a frequency model. Scripts rely on every key."""
+    from stablefit.models.text.answer import LEVEL
+
+    model = answer.model
+    small = model.small_model()
     names = ("order", "output_names", "input_names", "error", "stability_probability", "warnings")
     return {
         "kind": "frequency",
@@ -222,5 +228,6 @@ def _document(answer: FrequencyAnswer) -> dict[str, Any]:
         "findings": documents.of_findings(model.findings),
         "characteristics": documents.of_characteristics(model.characteristics(LEVEL)),
         "modes": documents.of_modes(model.modes(LEVEL, band=answer.band)),
-        "continuous": pairs,
+        "continuous": _function_documents(model, model.continuous()),
+        "small_model": small and _function_documents(model, small),
     }

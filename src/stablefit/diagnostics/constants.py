@@ -59,6 +59,9 @@ MANY_POLES = 10
 CANCELLING_SHARE = 1000.0
 #: Outside the band, a gain of so many times the table's largest is unmeasured or an artefact.
 OUT_OF_BAND_GAIN = 10.0
+#: A rejected row with so many times the model's magnitude would, if it is a true resonance, use up
+#: a usual gain margin. Leaving it out is then a caution.
+REJECTED_PEAK = 2.0
 
 # The verdict
 

@@ -21,6 +21,9 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 
+#: Responses are evaluated at so many points at a time, which bounds the memory for the basis.
+_BLOCK_POINTS = 8192
+
 
 def poles_from_parameters(parameters: Array) -> Complex:
     """The poles (..., order) in the s plane, from the denominator's parameters (..., order).
@@ -152,6 +155,9 @@ class ContinuousTransfers:
 
     def at(self, s: Complex) -> Complex:
         """Each member's G(s) at the points s, (members, points, ny, nu)."""
+        if len(s) > _BLOCK_POINTS:
+            blocks = np.array_split(s, len(s) // _BLOCK_POINTS + 1)
+            return np.concatenate([self.at(block) for block in blocks], axis=1)
         rational = [
             np.tensordot(numerator_basis(parameters, self.zeros, s), coefficients, (1, 2))
             for parameters, coefficients in zip(self.parameters, self.coefficients, strict=True)

@@ -29,6 +29,8 @@ from stablefit.dynamics.pid import checked_setting, parse_pid
 from stablefit.dynamics.rational import ContinuousTransfers
 from stablefit.dynamics.sampled import SampledSystems
 from stablefit.errors import StablefitError
+from stablefit.estimators.frequency.constants import MAX_FORMULA_ORDER
+from stablefit.estimators.frequency.small_model import fit_small_model
 from stablefit.estimators.frequency.stability import stable_probability_of_model
 from stablefit.models.continuous.from_table import TableFunctions
 from stablefit.models.continuous.transfer_function import ContinuousModel
@@ -44,8 +46,8 @@ from stablefit.tuning.tuner import Tuner
 if TYPE_CHECKING:
     import xarray as xr
 
-#: A band uses as many draws as fit in so many complex numbers, but never fewer than the minimum.
-_MAX_BAND_ENTRIES, _MIN_BAND_DRAWS = 50_000_000, 20
+#: A band is computed for so many values of the response at a time, to bound the draws' memory.
+_BAND_BLOCK_VALUES = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +94,7 @@ class FrequencyModel:
 
     @property
     def error(self) -> float:
-        """The relative error ‖H − Ĥ‖ / ‖H‖ over the whole table H, with no weights."""
+        """The relative error ‖H − Ĥ‖ / ‖H‖ over the table H less its bad rows, with no weights."""
         overall, _ = relative_errors(self.table, self.rationals)
         return overall
 
@@ -148,12 +150,17 @@ class FrequencyModel:
         attributes = {}
         if level is not None:
             attributes["level"] = level = fraction("level", level)
-            count = max(_MAX_BAND_ENTRIES // response.size, _MIN_BAND_DRAWS)
-            draws = self.rationals[1 : 1 + count].response(grid)
-            arrays["magnitude_lower"], arrays["magnitude_upper"] = interval(np.abs(draws), level)
-            # Each draw's phase is taken on the branch nearest to the best fit's.
-            phases = np.degrees(phase + np.angle(draws * response.conj()))
-            arrays["phase_lower"], arrays["phase_upper"] = interval(phases, level)
+            # The limits of the magnitude and of the phase, (2, 2, frequencies, ny, nu).
+            limits = np.empty((2, 2, *response.shape))
+            step = max(_BAND_BLOCK_VALUES // response[0].size, 1)
+            for start in range(0, len(grid), step):
+                block = slice(start, start + step)
+                draws = self.rationals[1:].response(grid[block])
+                # Each draw's phase is taken on the branch nearest to the best fit's.
+                phases = np.degrees(phase[block] + np.angle(draws * response[block].conj()))
+                limits[:, :, block] = interval(np.abs(draws), level), interval(phases, level)
+            for name, (lower, upper) in zip(("magnitude", "phase"), limits, strict=True):
+                arrays[f"{name}_lower"], arrays[f"{name}_upper"] = lower, upper
         dimensions = ("frequency", "output", "input")
         variables = {name: (dimensions, values) for name, values in arrays.items()}
         return xr.Dataset(variables, {"frequency": grid} | self._coordinates(), attributes)
@@ -218,6 +225,30 @@ class FrequencyModel:
         """
         functions = TableFunctions(self.table, self.rationals)
         return ContinuousModel(self.output_names, self.input_names, functions)
+
+    def small_model(self) -> ContinuousModel | None:
+        """Give transfer functions with few enough poles, at most 6, to be printed as formulas.
+
+        If this model has more, they are fitted anew: with the fewest poles that stay within 2% of
+        it, or else with 6. Their `error` says how far they are from the table.
+
+        Returns
+        -------
+        ContinuousModel or None
+            None if 6 poles are over 10% off, as for a structure with many modes.
+        """
+        if self.small_rationals is None:
+            return None
+        functions = TableFunctions(self.table, self.small_rationals)
+        return ContinuousModel(self.output_names, self.input_names, functions)
+
+    @cached_property
+    def small_rationals(self) -> ContinuousTransfers | None:
+        """The best fit and the draws behind `small_model`."""
+        if self.order <= MAX_FORMULA_ORDER:
+            return self.rationals
+        with one_thread():
+            return fit_small_model(self.table, self.rationals)
 
     def tune(
         self,

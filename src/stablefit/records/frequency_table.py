@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stablefit._typing import Array, Complex
+from stablefit._typing import Array, Complex, Mask
 from stablefit.errors import DataError
 from stablefit.records import constants
 from stablefit.records.record import default_names
@@ -29,6 +29,10 @@ class FrequencyTable:
         The standard deviation of the complex error, or the squared coherence. At most one is given.
     time_unit : "s" or None
         "s" if the frequency is known to be in Hz.
+    rows : (points,) integer array, optional
+        Where each frequency stood before the table was sorted, counting from 1.
+    rejected : (points, ny, nu) mask, optional
+        The points that a fit took for gross errors, and left out.
     """
 
     frequency: Array
@@ -38,6 +42,15 @@ class FrequencyTable:
     deviation: Array | None = None
     coherence: Array | None = None
     time_unit: str | None = None
+    rows: Array | None = None
+    rejected: Mask | None = None
+
+    @property
+    def accepted(self) -> Complex:
+        """The response, with NaN also for each rejected point."""
+        if self.rejected is None:
+            return self.response
+        return np.where(self.rejected, np.nan, self.response)
 
 
 def make_frequency_table(
@@ -105,6 +118,7 @@ def make_frequency_table(
         deviation=None if deviation is None else deviation[points],
         coherence=None if coherence is None else coherence[points],
         time_unit=time_unit,
+        rows=points + 1,
     )
 
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import stablefit
+from stablefit.estimators.frequency.constants import SYSTEMATIC_CORRELATION_LENGTH
 from stablefit.estimators.frequency.objective import UnconstrainedFit
 from stablefit.estimators.frequency.problem import Problem
+from stablefit.estimators.frequency.systematic_error import Whitener
 from stablefit.models.frequency_model import FrequencyModel
 from stablefit.records.frequency_table import make_frequency_table
 
@@ -70,3 +72,24 @@ def test_an_analysers_systematic_error_feigns_no_unstable_pole():
     weak_unstable_part = 1 + 0.05 / (S - 0.5)
     model = stablefit.fit_frequency_response(F, weak_unstable_part / (S + 1) * noise)
     assert model.stability_probability < 0.01
+
+
+@pytest.mark.parametrize(
+    "gain_error", [0.003 * np.log(F), 0.01 * (F > 0.2)], ids=["drift", "change of range"]
+)
+def test_the_poles_that_follow_a_precise_tables_errors_do_not_count(gain_error):
+    model = stablefit.fit_frequency_response(F, (1 + gain_error + (NOISE - 1) / 100) / (S + 1))
+    assert model.order > 4 and model.stability_probability > 0.99
+
+
+def test_the_filter_of_systematic_errors_whitens_as_the_dense_covariance_does():
+    rng = np.random.default_rng(0)
+    position = np.sort(rng.uniform(0, 5, 30)).round(1)
+    loading, errors = rng.standard_normal((2, 30, 2)) @ [1, 1j]
+    loading[7] = 0
+    length = SYSTEMATIC_CORRELATION_LENGTH * np.ptp(position)
+    kernel = np.exp(-np.abs(position[:, None] - position) / length)
+    root = np.linalg.cholesky(np.eye(30) + np.outer(loading, loading.conj()) * kernel)
+    whitener = Whitener.of(position, loading)
+    assert whitener.apply(errors[:, None])[:, 0] == pytest.approx(np.linalg.solve(root, errors))
+    assert whitener.spread == pytest.approx(root.diagonal().real)

@@ -15,6 +15,39 @@ NOISE_KNEES = np.append(np.geomspace(1e-10, 1, 21), 1e3)
 #: Residuals with less correlation between neighbouring frequencies look like noise.
 NOISE_LIKE_CORRELATION = 0.5
 
+# Gross errors.
+
+#: The probability that a table with only Gaussian noise has a point rejected.
+FALSE_REJECTION_RATE = 1e-3
+#: A point is examined if Gaussian noise would put one so far out in only this share of tables,
+SUSPICION_RATE = 0.05
+#: or if its leverage is above this, so that it alone decides some part of the model,
+SUSPICIOUS_LEVERAGE = 0.8
+#: or if its magnitude is below this share of the model's, which noise seldom brings about.
+SUSPICIOUS_DROP = 0.05
+#: At most this share of a pair's points is left out. More would be no accident.
+MAX_REJECTED_SHARE = 0.125
+#: Nor are more neighbouring rows than this, which may as well be a feature that the model lacks.
+MAX_REJECTED_RUN = 3
+
+# Long tables.
+
+#: A table with more frequencies is reduced to at most so many. The search needs some 13 kB and up
+#: to a few milliseconds for each.
+MAX_POINTS = 4000
+#: A table with more complex values, frequencies times pairs, is refused: it would need over 1 GB.
+MAX_TABLE_VALUES = 2_000_000
+#: So is one that may still have more after its reduction, which takes over 62 pairs.
+MAX_FITTED_VALUES = 250_000
+#: A reduction has at least about so many bins, which leaves values enough for the highest order.
+MIN_BINS = 128
+#: A bin's highest frequency is at most this multiple of its lowest, so that the noise is about
+#: even within it, and the low end of an evenly spaced table is kept.
+MAX_BIN_RATIO = 1.5
+#: In nats for each pair: what one more bin must gain. Halving a bin of pure noise gains 4 on
+#: average, and this much about once in 400 times.
+BIN_PRICE = 12.0
+
 # The prior.
 
 #: Poles stay within this factor of the table's band. Farther out, the table cannot tell a pole
@@ -48,9 +81,13 @@ MEASUREMENTS_PER_NAT = 200
 #: The search with no constraint goes up to this order, which is enough to show an unstable pole
 #: behind a dead time, or a phase of the wrong sign.
 MAX_UNSTABLE_ORDER = 10
-#: An analyser's calibration and smoothing may be off by this share of the response, about 0.2 dB.
-#: A pole whose term is smaller at every frequency says nothing about the plant's stability.
-SYSTEMATIC_ERROR = 0.02
+#: The standard deviations that an analyser's systematic error may have, as a share of the magnitude
+#: and in radians of phase. Twice the least is about 0.1 dB and 0.6°, which is a good instrument.
+SYSTEMATIC_DEVIATIONS = (0.005, 0.01, 0.02, 0.04)
+#: The shares of the residuals' standard deviation that the independent noise may then keep.
+NOISE_SHARES = (1.0, 0.7, 0.5, 0.35, 0.25)
+#: That error drifts along the sweep, and forgets its value over this share of the range of log f.
+SYSTEMATIC_CORRELATION_LENGTH = 0.1
 #: A resonance certainly decays if its decay rate is this share of the table's step in angular
 #: frequency there. Its peak is then wide enough to show which way the phase turns.
 CERTAIN_DECAY_PER_STEP = 0.25
@@ -59,6 +96,16 @@ CERTAIN_DECAY_PER_STEP = 0.25
 
 #: The number of draws behind the intervals.
 DRAWS = 128
+
+# The small model.
+
+#: With more poles, a formula is too long to read and expanded polynomials lose digits.
+MAX_FORMULA_ORDER = 6
+#: The small model has the fewest poles that keep it within this share of the full one, as a root
+#: mean square over the table. That is about the width of a line on a Bode plot.
+SMALL_MODEL_ERROR = 0.02
+#: If the longest formula is farther off than this share, there is no small model.
+MAX_SMALL_MODEL_ERROR = 0.1
 
 # The units of a file that does not state them.
 

@@ -10,6 +10,7 @@ and the optimiser moves only D and the dead times. The Jacobian is Kaufman's (19
 `UnconstrainedFit` is the same objective with poles that may be unstable.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -130,13 +131,12 @@ class RationalFit:
 
         The last diagonal entry is the norm of the residuals under the best numerator.
         """
-        responses = self.problem.without_dead_time(self.dead_time)
-        return np.array(
-            [
-                weighted_qr(np.column_stack([self._basis, response]), weights, self.zeros + 1)
-                for response, weights in zip(responses, self.problem.weights, strict=True)
-            ]
-        )
+        problem, dead_time = self.problem, self.dead_time
+        factors = []
+        for pair, response in enumerate(problem.without_dead_time(dead_time)):
+            columns = np.column_stack([self._basis, response])
+            factors.append(problem.factorise(pair, columns, dead_time[pair], self.zeros + 1))
+        return np.array(factors)
 
     @property
     def value(self) -> float:
@@ -159,14 +159,10 @@ class RationalFit:
         delay = np.exp(-self.dead_time[:, None] * self.problem.s)
         return self.coefficients() @ self._basis.T * delay
 
-    def rational_part(self, s: Complex) -> Complex:
-        """Return N(s) / D(s) at any points of the complex plane, (pairs, len(s))."""
-        return self.coefficients() @ self.with_problem(replace(self.problem, s=s))._basis.T
-
     @property
     def weighted_residuals(self) -> Complex:
         """(pairs, points), with real and imaginary parts of variance 1 under the noise model."""
-        return (self.problem.response - self.fitted) * self.problem.weights
+        return self.problem.whitened(self.problem.response - self.fitted)
 
     def derivatives(self) -> tuple[Array, Array]:
         """Return the gradient and the Gauss-Newton Hessian, summed over the pairs.
@@ -174,22 +170,39 @@ class RationalFit:
         Kaufman's Jacobian is the model's derivative at fixed coefficients, projected off the
         basis. The projection is the trailing block of R for [basis, derivatives, residuals].
         """
-        problem, basis_size = self.problem, self.zeros + 1
-        # The derivatives of log G in the parameters of D, and last in the pair's dead time.
-        log_derivatives = np.column_stack([self._denominator_derivatives(), -problem.s])
-        models = self.coefficients() @ self._basis.T
-        responses = problem.without_dead_time(self.dead_time)
+        problem, basis_size, dead_time = self.problem, self.zeros + 1, self.dead_time
+        residuals = problem.without_dead_time(dead_time) - self.coefficients() @ self._basis.T
         gradient = np.zeros(len(self.at))
         hessian = np.zeros((len(self.at), len(self.at)))
-        for pair, (model, response) in enumerate(zip(models, responses, strict=True)):
+        for pair, jacobian in enumerate(self._jacobians()):
             indices = self._parameter_indices(pair)
-            model_derivatives = model[:, None] * log_derivatives[:, : len(indices)]
-            columns = np.column_stack([self._basis, model_derivatives, response - model])
-            factor = weighted_qr(columns, problem.weights[pair], basis_size)
+            columns = np.column_stack([jacobian, residuals[pair]])
+            factor = problem.factorise(pair, columns, dead_time[pair], basis_size)
             pair_gradient, pair_hessian = kaufman_derivatives(factor, basis_size)
             gradient[indices] += pair_gradient
             hessian[np.ix_(indices, indices)] += pair_hessian
         return gradient, hessian
+
+    def leverages(self) -> Array:
+        """Return how closely the fit follows a change in each point, from 0 to 1, (pairs, points).
+
+        It is the larger eigenvalue of the point's 2 × 2 block of the hat matrix, had the pair been
+        fitted alone. Near 1, some part of the model rests on that point only.
+        """
+        leverages = []
+        for jacobian, weights in zip(self._jacobians(), self.problem.weights, strict=True):
+            R = weighted_qr(jacobian, weights, jacobian.shape[1])
+            Q = solve_triangular(R, jacobian.T * weights, trans="T", check_finite=False)
+            leverages.append(((np.abs(Q) ** 2).sum(0) + np.abs((Q**2).sum(0))) / 2)
+        return np.array(leverages)
+
+    def _jacobians(self) -> Iterator[Complex]:
+        """Each pair's derivatives of N / D in its coefficients and then in its parameters."""
+        # The derivatives of log G in the parameters of D, and last in the pair's dead time.
+        log_derivatives = np.column_stack([self._denominator_derivatives(), -self.problem.s])
+        for pair, model in enumerate(self.coefficients() @ self._basis.T):
+            count = self.order + int(self.has_free_dead_time[pair])
+            yield np.column_stack([self._basis, model[:, None] * log_derivatives[:, :count]])
 
     def _parameter_indices(self, pair: int) -> list[int]:
         """The parameters that one pair depends on: those of D, and its own dead time if free."""

@@ -12,9 +12,11 @@ import numpy as np
 from stablefit.dynamics.rational import ContinuousTransfers
 from stablefit.estimators.frequency import constants
 from stablefit.estimators.frequency.objective import RationalFit
+from stablefit.estimators.frequency.problem import Problem
 from stablefit.numerics.laplace import balanced_normals
 from stablefit.numerics.marquardt import descend
 from stablefit.numerics.sampler import Sampler, chain_budget
+from stablefit.records.frequency_table import FrequencyTable
 
 #: The limit on a Markov chain's work, in entries of the regressors that it evaluates.
 _MAX_CHAIN_ENTRIES = 2e7
@@ -26,6 +28,15 @@ def refine_to_maximum(fit: RationalFit) -> RationalFit:
         problem, _ = fit.problem.reweighted(fit.fitted, is_final=True)
         fit = descend(fit.with_problem(problem), tolerance=1e-3)
     return fit
+
+
+def fit_of_model(table: FrequencyTable, rationals: ContinuousTransfers) -> RationalFit:
+    """Rebuild the fit behind a finished model, with its dead times taken as estimated."""
+    dead_time = rationals.dead_time[0].ravel()
+    is_free = dead_time > 0
+    parameters = np.append(rationals.parameters[0], dead_time[is_free])
+    fit = RationalFit(Problem.of(table), parameters, rationals.zeros, is_free, 0 * dead_time)
+    return refine_to_maximum(fit)
 
 
 def draw(fit: RationalFit, shape: tuple[int, ...], rng: np.random.Generator) -> ContinuousTransfers:

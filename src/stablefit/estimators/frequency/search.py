@@ -9,6 +9,7 @@
 Throughout, a cost is half the BIC, in nats.
 """
 
+import heapq
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -92,6 +93,17 @@ def serial_correlation(fit: RationalFit) -> float:
 def refit(problem: Problem, fit: RationalFit, poles: Complex) -> ScoredFit:
     """Fit the structure of `fit` to another problem, from these `poles` or their mirror images."""
     return _refine(_fit_at(problem, poles, fit.zeros, fit.has_free_dead_time, fit.dead_time))
+
+
+def simplify(problem: Problem, fit: RationalFit, is_dead_time_free: bool) -> ScoredFit:
+    """Fit the structure of `fit` to another problem, and prune what that one does not need."""
+    return _prune(refit(problem, fit, fit.poles), True, is_dead_time_free)
+
+
+def with_spare_corner(fit: RationalFit, omega: float) -> RationalFit:
+    """Add a real pole at this angular frequency, and a zero. The other poles stay as they are."""
+    poles = np.append(fit.poles, -omega)
+    return _fit_at(fit.problem, poles, fit.zeros + 1, fit.has_free_dead_time, fit.dead_time)
 
 
 def _guess_dead_times(problem: Problem) -> Array:
@@ -192,11 +204,14 @@ def _add_poles(fit: RationalFit, order: int) -> Complex:
 
 def _prune(best: ScoredFit, is_order_free: bool, is_dead_time_free: bool) -> ScoredFit:
     """Move to the first neighbour that lowers the cost, and repeat until none does."""
-    for neighbour in _neighbours(best.fit, is_order_free, is_dead_time_free):
-        refined = _refine(neighbour, incumbent=best)
-        if refined.cost < best.cost - constants.MIN_PRUNING_GAIN:
-            return _prune(refined, is_order_free, is_dead_time_free)
-    return best
+    while True:
+        for neighbour in _neighbours(best.fit, is_order_free, is_dead_time_free):
+            refined = _refine(neighbour, incumbent=best)
+            if refined.cost < best.cost - constants.MIN_PRUNING_GAIN:
+                best = refined
+                break
+        else:
+            return best
 
 
 def _neighbours(
@@ -222,8 +237,8 @@ def _with_fewer_poles(fit: RationalFit) -> Iterator[RationalFit]:
         return _fit_at(problem, fewer, zeros, fit.has_free_dead_time, fit.dead_time)
 
     upper_half = [index for index, pole in enumerate(poles) if pole.imag >= 0]
-    deletions = [with_poles(_delete_pole(poles, index)) for index in upper_half]
-    yield from sorted(deletions, key=lambda deletion: deletion.value)[:2]
+    deletions = (with_poles(_delete_pole(poles, index)) for index in upper_half)
+    yield from heapq.nsmallest(2, deletions, key=lambda deletion: deletion.value)
     if fit.order <= _LOW_ORDER:
         for order in range(max(fit.order - 2, 0), fit.order):
             start = vector_fitting.starting_poles(problem, order)

@@ -9,9 +9,10 @@ It is the product of two factors.
    the phase. So the search is repeated with no constraint. If it finds an unstable model, the two
    are weighed by BIC, tempered for correlated residuals.
 
-A pole above the table's frequencies does not count, since it only shapes the response below it. Nor
-does one whose term is as small as an analyser's systematic errors. Those need not be causal, so in
-a precise table only terms that are unstable, or nearly so, can follow them.
+Both are judged with an allowance for the analyser's `systematic_error`, on models that are pruned
+under it. Such errors need not be causal, so a fit to a precise table can follow them only with
+poles that are unstable or nearly so, and these say nothing about the plant. A pole above the
+table's frequencies does not count either, since it only shapes the response below it.
 """
 
 import math
@@ -28,32 +29,37 @@ from stablefit.estimators.frequency.objective import RationalFit
 from stablefit.estimators.frequency.problem import Problem
 from stablefit.numerics import margins
 from stablefit.numerics.constants import CERTAIN_DECAY, DECAY_UNCERTAINTY
+from stablefit.numerics.correlation import variance_inflation
+from stablefit.numerics.marquardt import descend
 from stablefit.records.frequency_table import FrequencyTable
-
-#: The distance from a pole at which its residue is measured, relative to the pole's modulus.
-_RESIDUE_STEP = 1e-5
 
 
 def stable_probability(fit: RationalFit, dead_time: Array | None) -> float:
     """Return the probability, for the best stable `fit` and any dead times (pairs,) given."""
-    near_axis = (margins.stable_probability(fit, [margin], 1) for margin in _margins(fit))
+    is_dead_time_free = dead_time is None
+    rival = _best_unconstrained(fit, dead_time)
+    # The better of the two models shows how large the independent noise is.
+    closest = rival.fit if rival.cost < search.score(fit).cost else fit
+    problem = closest.problem.with_systematic_error(closest.fitted)
+    constrained = replace(problem, imposes_stability=True)
+    free = search.simplify(replace(problem, imposes_stability=False), rival.fit, is_dead_time_free)
+    # The second search may only have been luckier, so its result is also tried when mirrored.
+    candidates = [
+        search.simplify(constrained, start, is_dead_time_free) for start in (fit, free.fit)
+    ]
+    stable = min(candidates, key=lambda candidate: candidate.cost)
+
+    judged = descend(stable.fit, tolerance=1e-3)
+    near_axis = (margins.stable_probability(judged, [margin], 1) for margin in _margins(judged))
     probability = min(near_axis, default=1.0)
-    unstable = _best_unstable(fit, dead_time)
-    if unstable:
-        # The second search may only have been luckier, so its result is also tried when mirrored.
-        mirrored = search.refit(fit.problem, unstable.fit, unstable.fit.poles)
-        lead = unstable.cost - min(search.score(fit).cost, mirrored.cost)
-        probability *= float(expit(lead / unstable.fit.variance_inflation()))
+    if any(_shows_growth(problem, pole) for pole in free.fit.poles):
+        probability *= float(expit((free.cost - stable.cost) / _tempering(free.fit, stable.fit)))
     return probability
 
 
 def stable_probability_of_model(table: FrequencyTable, rationals: ContinuousTransfers) -> float:
     """Return the probability for a finished model, with its dead times taken as estimated."""
-    dead_time = rationals.dead_time[0].ravel()
-    is_free = dead_time > 0
-    parameters = np.append(rationals.parameters[0], dead_time[is_free])
-    fit = RationalFit(Problem.of(table), parameters, rationals.zeros, is_free, 0 * dead_time)
-    return stable_probability(posterior.refine_to_maximum(fit), None)
+    return stable_probability(posterior.fit_of_model(table, rationals), None)
 
 
 def _margins(fit: RationalFit) -> Iterator[tuple[float, Array]]:
@@ -66,16 +72,12 @@ def _margins(fit: RationalFit) -> Iterator[tuple[float, Array]]:
     for index in range(0, fit.order - 1, 2):
         frequency, damping = np.exp(fit.at[index : index + 2])
         of_frequency, of_damping = unit_vectors[index : index + 2]
-        slower, faster = fit.poles[index : index + 2]
-        slower_matters = _exceeds_systematic_error(fit, slower)
-        section_matters = slower_matters or _exceeds_systematic_error(fit, faster)
-        if section_matters and frequency < fit.problem.band[1]:
+        if frequency < fit.problem.band[1]:
             decay = damping * frequency * _span(fit.problem, frequency if damping < 1 else 0.0)
             yield decay, decay * (of_frequency + of_damping)
-        if slower_matters:
-            creep = frequency / (2 * damping) * _span(fit.problem, 0.0)
-            yield creep, creep * (of_frequency - of_damping)
-    if fit.order % 2 and _exceeds_systematic_error(fit, fit.poles[-1]):
+        creep = frequency / (2 * damping) * _span(fit.problem, 0.0)
+        yield creep, creep * (of_frequency - of_damping)
+    if fit.order % 2:
         decay = math.exp(fit.at[fit.order - 1]) * _span(fit.problem, 0.0)
         yield decay, decay * unit_vectors[fit.order - 1]
 
@@ -94,8 +96,8 @@ def _span(problem: Problem, frequency: float) -> float:
     return CERTAIN_DECAY / (constants.CERTAIN_DECAY_PER_STEP * (omega[above] - omega[above - 1]))
 
 
-def _best_unstable(fit: RationalFit, dead_time: Array | None) -> search.ScoredFit | None:
-    """The best model with no constraint, if it has a pole that the table can show to grow.
+def _best_unconstrained(fit: RationalFit, dead_time: Array | None) -> search.ScoredFit:
+    """The best model whose poles may lie anywhere.
 
     Beyond two, it has no more poles than the stable fit. A model that is too large for a second
     search starts from the stable fit's poles.
@@ -106,23 +108,27 @@ def _best_unstable(fit: RationalFit, dead_time: Array | None) -> search.ScoredFi
     if fit.order > max_order:
         poles = vector_fitting.relocate(problem, fit.poles, fit.dead_time)
         rivals.append(search.refit(problem, fit, poles))
-    best = min(rivals, key=lambda rival: rival.cost)
-    return best if any(_shows_growth(best.fit, pole) for pole in best.fit.poles) else None
+    return min(rivals, key=lambda rival: rival.cost)
 
 
-def _shows_growth(fit: RationalFit, pole: complex) -> bool:
-    """Whether this pole is in the table's band, clearly unstable, and of some size."""
-    in_band = abs(pole) < fit.problem.band[1]
-    grows = in_band and pole.real * _span(fit.problem, abs(pole.imag)) > DECAY_UNCERTAINTY
-    return grows and _exceeds_systematic_error(fit, pole)
+def _tempering(unstable: RationalFit, stable: RationalFit) -> float:
+    """The factor by which the residuals overstate the evidence between two fits of one problem.
+
+    That evidence is the residuals' component along the fits' difference. It counts for less where
+    they are correlated, or larger than elsewhere.
+    """
+    problem = unstable.problem
+    phase = np.exp(-1j * np.angle(unstable.fitted))
+    errors = np.where(
+        problem.measured, unstable.weighted_residuals * phase, complex(np.nan, np.nan)
+    )
+    difference = problem.whitened(stable.fitted - unstable.fitted) * phase
+    factor = float(variance_inflation(errors, difference[None])[0])
+    # Residuals that are smaller than the noise model expects, as on exact data, count for less.
+    return max(factor * 2 * unstable.value / problem.count, 1)
 
 
-def _exceeds_systematic_error(fit: RationalFit, pole: complex) -> bool:
-    """Whether the partial fraction R / (s − pole) is a notable part of the response anywhere."""
-    problem = fit.problem
-    # Close to the pole p, G(p ± h) is about ±R / h plus a constant, which gives its residue R.
-    step = _RESIDUE_STEP * abs(pole)
-    after, before = fit.rational_part(np.array([pole + step, pole - step])).T
-    term = ((after - before) * step / 2)[:, None] / (problem.s - pole)
-    is_large = np.abs(term) > constants.SYSTEMATIC_ERROR * np.abs(fit.fitted)
-    return bool((is_large & problem.measured).any())
+def _shows_growth(problem: Problem, pole: complex) -> bool:
+    """Whether this pole is in the table's band, and clearly unstable."""
+    in_band = abs(pole) < problem.band[1]
+    return in_band and pole.real * _span(problem, abs(pole.imag)) > DECAY_UNCERTAINTY

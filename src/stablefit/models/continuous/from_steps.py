@@ -25,7 +25,7 @@ from stablefit.analysis.step_fit import MAX_POLES, StepFit, StepResponse, fit_st
 from stablefit.analysis.step_function import DelayedTransferFunction
 from stablefit.dynamics.systems import PartialFraction, Systems
 from stablefit.models.continuous.formulas import transfer_function_text
-from stablefit.models.continuous.transfer_function import PairFunctions
+from stablefit.models.continuous.transfer_function import PairFunctions, scipy_transfer_function
 
 _DRAWS = 32
 #: A response is fitted over this multiple of its settling time, and over so many further samples.
@@ -98,9 +98,7 @@ class StepFunctions(PairFunctions):
         )
 
     def to_scipy(self, row: int, column: int) -> Any:
-        from scipy import signal
-
-        return signal.TransferFunction(*self.coefficients(row, column))
+        return scipy_transfer_function(*self.coefficients(row, column))
 
     def _stated_intervals(self, row: int, column: int, dt: float) -> dict[int, Array]:
         """Pick the characteristic (value, lower, upper) that matches a group's first number."""

@@ -14,12 +14,11 @@ from stablefit.analysis.digits import format_rounded
 from stablefit.diagnostics.frequency import relative_errors
 from stablefit.dynamics.rational import ContinuousTransfers
 from stablefit.errors import StablefitError
+from stablefit.estimators.frequency.constants import MAX_FORMULA_ORDER
 from stablefit.models.continuous.formulas import transfer_function_text
-from stablefit.models.continuous.transfer_function import PairFunctions
+from stablefit.models.continuous.transfer_function import PairFunctions, scipy_transfer_function
 from stablefit.records.frequency_table import FrequencyTable
 
-#: With more poles, a formula is too long to read and expanded polynomials lose digits.
-_MAX_POLYNOMIAL_ORDER = 6
 #: A leading coefficient below this is about to underflow.
 _MIN_LEADING_COEFFICIENT = 1e-290
 
@@ -42,7 +41,7 @@ class TableFunctions(PairFunctions):
 
     @property
     def needs_state_space(self) -> bool:
-        return self.rationals.order > _MAX_POLYNOMIAL_ORDER
+        return self.rationals.order > MAX_FORMULA_ORDER
 
     def coefficients(self, row: int, column: int) -> tuple[Array, Array]:
         numerators, denominators = self.rationals[:1].polynomials(row, column)
@@ -67,11 +66,7 @@ class TableFunctions(PairFunctions):
 
         if self.needs_state_space:
             return signal.StateSpace(*self.rationals.realisation(row, column))
-        numerator, denominator = self.coefficients(row, column)
-        # SciPy's constructor would drop leading coefficients that are merely small.
-        system = signal.TransferFunction([1.0], denominator)
-        system.num = numerator / denominator[0]
-        return system
+        return scipy_transfer_function(*self.coefficients(row, column))
 
     def _denominator_factors(self, unit: float) -> list[list[str]]:
         """Round a₁ and a₂ of each complex pair of poles, and the time constant of each real one."""

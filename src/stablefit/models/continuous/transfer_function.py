@@ -202,5 +202,19 @@ class ContinuousModel:
         return control.pade(dead_time, whole_number("pade", pade))
 
 
+def scipy_transfer_function(numerator: Array, denominator: Array) -> Any:
+    """Build a `scipy.signal.TransferFunction` with every term of the numerator that is not 0.
+
+    SciPy's constructor drops leading coefficients below 1e-14 of the denominator's first, which
+    depends on the unit of time.
+    """
+    from scipy import signal
+
+    system = signal.TransferFunction([1.0], denominator)
+    terms = np.trim_zeros(numerator, "f") if numerator.any() else numerator[-1:]
+    system.num = terms / np.trim_zeros(denominator, "f")[0]
+    return system
+
+
 def _number_or_array(values: Array) -> Any:
     return float(values[0, 0]) if values.size == 1 else values.copy()

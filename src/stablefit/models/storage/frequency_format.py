@@ -2,12 +2,13 @@
 
 Its variables are the measured table over `point`, and the arrays of the best fit and the draws over
 `member`. The names, the unit of time and the findings are JSON in the attribute `summary`. The
-variable `stability_probability` is optional, like `deviation` and `coherence`.
+variable `stability_probability` is optional, like `deviation`, `coherence` and `rejected`.
 """
 
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +43,8 @@ def save(
         variables["deviation"] = (_TABLE_DIMENSIONS, table.deviation)
     if table.coherence is not None:
         variables["coherence"] = (_TABLE_DIMENSIONS, table.coherence)
+    if table.rejected is not None:
+        variables["rejected"] = (_TABLE_DIMENSIONS, table.rejected.astype(float))
     if rationals.order:  # classic netCDF cannot hold an empty dimension
         variables["parameters"] = (("member", "pole"), rationals.parameters)
     variables["coefficients"] = (("member", "output", "input", "term"), rationals.coefficients)
@@ -67,6 +70,11 @@ def restore(
     response = arrays["real"] + 1j * arrays["imaginary"]
     deviation, coherence = arrays.get("deviation"), arrays.get("coherence")
     table = make_frequency_table(arrays["cycles"], response, deviation, coherence, **summary)
+    # The stored table is sorted, so it does not tell where each row stood.
+    rejected = arrays["rejected"] != 0 if "rejected" in arrays else None
+    if rejected is not None and rejected.shape != table.response.shape:
+        raise ValueError("its rejected points should match its table, but do not")
+    table = replace(table, rows=None, rejected=rejected)
 
     no_poles = np.empty((len(arrays["dead_time"]), 0))
     parameters = arrays.get("parameters", no_poles)

@@ -19,3 +19,5 @@ PROMINENT_AMPLITUDE = 0.5
 #: The static gain of a frequency table's model is shown if the response at the table's lowest
 #: frequency is within this share of it. Otherwise it is too far an extrapolation.
 MAX_GAIN_EXTRAPOLATION = 0.2
+#: So many places are named at which a small model departs most from the full one.
+MAX_OMISSIONS = 3
