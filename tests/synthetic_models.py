@@ -1,11 +1,14 @@
 """Small models with known coefficients, for tests that need no estimator."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stablefit.analysis.findings import findings_from_texts
 from stablefit.analysis.summary import Summary, Uncertainty
 from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.predictors import PredictorSystems
+from stablefit.dynamics.transfers import TransferSystems
 from stablefit.models.model import Model
 from stablefit.numerics.roots import contract, largest_radius
 
@@ -62,3 +65,40 @@ def resonant_mixture(seed, members=64):
     f = np.stack([2 * radii * np.cos(angles), -(radii**2)], axis=1)[..., None, None]
     g = rng.normal([1.0, 0.5], 0.1, (members, 2))[..., None, None]
     return model_of(ArxCoefficients(f, g, np.zeros((members, 1)), np.full(members, 1 / members), 1))
+
+
+def lags_model(pairs, spread=0.002, level=0.0, **changes):
+    """A structured model with white noise, and draws whose gains scatter by the share `spread`.
+
+    `pairs[output][input]` is (gain, poles, delay). With a pole within 10⁻⁶ of 1, it has a slope.
+    """
+    outputs, inputs = len(pairs), len(pairs[0])
+    shape = 1, outputs, inputs
+    numerator, lag, integrating = np.zeros((*shape, 1)), np.zeros(shape), np.zeros(shape)
+    sections = np.tile([1.0, 0, 0], (*shape, 4, 1))
+    for row, column in np.ndindex(outputs, inputs):
+        gain, poles, lag[0, row, column] = pairs[row][column]
+        numerator[0, row, column] = gain
+        for section, pole in zip(sections[0, row, column], poles, strict=False):
+            section[1:] = (-2 * pole.real, abs(pole) ** 2) if pole.imag else (-pole, 0)
+            if abs(1 - pole) < 1e-6:
+                integrating[0, row, column] = 1
+            else:
+                numerator[0, row, column] *= section.sum()
+    white = np.tile([1.0, 0, 0], (1, outputs, 1, 1))
+    levels, rest = np.full((1, outputs), level), np.full(shape, level / 10)
+    estimate = TransferSystems(
+        numerator, sections, lag, lag - 1, rest, integrating, levels, white, white,
+        np.ones(1), np.full((outputs, 3), 0.1), True,
+    )  # fmt: skip
+    draws = estimate.take(np.zeros(32, int), np.full(32, 1 / 32))
+    scatter = 1 + spread * np.random.default_rng(0).standard_normal(draws.numerator.shape)
+    draws = replace(draws, numerator=draws.numerator * scatter)
+    radius = estimate.radius()
+    summary = replace(
+        random_model(0, outputs, inputs).summary,
+        **{"method": "structured", "rows_used": 600, "spectral_radius": radius}
+        | {"max_radius": max(0.9999, (1 + radius) / 2)}
+        | changes,
+    )
+    return Model(estimate, summary, lambda: Uncertainty(draws, 1.0))

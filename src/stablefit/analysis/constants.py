@@ -91,7 +91,7 @@ MIXING_CORRELATION = 0.5
 #: A link with a higher posterior probability is more likely present than not, and is listed first.
 PROBABLE_LINK = 0.5
 
-# Model reduction (reduction.py, truncation.py).
+# Model reduction (reduction.py, skeleton.py, truncation.py, band_check.py).
 
 #: In posterior standard deviations, as a root mean square over frequency. The automatic order is
 #: the lowest within this distance, so that reducing adds less error than the estimate has.
@@ -106,6 +106,27 @@ KNOWN_GAIN_WIDTH = 0.3
 #: In lags. An automatic order gives later shifts of the impulse response ever less weight, since
 #: the early lags are the best known.
 REDUCTION_FADE_LAGS = 4
+#: An impulse response below this share of its output's largest is zero but for rounding.
+ZERO_RESPONSE_SHARE = 1e-12
+#: In samples. A dead time this short, or this little beyond its input's shortest, may be left to
+#: the truncation, which needs fewer states for it than a delay line does.
+MAX_ABSORBED_DELAY = 8
+#: Poles this near the unit circle are set aside with an integrator, since rounding mixes them up.
+INTEGRATOR_MARGIN = 1e-5
+#: Where an order is given, an integrator is merged with the others if its Hankel singular value
+#: over the record is below this share of the largest. Two sensors on a shaft then share one.
+MERGED_INTEGRATOR_SHARE = 3e-3
+#: A state-space form is exact if rounding moves its step responses by less than this share.
+EXACT_FORM_TOLERANCE = 1e-3
+#: Beyond this share, the Schur form is tried in place of a companion form.
+COMPANION_FORM_TOLERANCE = 1e-6
+#: A response is far outside the bands beyond this many half-widths of the 90% band, plus this share
+#: of its peak. The share keeps a very precise record from warning of an error too small to see.
+FAR_HALF_WIDTHS, FAR_PEAK_SHARE = 3, 0.03
+#: A pair's peak counts as at least this share of that of its output's strongest pair.
+WEAK_PAIR_SHARE = 0.03
+#: The draws and the lags on which that is judged, few enough to cost less than the reduction.
+BAND_CHECK_DRAWS, BAND_CHECK_MAX_LAGS = 32, 4096
 
 # A continuous-time transfer function for a step response (step_fit.py).
 

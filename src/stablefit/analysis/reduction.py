@@ -4,8 +4,10 @@ The model, the `ensemble`, is a weighted set of systems y = P u + H e, its *memb
 such a set whose members come from several kinds of model. The result is x(t + 1) = A x + B u + K e,
 y = C x + D u + e.
 
-The mean impulse response is scaled (`scaled_response`) and realised at each order by a form of
-balanced truncation (`truncation`). This module chooses the length of that response and the order:
+Dead times, zero pairs and integrators are set aside (`skeleton`). The mean impulse response of the
+rest is scaled (`scaled_response`) and realised at each order by a form of balanced truncation
+(`truncation`). The result is compared with the model's bands (`band_check`). This module chooses
+the length of that response and the order:
 
 - With a given order, that order is used.
 - With a tolerance, it is the lowest order whose relative H₂ error is within the tolerance.
@@ -19,15 +21,19 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
+from scipy import linalg
 
 from stablefit._checks import fraction, whole_number
 from stablefit._threads import one_thread
 from stablefit._typing import Array
 from stablefit.analysis import constants
+from stablefit.analysis.band_check import Bands, settling_lags
+from stablefit.analysis.findings import Finding
 from stablefit.analysis.scaled_response import FrequencyMoments, Target
+from stablefit.analysis.skeleton import Skeleton
 from stablefit.analysis.summary import Summary
 from stablefit.analysis.truncation import MAX_ENTRIES, StateBasis, Truncation
 from stablefit.dynamics.systems import Systems
@@ -56,11 +62,11 @@ def reduce(
     draws: Callable[[], Systems],
     order: int | None,
     tolerance: float | None,
-) -> Truncation:
+) -> tuple[Truncation, tuple[Finding, ...]]:
     """Reduce the plant and the noise model together, as `Model.reduce` describes.
 
-    `draws` gives posterior draws. It is called only if the `ensemble` is a single system, which
-    carries no uncertainty of its own.
+    `draws` gives posterior draws, and is not called if the result is exact. Returns the reduction,
+    and a caution if it is far outside the bands.
     """
     if order is not None and tolerance is not None:
         raise StablefitError("Give reduce an order or a tolerance, not both.")
@@ -73,34 +79,114 @@ def reduce(
         )
 
     estimate = reducible(ensemble)
+    with one_thread():
+        exact = _exact_realisation(estimate)
+        # With `is_minimal`, the estimator's search for a structure has found the lowest order.
+        is_exact = exact and (
+            order >= exact.system.order if order else estimate.is_minimal and not tolerance
+        )
+        if exact and is_exact and estimate is ensemble:
+            return exact, ()
+        # Only a set of predictors is its own posterior. A mixture has its low-order parts as point
+        # estimates, so its members may agree on an output far better than the record warrants.
+        is_predictor = ensemble.autoregression is ensemble
+        posterior = ensemble if is_predictor and len(ensemble) > 1 else draws()
+        bands = Bands.of(ensemble, posterior, summary)
+        if exact and is_exact:
+            reduced = exact
+        else:
+            reduced = _truncate(estimate, posterior, summary, exact, bands, order, tolerance)
+        departure = bands.departure(reduced.system)
+
     if estimate is not ensemble:
-        reduced = reduce(estimate, summary, draws, order, tolerance)
         max_error = tolerance or constants.REDUCTION_MAX_ERROR
         added_error = _point_estimate_error(estimate, ensemble, summary, max_error)
-        return replace(reduced, error=reduced.error + added_error)
+        reduced = replace(reduced, error=reduced.error + added_error)
+    if departure.excess <= 1:
+        return reduced, ()
+    caution = departure.finding(summary, reduced.system.order)
+    warnings.warn(caution.words, StablefitWarning, stacklevel=3)
+    return reduced, (caution,)
 
-    with one_thread():
-        if ensemble.is_minimal and order is None and tolerance is None:
-            # The estimator's search for a structure has already found the lowest order.
-            exact = _exact_realisation(ensemble)
-            if exact:
-                return exact
-        posterior = ensemble if len(ensemble) > 1 else draws()
-        moments = FrequencyMoments.of(ensemble, posterior) if tolerance is None else None
-        # A kernel method that was asked for by name is reduced with no constraint on its gains.
-        is_named_kernel_method = ensemble.autoregression is ensemble and not summary.automatic
-        known_gains = None
-        if ensemble.inputs and not is_named_kernel_method:
-            known_gains = _known_gains(posterior)
-        return _search(
+
+def _truncate(
+    ensemble: Systems,
+    posterior: Systems,
+    summary: Summary,
+    exact: Truncation | None,
+    bands: Bands,
+    order: int | None,
+    tolerance: float | None,
+) -> Truncation:
+    """Reduce with as much of the skeleton as the order allows.
+
+    A given order may leave too few states beside the skeleton to stay within the bands. Then less
+    of it is kept. With no order given, short dead times are given up if that saves a state.
+    """
+    # A kernel method that was asked for by name is reduced with no constraint.
+    is_plain = ensemble.autoregression is ensemble and not summary.automatic
+    skeletons = [Skeleton.empty(ensemble, summary)]
+    known_gains = None
+    if ensemble.inputs and not is_plain:
+        known_gains = _known_gains(ensemble, posterior)
+        whole = Skeleton.of(
+            ensemble, summary, exact.system if exact else None, constants.MAX_ABSORBED_DELAY
+        )
+        skeletons = (whole.merged(summary) if order else whole).with_fallbacks(order, skeletons[0])
+
+    attempts = []
+    for skeleton in skeletons:
+        moments = None
+        if tolerance is None:
+            remainder = skeleton.remainder(ensemble)
+            draws = remainder if posterior is ensemble else posterior
+            moments = FrequencyMoments.of(remainder, draws)
+            moments = moments if is_plain else moments.floored(summary)
+        reduced = _search(
             ensemble,
             summary,
             with_noise=True,
+            skeleton=skeleton,
             moments=moments,
             known_gains=known_gains,
+            bands=None if is_plain or tolerance else bands,
             order=order,
             tolerance=tolerance,
         )
+        shortcoming = bands.departure(reduced.system).excess if order else reduced.system.order
+        if order and shortcoming <= 1:
+            return reduced
+        attempts.append((shortcoming, reduced))
+    return min(attempts, key=lambda attempt: attempt[0])[1]
+
+
+def faithful_realisation(ensemble: Systems) -> Realisation | None:
+    """A single system's state-space form, unless rounding has changed its step responses.
+
+    That happens where many slow poles are multiplied out into one polynomial. Short of that, the
+    powers of its companion matrix may lose their digits, and then its Schur form is taken.
+    """
+    system = ensemble.realisation()
+    if not system or ensemble.autoregression is ensemble:
+        return system
+    impulses = ensemble.mean_impulse(settling_lags(ensemble, ensemble.radius()))
+    error = _step_error(system, impulses)
+    if error > constants.COMPANION_FORM_TOLERANCE:
+        A, basis = linalg.schur(system.A)
+        rotated = Realisation(A, basis.T @ system.B, system.C @ basis, system.D, basis.T @ system.K)
+        if (rotated_error := _step_error(rotated, impulses)) < error:
+            system, error = rotated, rotated_error
+    return system if error <= constants.EXACT_FORM_TOLERANCE else None
+
+
+def _step_error(system: Realisation, impulses: tuple[Array, Array]) -> float:
+    """The largest error of any step response of plant or noise, as a share of its peak."""
+    steps = np.dstack(impulses).cumsum(0)
+    peaks = np.abs(steps).max(0)
+    peaks = np.where(peaks > 0, peaks, peaks.max(1, keepdims=True))
+    with np.errstate(over="ignore", invalid="ignore"):
+        errors = np.abs(np.dstack(system.impulse(len(steps))).cumsum(0) - steps) / peaks
+    return float(np.nan_to_num(errors.max(), nan=np.inf))
 
 
 def essential_realisation(ensemble: Systems, summary: Summary, draws: Systems) -> Realisation:
@@ -152,33 +238,59 @@ def _search(
     summary: Summary,
     *,
     with_noise: bool,
+    skeleton: Skeleton | None = None,
     moments: FrequencyMoments | None = None,
     known_gains: Array | None = None,
+    bands: Bands | None = None,
     order: int | None = None,
     tolerance: float | None = None,
 ) -> Truncation:
-    """Reduce ever longer responses, until the tail that is cut off is a small part of the error."""
+    """Reduce ever longer responses, until the tail that is cut off is a small part of the error.
+
+    With a `skeleton`, the `moments` are those of its remainder, and `order` includes its states.
+    With `bands`, an order that is far outside them is never chosen.
+    """
     exact = _exact_realisation(ensemble)
-    if exact and order is not None and order >= exact.system.order:
-        return exact
+    skeleton = skeleton or Skeleton.empty(ensemble, summary)
+    ensemble = skeleton.remainder(ensemble)
+    states = order and order - skeleton.order
+    known_gains = None if known_gains is None else skeleton.remaining_gains(known_gains)
     # The method "eb" pays no heed to max_radius, and neither can its reduction.
     radius = 1.0 if summary.spectral_radius > summary.max_radius else summary.max_radius
+    summary = replace(summary, spectral_radius=skeleton.radius)
     max_error = tolerance or constants.REDUCTION_MAX_ERROR
     # A finer tolerance or a higher order needs more shifts in the Hankel matrix.
     shifts_per_octave = 4 if tolerance is None else math.ceil(-6 * math.log10(tolerance)) + 4
-    shifts_per_octave = max(shifts_per_octave, (order or 0) // 2)
+    shifts_per_octave = max(shifts_per_octave, (states or 0) // 2)
 
     memory = max(ensemble.order, 1) + max(ensemble.delays, default=0)
     lags, max_lags = _lag_range(ensemble, summary.spectral_radius, memory, with_noise)
     max_tail = constants.REDUCTION_TAIL_SHARE * max_error
+
+    def is_acceptable(reduced: Truncation) -> bool:
+        if not (
+            reduced.error <= max_error and reduced.distance <= constants.REDUCTION_MAX_DISTANCE
+        ):
+            return False
+        return bands is None or bands.departure(reduced.system).excess <= 1
+
+    def truncate(basis: StateBasis, kept: int) -> Truncation:
+        reduced = basis.truncate(kept, radius)
+        system = skeleton.attach(reduced.system, basis.state_groups[:kept])
+        return replace(reduced, system=system)
+
     while True:
-        target = Target.of(ensemble, summary, lags, with_noise, moments, known_gains)
+        target = Target.of(
+            ensemble, summary, lags, with_noise, moments, known_gains, skeleton.integrator_slopes
+        )
         if target.tail <= max_tail or lags >= max_lags:
-            basis = StateBasis.of(target, memory, shifts_per_octave, order)
+            basis = StateBasis.of(target, memory, shifts_per_octave, states, skeleton.groups)
             if order:
-                reduced, is_accepted = basis.truncate(len(basis), radius), True
+                reduced, is_accepted = truncate(basis, len(basis)), True
             else:
-                reduced, is_accepted = _lowest_order(basis, radius, max_error)
+                reduced, is_accepted = _lowest_order(
+                    partial(truncate, basis), is_acceptable, len(basis)
+                )
             # The error reached may be far below the one allowed, and then the tail must be too.
             max_tail = constants.REDUCTION_TAIL_SHARE * max(reduced.error, 1e-7)
             if target.tail <= max_tail or lags >= max_lags or (is_accepted and tolerance):
@@ -186,6 +298,7 @@ def _search(
         growth = 4 if target.tail > 10 * max_tail else 2
         lags = min(lags * growth, max_lags)
 
+    reduced = replace(reduced, error=reduced.error + skeleton.error)
     if exact and (reduced.system.order >= exact.system.order or not is_accepted):
         return exact
     if not is_accepted:
@@ -195,38 +308,35 @@ def _search(
             f"relative error of up to {reduced.error:.2g}, which is not {aim}. A lower max_radius "
             "or a single predictor is easier to reduce.",
             StablefitWarning,
-            stacklevel=4 if with_noise else 5,
+            stacklevel=5,
         )
     return reduced
 
 
 def _exact_realisation(ensemble: Systems) -> Truncation | None:
     """A single system as it is, unless rounding makes its state-space form unstable."""
-    system = ensemble.realisation()
+    system = faithful_realisation(ensemble)
     return Truncation(system, 0.0) if system and matrix_spectral_radius(system.A) < 1 else None
 
 
-def _lowest_order(basis: StateBasis, radius: float, max_error: float) -> tuple[Truncation, bool]:
+def _lowest_order(
+    truncate: Callable[[int], Truncation], is_acceptable: Callable[[Truncation], bool], most: int
+) -> tuple[Truncation, bool]:
     """The smallest acceptable truncation, or else the largest one, and whether it is acceptable.
 
     The order is raised by one at first, then doubled, and at last bisected to within 2%.
     """
-    truncation = cache(lambda order: basis.truncate(order, radius))
-
-    def is_acceptable(order: int) -> bool:
-        reduced: Truncation = truncation(order)
-        return reduced.error <= max_error and reduced.distance <= constants.REDUCTION_MAX_DISTANCE
-
+    truncation = cache(truncate)
     too_low = 0
     order = 1
-    while not is_acceptable(order):
-        if order == len(basis):
+    while not is_acceptable(truncation(order)):
+        if order == most:
             return truncation(order), False
         too_low = order
-        order = min(order + 1 if order < _MAX_STEPWISE_ORDER else 2 * order, len(basis))
+        order = min(order + 1 if order < _MAX_STEPWISE_ORDER else 2 * order, most)
     while order - too_low > 1 + order // 50:
         middle = (too_low + order) // 2
-        if is_acceptable(middle):
+        if is_acceptable(truncation(middle)):
             order = middle
         else:
             too_low = middle
@@ -251,8 +361,10 @@ def _lag_range(ensemble: Systems, radius: float, memory: int, with_noise: bool) 
     return min(first, longest), longest
 
 
-def _known_gains(draws: Systems) -> Array:
+def _known_gains(ensemble: Systems, draws: Systems) -> Array:
     """The static gains (ny, nu) that the record determines well, and NaN for the others."""
     gains = draws.at_most(_MAX_GAIN_DRAWS).gains()
     lower, median, upper = np.quantile(gains, [0.16, 0.5, 0.84], axis=0)
-    return np.where(upper - lower < constants.KNOWN_GAIN_WIDTH * np.abs(median), median, np.nan)
+    is_known = upper - lower < constants.KNOWN_GAIN_WIDTH * np.abs(median)
+    values = np.median(ensemble.at_most(_MAX_GAIN_DRAWS).gains(), axis=0)
+    return np.where(is_known & ~ensemble.integrates, values, np.nan)

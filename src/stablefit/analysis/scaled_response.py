@@ -10,7 +10,7 @@ error in either part is a relative one.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,19 @@ class FrequencyMoments:
         if draws is not ensemble:
             _, variance = _mean_and_variance(draws.at_most(_MAX_DRAWS), cycles)
         return cls(cycles, mean, variance)
+
+    def floored(self, summary: Summary) -> FrequencyMoments:
+        """Raise the variance to that of a single coefficient, Φᵥ / (N σ²).
+
+        Φᵥ is an output's noise spectrum, σ² the variance of an input or an innovation, and N the
+        number of rows. The record cannot show a smaller error. The draws of a low-order structure
+        agree more closely wherever it has no parameter, as in a noise model that is white.
+        """
+        noise_variances = summary.noise_covariance.diagonal()
+        spectra = np.abs(self.mean[..., -len(noise_variances) :]) ** 2 @ noise_variances
+        powers = np.append(summary.input_scale**2, noise_variances)
+        floor = spectra[..., None] / (summary.rows_used * powers)
+        return replace(self, variance=np.maximum(self.variance, floor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +124,14 @@ class Target:
         with_noise: bool,
         moments: FrequencyMoments | None,
         known_gains: Array | None,
+        set_aside: Array | float = 0.0,
     ) -> Target:
         """Scale `lags` of the mean response.
 
         With `moments`, a reduction is also compared with the uncertainty at each frequency.
         `known_gains` (ny, nu) are static gains that it must keep, with NaN for the free ones.
+        `set_aside` (ny, nu + ny) is the response per lag of any integrators that were taken out. It
+        counts toward the norms, so that rounding error which they left is not scaled up to 1.
         """
         plant, noise = ensemble.mean_impulse(lags + 1)
         response = plant
@@ -134,8 +150,10 @@ class Target:
         tail_factor = math.sqrt(energy_ratio / (1 - energy_ratio))
 
         parts = []
+        set_aside = np.broadcast_to(set_aside, scale.shape)
         for columns in column_groups:
-            norm = np.linalg.norm(response[..., columns] * scale[:, columns]) or 1.0
+            whole = response[..., columns], set_aside[:, columns]
+            norm = math.hypot(*(np.linalg.norm(term * scale[:, columns]) for term in whole)) or 1.0
             column_scale[columns] /= norm
             scale[:, columns] /= norm
             part_scale = scale[:, columns]

@@ -54,6 +54,8 @@ _NEGLIGIBLE_POWER = 1e-9
 _RIDGE = 1e-14
 #: Constraints on the gains are redundant where their relative singular value is below this.
 _GAIN_RCOND = 1e-10
+#: A gain is met if it is off by less than this share of the largest.
+_GAIN_TOLERANCE = 1e-7
 #: As shares of the radius: how far inside it a pole is first put, and the margin beyond which all
 #: the poles are scaled together.
 _FIRST_MARGIN, _MAX_MARGIN_FOR_SINGLE_POLES = 1e-9, 1e-6
@@ -81,36 +83,44 @@ class Truncation:
 
 @dataclass(frozen=True, eq=False)
 class StateBasis:
-    """A (n, n) and C (ny, n) of a target, with the states in falling order of importance."""
+    """A (n, n) and C (ny, n) of a target, with the states in falling order of importance.
+
+    Each state is seen only by one group of outputs. `output_groups` (ny,) and `state_groups` (n,)
+    name the groups.
+    """
 
     target: Target
     A: Array
     C: Array
+    output_groups: NDArray[np.intp]
+    state_groups: NDArray[np.intp]
 
     @classmethod
     def of(
-        cls, target: Target, memory: int, shifts_per_octave: int, max_states: int | None
+        cls,
+        target: Target,
+        memory: int,
+        shifts_per_octave: int,
+        max_states: int | None,
+        output_groups: NDArray[np.intp],
     ) -> "StateBasis":
         """Find the states from every shift up to `memory`, and from logarithmic shifts beyond."""
-        outputs = target.response.shape[1]
         hankel = _weighted_hankel(target, memory, shifts_per_octave)
+        by_output = hankel.reshape(len(hankel), -1, len(output_groups))
+        blocks, columns, energies, state_groups = [], [], [], []
+        for group in np.unique(output_groups):
+            in_group = output_groups == group
+            rows = hankel if in_group.all() else by_output[..., in_group].reshape(len(hankel), -1)
+            A, C, energy = _leading_states(rows, int(in_group.sum()), max_states)
+            blocks.append(A)
+            columns.append(np.eye(len(in_group))[:, in_group] @ C)
+            energies.append(energy)
+            state_groups.append(np.full(len(A), group))
 
-        # The singular vectors come from the Gram matrix, which is small.
-        energies, directions = np.linalg.eigh(hankel @ hankel.T)
-        kept = np.flatnonzero(energies > _ROUNDING * energies[-1])[::-1][:max_states]
-        if not len(kept):
-            return cls(target, np.zeros((1, 1)), np.eye(outputs, 1))
-        vectors = (directions[:, kept] / np.sqrt(energies[kept])).T @ hankel
-
-        # That leaves the faintest vectors not quite orthonormal. The inverse Cholesky factor mends
-        # them and keeps their ranking. Those from where the factorisation fails are dropped.
-        factor, failed_at = linalg.lapack.dpotrf(vectors @ vectors.T, lower=True, clean=True)
-        count = failed_at - 1 if failed_at else len(vectors)
-        orthonormalise = linalg.lapack.dtrtri(factor[:count, :count], lower=True)[0]
-        shift_operator = vectors[:count, :-outputs] @ vectors[:count, outputs:].T
-        A = orthonormalise @ shift_operator @ orthonormalise.T
-        C = (orthonormalise @ vectors[:count, :outputs]).T
-        return cls(target, A, C)
+        ranking = np.argsort(-np.concatenate(energies), kind="stable")[:max_states]
+        A = linalg.block_diag(*blocks)[np.ix_(ranking, ranking)]
+        C = np.hstack(columns)[:, ranking]
+        return cls(target, A, C, output_groups, np.concatenate(state_groups)[ranking])
 
     def __len__(self) -> int:
         return len(self.A)
@@ -118,17 +128,53 @@ class StateBasis:
     def truncate(self, order: int, radius: float) -> Truncation:
         """Keep the first `order` states, with the poles inside `radius`, and fit B and K."""
         target = self.target
-        A = confine(self.A[:order, :order], radius)
-        C = self.C[:, :order]
+        A, C = self.A[:order, :order].copy(), self.C[:, :order]
+        if not order:
+            norms = [np.linalg.norm(target.response[..., part.columns]) for part in target.parts]
+            B = np.empty((0, target.direct.shape[1]))
+            return Truncation(Realisation(A, B, C, target.direct, C.T), float(max(norms)))
+        for group in np.unique(self.state_groups[:order]):
+            block = np.ix_(*[self.state_groups[:order] == group] * 2)
+            A[block] = confine(A[block], radius)
+        matrix, error, distance = self._fit_input_matrices(A, C)
+        corrected = self._meet_gains(A, matrix, C)
+        if corrected is not C:
+            C = corrected
+            matrix, error, distance = self._fit_input_matrices(A, C)
+
+        B, K = np.split(matrix / target.column_scale, [target.direct.shape[1]], axis=1)
+        system = Realisation(A, B, target.row_scale[:, None] * C, target.direct, K)
+        return Truncation(system, error, distance)
+
+    def _fit_input_matrices(self, A: Array, C: Array) -> tuple[Array, float, float]:
+        """The scaled [B K], with the error and the distance of the worse part."""
+        target = self.target
         state_to_output = None if target.cycles is None else resolvent(A, C, target.cycles)
         regression = _InputMatrixRegression.of(A, C, len(target.response))
         fits = [regression.fit(target.response, part, state_to_output) for part in target.parts]
         matrices, errors, distances = zip(*fits, strict=True)
+        return np.hstack(matrices), max(errors), max(distances)
 
-        inputs = target.direct.shape[1]
-        B, K = np.split(np.hstack(matrices) / target.column_scale, [inputs], axis=1)
-        system = Realisation(A, B, target.row_scale[:, None] * C, target.direct, K)
-        return Truncation(system, max(errors), max(distances))
+    def _meet_gains(self, A: Array, input_matrix: Array, C: Array) -> Array:
+        """Change C by the least that meets the known gains, or return it if they are met.
+
+        B alone cannot meet them with fewer states than outputs.
+        """
+        plant = self.target.parts[0]
+        if plant.gain is None:
+            return C
+        steady_states = np.linalg.solve(np.eye(len(A)) - A, input_matrix[:, plant.columns])
+        shortfall = plant.gain - C @ steady_states
+        is_missed = np.abs(shortfall) > _GAIN_TOLERANCE * np.abs(np.nan_to_num(plant.gain)).max()
+        if not is_missed.any():
+            return C
+        corrected = C.copy()
+        for output in np.flatnonzero(is_missed.any(1)):
+            states = self.state_groups[: len(A)] == self.output_groups[output]
+            is_known = ~np.isnan(shortfall[output])
+            equations = steady_states[states][:, is_known].T
+            corrected[output, states] += np.linalg.lstsq(equations, shortfall[output, is_known])[0]
+        return corrected
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +294,28 @@ def confine(A: Array, radius: float) -> Array:
             A *= min(limit / matrix_spectral_radius(A), 1)
         margin = min(10 * margin, 0.5)
     return A
+
+
+def _leading_states(
+    hankel: Array, outputs: int, max_states: int | None
+) -> tuple[Array, Array, Array]:
+    """A (n, n), C (outputs, n) and the squared singular values (n,), in falling order."""
+    # The singular vectors come from the Gram matrix, which is small.
+    energies, directions = np.linalg.eigh(hankel @ hankel.T)
+    kept = np.flatnonzero(energies > _ROUNDING * energies[-1])[::-1][:max_states]
+    if not len(kept):
+        return np.zeros((1, 1)), np.eye(outputs, 1), np.zeros(1)
+    vectors = (directions[:, kept] / np.sqrt(energies[kept])).T @ hankel
+
+    # That leaves the faintest vectors not quite orthonormal. The inverse Cholesky factor mends
+    # them and keeps their ranking. Those from where the factorisation fails are dropped.
+    factor, failed_at = linalg.lapack.dpotrf(vectors @ vectors.T, lower=True, clean=True)
+    count = failed_at - 1 if failed_at else len(vectors)
+    orthonormalise = linalg.lapack.dtrtri(factor[:count, :count], lower=True)[0]
+    shift_operator = vectors[:count, :-outputs] @ vectors[:count, outputs:].T
+    A = orthonormalise @ shift_operator @ orthonormalise.T
+    C = (orthonormalise @ vectors[:count, :outputs]).T
+    return A, C, energies[kept[:count]]
 
 
 def _weighted_hankel(target: Target, memory: int, shifts_per_octave: int) -> Array:

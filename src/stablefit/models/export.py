@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stablefit._typing import Array
-from stablefit.analysis.reduction import reduce_plant
+from stablefit.analysis.reduction import faithful_realisation, reduce_plant
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.systems import Systems
 from stablefit.errors import StablefitError
@@ -27,7 +27,7 @@ def realise_plant(ensemble: Systems, summary: Summary, caller: str) -> Realisati
     `caller` is the name of the user's method, for the error that a model with no input raises.
     """
     _require_input(summary, caller)
-    return ensemble.realisation() or reduce_plant(ensemble, summary, _MIXTURE_TOLERANCE)
+    return faithful_realisation(ensemble) or reduce_plant(ensemble, summary, _MIXTURE_TOLERANCE)
 
 
 def coefficients(system: Realisation, output_index: int, input_index: int) -> tuple[Array, Array]:

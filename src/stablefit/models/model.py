@@ -101,15 +101,16 @@ class Model(ResponseMethods, RunMethods):
         Warns
         -----
         StablefitWarning
-            If no order within reach is accurate enough.
+            If the result is far outside the model's bands, or no order is accurate enough.
         """
-        reduced = reduction.reduce(
+        reduced, cautions = reduction.reduce(
             self.ensemble, self.summary, lambda: self.uncertainty.draws, order, tolerance
         )
         output_level, input_level, offset = reduction.reducible(self.ensemble).operating_point(
             self.summary.output_level, self.summary.input_level
         )
         summary = replace(self.summary, output_level=output_level, input_level=input_level)
+        summary = replace(summary, findings=(*summary.findings, *cautions))
         if reduced.error:  # an exact realisation keeps the model's own poles
             summary = replace(summary, spectral_radius=matrix_spectral_radius(reduced.system.A))
         return StateSpaceModel(
