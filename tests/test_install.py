@@ -131,6 +131,7 @@ def test_the_example_replaces_no_file(run, tmp_path):
     assert '"my demo/step_test.csv"' in run("example 'my demo'").stdout
     run("example 'my demo'")
     (tmp_path / "my demo" / "step_test.csv").unlink()
+    (tmp_path / "my demo" / "mpc.py").unlink()
     (tmp_path / "my demo" / "README.md").write_text("mine")
     assert "Name another folder" in run("example 'my demo'", code=1).stderr
     assert [path.read_text() for path in (tmp_path / "my demo").iterdir()] == ["mine"]

@@ -21,6 +21,7 @@ from stablefit._version import __version__
 from stablefit.cli import console
 from stablefit.cli.connectivity import connectivity
 from stablefit.cli.example import example
+from stablefit.cli.export import export
 from stablefit.cli.fit import fit
 from stablefit.cli.inspect import inspect
 from stablefit.cli.run import predict, simulate
@@ -102,7 +103,7 @@ def _with_progress(callback: Callable[..., Any]) -> Callable[..., Any]:
 
 @click.group(
     cls=_Program,
-    commands=[connectivity, example, fit, inspect, predict, show, simulate, tune],
+    commands=[connectivity, example, export, fit, inspect, predict, show, simulate, tune],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="stablefit")

@@ -12,7 +12,7 @@ from stablefit.errors import StablefitError
 @click.command()
 @click.argument("folder", default="examples", type=click.Path(file_okay=False, path_type=Path))
 def example(folder: Path) -> None:
-    """Copy an example record, and a page with its truth, into FOLDER: by default, examples."""
+    """Copy an example record, its truth and an MPC script into FOLDER: by default, examples."""
     shipped = files("stablefit.cli").joinpath("examples").iterdir()
     contents = {folder / file.name: file.read_bytes() for file in shipped if file.is_file()}
     for path, content in contents.items():

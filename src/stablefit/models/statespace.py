@@ -20,6 +20,7 @@ from stablefit.analysis.summary import Summary, pair_indices
 from stablefit.dynamics.systems import Past
 from stablefit.errors import StablefitError
 from stablefit.models import export
+from stablefit.models.paths import Path
 from stablefit.models.signals import Channel, SignalModel, require_no_gaps
 from stablefit.models.storage import time_format
 from stablefit.models.storage.files import Location
@@ -60,7 +61,7 @@ class StateSpaceModel(Reduced, SignalModel):
         What the model's constant term adds at the operating point. It is usually close to 0.
     error : float
         ‖h − ĥ‖ / ‖h‖ over all lags of the impulse response h of the model that was reduced, for
-        the plant or the noise, whichever is worse.
+        the plant or the noise, whichever is worse. Integrators are kept, and do not count in h.
     """
 
     summary: Summary
@@ -71,6 +72,16 @@ class StateSpaceModel(Reduced, SignalModel):
             f"{len(self.output_names)} output(s), order {self.order}, "
             f"spectral radius {self.spectral_radius:.6f}, error {self.error:.2g}>"
         )
+
+    @property
+    def input_level(self) -> Array:
+        """The inputs u₀ at the operating point, (nu,)."""
+        return self.summary.input_level.copy()
+
+    @property
+    def output_level(self) -> Array:
+        """The outputs y₀ at the operating point, (ny,)."""
+        return self.summary.output_level.copy()
 
     def poles(self) -> Complex:
         """Compute the poles in z.
@@ -168,9 +179,28 @@ class StateSpaceModel(Reduced, SignalModel):
         Returns
         -------
         b, a : 1-D arrays
-            In rising powers of z⁻¹, as `scipy.signal.lfilter` takes them.
+            In rising powers of z⁻¹, as `scipy.signal.lfilter` takes them. In single precision they
+            can be far off or unstable, so use `to_sos` there.
         """
         return export.coefficients(self, *pair_indices(self.summary, output, input))
+
+    def to_sos(self, output: Channel = None, input: Channel = None) -> Array:
+        """Factor one pair's transfer function into second-order sections, dead time included.
+
+        Parameters
+        ----------
+        output, input : str or int, optional
+            The pair, by name or by position from 0. The only output or input can be left out.
+
+        Returns
+        -------
+        (sections, 6) array
+            Rows [b₀, b₁, b₂, 1, a₁, a₂], as `scipy.signal.sosfilt` takes them. They act on
+            deviations from the operating point.
+        """
+        row, column = pair_indices(self.summary, output, input)
+        path = Path.of(self.A, self.B[:, column], self.C[row], self.D[row, column])
+        return path.sections() if path else np.array([[0.0, 0, 0, 1, 0, 0]])
 
     def to_control(self, *, noise: bool = False) -> Any:
         """Export the model to python-control.
