@@ -262,8 +262,11 @@ def _is_resonance(mode: Mode, draws: Systems, summary: Summary) -> bool:
 
     magnitude = np.abs(responses.mean(0))
     is_prominent = peak > constants.MODE_PROMINENCE * magnitude
-    is_prominent &= peak > constants.MODE_CLEAR_SIGMAS * responses.std(0)
-    if damping >= constants.LIGHT_DAMPING:
+    if damping < constants.LIGHT_DAMPING:
+        is_prominent &= peak > constants.MODE_CLEAR_SIGMAS * responses.std(0)
+    else:
+        # Candidates that trade a lag against a dead time differ in phase, and agree on the peak.
+        is_prominent &= peak > constants.MODE_CLEAR_SIGMAS * np.abs(responses).std(0)
         is_prominent &= magnitude > constants.MODE_MIN_RESPONSE_TO_PEAK * peak
 
     variances, frequency = _band_variances(mode, summary), abs(mode.pole)
