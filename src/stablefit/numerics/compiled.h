@@ -38,13 +38,13 @@ typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alia
 #define SUBROUTINE static DISPATCHED void
 
 /* Call `loop(order, ...)`, with a copy for each small order that keeps its state in registers. */
-#define FOR_ORDER(order, loop, ...)          \
-    switch (order) {                         \
-    case 1: loop(1, __VA_ARGS__); break;     \
-    case 2: loop(2, __VA_ARGS__); break;     \
-    case 3: loop(3, __VA_ARGS__); break;     \
-    case 4: loop(4, __VA_ARGS__); break;     \
-    default: loop(order, __VA_ARGS__);       \
+#define FOR_ORDER(order, loop, ...)                                                                \
+    switch (order) {                                                                               \
+    case 1: loop(1, __VA_ARGS__); break;                                                           \
+    case 2: loop(2, __VA_ARGS__); break;                                                           \
+    case 3: loop(3, __VA_ARGS__); break;                                                           \
+    case 4: loop(4, __VA_ARGS__); break;                                                           \
+    default: loop(order, __VA_ARGS__);                                                             \
     }
 
 /* Where the rows `first` to `first + 3` of a matrix start. Spare lanes repeat its last row. */
@@ -53,8 +53,8 @@ INLINE void lane_starts(integer starts[LANES], integer first, integer rows, inte
 }
 
 /* Read and write the column `t` of those four rows. */
-#define GATHER(matrix, starts, t) \
-    ((lanes){matrix[starts[0] + (t)], matrix[starts[1] + (t)], \
-             matrix[starts[2] + (t)], matrix[starts[3] + (t)]})
-#define SCATTER(matrix, starts, t, values) \
+#define GATHER(matrix, starts, t)                                                                  \
+    ((lanes){matrix[starts[0] + (t)], matrix[starts[1] + (t)], matrix[starts[2] + (t)],            \
+             matrix[starts[3] + (t)]})
+#define SCATTER(matrix, starts, t, values)                                                         \
     for (int lane = 0; lane < LANES; lane++) matrix[starts[lane] + (t)] = (values)[lane]

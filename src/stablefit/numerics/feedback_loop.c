@@ -15,7 +15,8 @@ KERNEL step_loop(MATRIX(polynomials), MATRIX(curve), VECTOR(arguments), VECTOR(f
         while (piece > 0 && argument <= ends[piece - 1]) piece--;
         const double force = intercepts[piece] + slopes[piece] * argument;
         const double response = state[0] + b[0] * force;
-        for (integer k = 1; k <= order; k++) state[k - 1] = state[k] + b[k] * force - a[k] * response;
+        for (integer k = 1; k <= order; k++)
+            state[k - 1] = state[k] + b[k] * force - a[k] * response;
         arguments[t] = argument, forces[t] = force;
     }
 }

@@ -37,8 +37,9 @@ KERNEL merge_rows(MATRIX(columns), MATRIX(more_columns), double ridge, MATRIX(tr
     const integer count = triangle_rows, rows = columns_columns;
     for (integer first = 0; first < rows; first += BLOCK_ROWS) {
         for (integer j = 0; j < count; j++) {
-            const double *source = j < columns_rows ? columns + j * rows + first
-                                                    : more_columns + (j - columns_rows) * rows + first;
+            const double *source = j < columns_rows
+                                       ? columns + j * rows + first
+                                       : more_columns + (j - columns_rows) * rows + first;
             double *target = block + j * BLOCK_ROWS;
             if (first + BLOCK_ROWS <= rows)
                 for (int i = 0; i < VECTORS; i++) ((lanes *)target)[i] = ((const lanes *)source)[i];
@@ -53,7 +54,8 @@ KERNEL merge_rows(MATRIX(columns), MATRIX(more_columns), double ridge, MATRIX(tr
         for (integer i = 0; i < count * BLOCK_ROWS; i++) block[i] = 0;
         for (integer j = first; j < MIN(first + BLOCK_ROWS, count); j++) {
             double squares = 0;
-            for (integer i = 0; i <= j; i++) squares += triangle[i * count + j] * triangle[i * count + j];
+            for (integer i = 0; i <= j; i++)
+                squares += triangle[i * count + j] * triangle[i * count + j];
             block[j * BLOCK_ROWS + j - first] = ridge * __builtin_sqrt(squares) + 1e-30;
         }
         merge_block(count, triangle, (lanes *)block);

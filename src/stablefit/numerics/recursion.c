@@ -19,7 +19,8 @@ KERNEL feed_back(MATRIX(oldest_first), MATRIX(drives), integer outputs, integer 
             tap_starts[lane] = recursion / columns * oldest_first_columns;
             starts[lane] = recursion / columns * drives_columns + recursion % columns;
         }
-        for (integer k = 0; k < oldest_first_columns; k++) taps[k] = GATHER(oldest_first, tap_starts, k);
+        for (integer k = 0; k < oldest_first_columns; k++)
+            taps[k] = GATHER(oldest_first, tap_starts, k);
         for (integer k = 0; k < past; k++) recent[k] = (lanes){0};
         for (integer start = 0; start < samples; start += SAMPLES_BETWEEN_CHECKS) {
             const integer count = MIN(SAMPLES_BETWEEN_CHECKS, samples - start);

@@ -20,7 +20,8 @@ KERNEL step_down(MATRIX(f), VECTOR(scale), VECTOR(smallest), MATRIX(coefficients
                 a[high] = (at_high + at_low * reflection) * inverse;
             }
             for (int lane = 0; lane < LANES; lane++) /* A NaN is kept. */
-                if (margin[lane] < least[lane] || margin[lane] != margin[lane]) least[lane] = margin[lane];
+                if (margin[lane] < least[lane] || margin[lane] != margin[lane])
+                    least[lane] = margin[lane];
         }
         SCATTER(smallest, places, 0, least);
     }

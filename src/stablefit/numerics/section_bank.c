@@ -6,7 +6,9 @@
 static const double UNDERFLOW_GUARD = 1e-100;
 
 /* A row of the bank. */
-typedef struct { double parameters, radius, a1, a2; } Section;
+typedef struct {
+    double parameters, radius, a1, a2;
+} Section;
 
 /* A section's polynomial with a gain of 1 in p[0], and its derivatives in p[1] and p[2]. */
 SUBROUTINE unit_gain(Section section, double p[3][3]) {
@@ -18,10 +20,11 @@ SUBROUTINE unit_gain(Section section, double p[3][3]) {
          {half, 0, -half * (r * r)},
          {a2, -2 * a2 * r, a2 * (r * r)}},
     };
-    const double(*q)[3] = raw[(int)section.parameters], gain = q[0][0] + q[0][1] + q[0][2];
+    const double (*q)[3] = raw[(int)section.parameters], gain = q[0][0] + q[0][1] + q[0][2];
     for (int k = 0; k < 3; k++) p[0][k] = q[0][k] / gain;
     for (int i = 1; i < 3; i++)
-        for (int k = 0; k < 3; k++) p[i][k] = (q[i][k] - (q[i][0] + q[i][1] + q[i][2]) * p[0][k]) / gain;
+        for (int k = 0; k < 3; k++)
+            p[i][k] = (q[i][k] - (q[i][0] + q[i][1] + q[i][2]) * p[0][k]) / gain;
 }
 
 /* x ← (1 − z⁻¹) x */
@@ -85,11 +88,13 @@ INLINE void cascade(const integer count, const Section *bank, VECTOR(u), double 
 }
 
 SUBROUTINE fill_terms(const double *response, integer samples, double delay, double before,
-                       double *signal, MATRIX(regressors)) {
+                      double *signal, MATRIX(regressors)) {
     const integer skipped = samples - regressors_columns;
     for (integer term = 0; term < regressors_rows; term++) {
-        if (term) difference(signal, samples);
-        else delay_signal(response, delay, samples, signal);
+        if (term)
+            difference(signal, samples);
+        else
+            delay_signal(response, delay, samples, signal);
         for (integer t = 0; t < regressors_columns; t++)
             regressors[term * regressors_columns + t] = signal[skipped + t] + (term ? 0 : before);
     }
@@ -119,7 +124,8 @@ SUBROUTINE sensitivities_in_lanes(const Section *bank, VECTOR(signal), MATRIX(se
             double p[3][3];
             unit_gain(*section, p);
             const double *change = p[parameter + 1], lead = p[0][0];
-            b0[lane] = -change[0] / lead, b1[lane] = -change[1] / lead, b2[lane] = -change[2] / lead;
+            b0[lane] = -change[0] / lead, b1[lane] = -change[1] / lead,
+            b2[lane] = -change[2] / lead;
             a1[lane] = p[0][1] / lead, a2[lane] = p[0][2] / lead;
         }
         for (integer t = 0; t < signal_size; t++) {
@@ -139,7 +145,8 @@ KERNEL section_sensitivities(MATRIX(bank), VECTOR(signal), MATRIX(sensitivities)
 KERNEL path_sensitivities(MATRIX(bank), double delay, MATRIX(responses), VECTOR(numerator),
                           VECTOR(initial), MATRIX(free), MATRIX(sensitivities)) {
     const Section *sections = (const Section *)bank;
-    const integer samples = responses_columns, rows = sensitivities_columns, skipped = samples - rows;
+    const integer samples = responses_columns, rows = sensitivities_columns,
+                  skipped = samples - rows;
     double *signal = responses + 2 * samples;
     integer count = 0;
     for (integer k = 0; k < bank_rows; k++) count += (integer)sections[k].parameters;
@@ -156,7 +163,8 @@ KERNEL path_sensitivities(MATRIX(bank), double delay, MATRIX(responses), VECTOR(
         double *of_delay = sensitivities + count * rows;
         const integer lag = (integer)delay - skipped;
         for (integer t = 0; t < MIN(lag + 1, rows); t++) of_delay[t] = t == lag ? -signal[0] : 0;
-        for (integer t = MAX(lag + 1, 0); t < rows; t++) of_delay[t] = signal[t - lag - 1] - signal[t - lag];
+        for (integer t = MAX(lag + 1, 0); t < rows; t++)
+            of_delay[t] = signal[t - lag - 1] - signal[t - lag];
     }
     delay_signal(signal, delay, samples, signal);
     for (integer k = 0; k < free_rows; k++)

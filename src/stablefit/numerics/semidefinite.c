@@ -21,6 +21,7 @@ INLINE void add_traces(const integer entries, const integer *rows, const integer
         }
 }
 
-KERNEL add_sparse_traces(INDEX_MATRIX(rows), INDEX_MATRIX(columns), MATRIX(weights), MATRIX(W), MATRIX(H)) {
+KERNEL add_sparse_traces(INDEX_MATRIX(rows), INDEX_MATRIX(columns), MATRIX(weights), MATRIX(W),
+                         MATRIX(H)) {
     FOR_ORDER(weights_columns, add_traces, rows, columns, weights, H_rows, W, W_rows, H)
 }

@@ -14,7 +14,8 @@ INLINE void add_multiple(double *restrict y, double a, const double *restrict x,
 INLINE double inner_product(const double *x, const double *y, integer count) {
     lanes sums = {0};
     integer i = 0;
-    for (; i + LANES <= count; i += LANES) sums += *(const lanes *)(x + i) * *(const lanes *)(y + i);
+    for (; i + LANES <= count; i += LANES)
+        sums += *(const lanes *)(x + i) * *(const lanes *)(y + i);
     double sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
     for (; i < count; i++) sum += x[i] * y[i];
     return sum;
@@ -43,7 +44,8 @@ INLINE void add_product(const integer *places, VECTOR(entries), integer rows, in
     integer row = 0, row_start = 0;
     for (integer k = 0; k < entries_size && places[k] < rows * order; k++) {
         while (places[k] >= row_start + order) row++, row_start += order;
-        add_multiple(product + row * stride, entries[k], x + (places[k] - row_start) * x_stride, width);
+        add_multiple(product + row * stride, entries[k], x + (places[k] - row_start) * x_stride,
+                     width);
     }
 }
 
@@ -85,7 +87,8 @@ KERNEL filter_samples(INDICES(places), VECTOR(entries), MATRIX(noise), double ne
             is_quiet &= deviation <= noise[i * outputs + i] * (1 + negligible_share);
             double *innovation = innovations + (first + i) * columns;
             for (integer j = 0; j < columns; j++)
-                innovation[j] = scale * (signals[(first + i) * columns + j] - work[i * columns + j]);
+                innovation[j] =
+                    scale * (signals[(first + i) * columns + j] - work[i * columns + j]);
             for (integer k = i + 1; k < height; k++)
                 add_multiple(work + k * columns, gains[k * stride + column], innovation, columns);
             column++;
@@ -100,7 +103,8 @@ KERNEL filter_samples(INDICES(places), VECTOR(entries), MATRIX(noise), double ne
         quiet_rows = is_quiet ? quiet_rows + 1 : 0;
         in_use = quiet_rows >= order ? 0 : width - count;
         if (in_use > room) {
-            for (integer i = 0; i < order; i++) reflect(root + i * stride + i, order - i, stride, in_use - i);
+            for (integer i = 0; i < order; i++)
+                reflect(root + i * stride + i, order - i, stride, in_use - i);
             in_use = order;
         }
         for (integer i = 0; i < order; i++)

@@ -8,18 +8,19 @@
 static const double NEGLIGIBLE_ERROR = 1e-15;
 
 /* P ← M P M' for the matrix M that shifts up and has −m as its first column. */
-#define PROPAGATE(type, P, m)                                                        \
-    do {                                                                             \
-        type top[n + 1];                                                             \
-        for (integer j = 0; j <= n; j++) top[j] = P[0][j];                           \
-        for (integer i = 0; i < n; i++)                                              \
-            for (integer j = i; j < n; j++)                                          \
-                P[i][j] = P[i + 1][j + 1] - m[i] * top[j + 1]                        \
-                          - m[j] * (top[i + 1] - m[i] * top[0]);                     \
+#define PROPAGATE(type, P, m)                                                                      \
+    do {                                                                                           \
+        type top[n + 1];                                                                           \
+        for (integer j = 0; j <= n; j++) top[j] = P[0][j];                                         \
+        for (integer i = 0; i < n; i++)                                                            \
+            for (integer j = i; j < n; j++)                                                        \
+                P[i][j] =                                                                          \
+                    P[i + 1][j + 1] - m[i] * top[j + 1] - m[j] * (top[i + 1] - m[i] * top[0]);     \
     } while (0)
 
-#define CLEAR(P, zero) \
-    for (integer i = 0; i <= n; i++) for (integer j = i; j <= n; j++) P[i][j] = zero
+#define CLEAR(P, zero)                                                                             \
+    for (integer i = 0; i <= n; i++)                                                               \
+        for (integer j = i; j <= n; j++) P[i][j] = zero
 
 /* P ← P − P[:, 1] P[1, :] / F, which is what a measurement tells of the present state. */
 INLINE void condition(const integer n, double P[n + 1][n + 1], double inverse_F) {
@@ -95,8 +96,8 @@ INLINE void propagate_change(const integer n, lanes dP[n + 1][n + 1], double P[n
     PROPAGATE(lanes, dP, m);
     for (integer i = 0; i < n; i++)
         for (integer j = i; j < n; j++)
-            dP[i][j] -= dm[i] * (P[0][j + 1] - m[j] * P[0][0])
-                        + dm[j] * (P[0][i + 1] - m[i] * P[0][0]);
+            dP[i][j] -=
+                dm[i] * (P[0][j + 1] - m[j] * P[0][0]) + dm[j] * (P[0][i + 1] - m[i] * P[0][0]);
 }
 
 /* The filter for one signal. A name that starts with d_ or is dP holds the derivatives of that
@@ -133,7 +134,8 @@ INLINE void derivatives_loop(const integer n, const double *restrict polynomials
             propagate_change(n, dP, P, d, d_d);
             for (integer i = 0; i < n; i++)
                 for (integer j = i; j < n; j++)
-                    dP[i][j] += (d_c[i] - d_d[i]) * (c[j] - d[j]) + (c[i] - d[i]) * (d_c[j] - d_d[j]);
+                    dP[i][j] +=
+                        (d_c[i] - d_d[i]) * (c[j] - d[j]) + (c[i] - d[i]) * (d_c[j] - d_d[j]);
             PROPAGATE(double, P, d);
             add_noise(n, P, d, c);
             SCATTER(of_innovations, starts, t, zero);
@@ -149,18 +151,22 @@ INLINE void derivatives_loop(const integer n, const double *restrict polynomials
             const lanes d_log_F = dP[0][0] * inverse_F;
             for (integer i = 0; i < n; i++) {
                 const double gain = (P[0][i + 1] - d[i] * P[0][0] + (c[i] - d[i])) * inverse_F;
-                const lanes d_G = dP[0][i + 1] - d[i] * dP[0][0] - d_d[i] * P[0][0] + (d_c[i] - d_d[i]);
+                const lanes d_G =
+                    dP[0][i + 1] - d[i] * dP[0][0] - d_d[i] * P[0][0] + (d_c[i] - d_d[i]);
                 x[i] += gain * error;
-                d_x[i] = d_x[i] + (d_G * inverse_F - gain * d_log_F) * error - (d[i] + gain) * d_predicted;
+                d_x[i] = d_x[i] + (d_G * inverse_F - gain * d_log_F) * error -
+                         (d[i] + gain) * d_predicted;
             }
-            const lanes d_innovation = -(d_predicted + 0.5 * error * d_log_F) * __builtin_sqrt(inverse_F);
+            const lanes d_innovation =
+                -(d_predicted + 0.5 * error * d_log_F) * __builtin_sqrt(inverse_F);
             SCATTER(of_innovations, starts, t, d_innovation);
             d_determinant += d_log_F;
 
             /* The derivative of `condition`. */
             for (integer i = n - 1; i >= 1; i--)
                 for (integer j = i; j < n; j++)
-                    dP[i][j] -= (dP[0][i] * P[0][j] + P[0][i] * (dP[0][j] - P[0][j] * d_log_F)) * inverse_F;
+                    dP[i][j] -=
+                        (dP[0][i] * P[0][j] + P[0][i] * (dP[0][j] - P[0][j] * d_log_F)) * inverse_F;
             for (integer j = 0; j < n; j++) dP[0][j] = (dP[0][j] - P[0][j] * d_log_F) * inverse_F;
             condition(n, P, inverse_F);
             propagate_change(n, dP, P, c, d_c);

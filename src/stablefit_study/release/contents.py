@@ -13,6 +13,7 @@ CHECKSUMS = "SHA256SUMS"
 _FILES = ("Snakefile", "Makefile", "README.md", "LICENSE", "CITATION.cff", "pyproject.toml")
 _SETTINGS = (
     "setup.py",
+    ".clang-format",
     ".importlinter",
     ".snakemake-workflow-catalog.yml",
     "config/README.md",
