@@ -101,6 +101,9 @@ MAX_BURST_LENGTH = 4
 SPIKE_ARX_ORDER = 8
 #: Standard deviations. Only a larger residual is tested as the start of a burst.
 SPIKE_CANDIDATE_SCORE = 3
+#: A spike leaves an output as rough as it was. A tap makes it this many times as rough, which the
+#: medians of steady noise do not reach.
+RINGING_RATIO = 3
 #: Typical steps of the signal by which a spike lies beyond both its neighbours, to be visible.
 SPIKE_MIN_PROMINENCE = 3.0
 #: Share of the samples. More spikes than this are the signal's nature.

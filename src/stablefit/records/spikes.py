@@ -10,7 +10,8 @@ are the innovation outliers and additive outliers of Fox (1972). To tell them ap
 3. Accept a burst if its gain in likelihood outweighs the prior odds against it, and it is visible
    in the output itself.
 4. Discard them all if they are so many that they are the signal's nature, or if they follow the
-   inputs' jumps, as the response to a hammer does.
+   inputs' jumps, as the response to a hammer does. With no input, discard those after which the
+   output rings, as after a tap.
 """
 
 import math
@@ -92,6 +93,8 @@ def find_spikes(y: Array, u: Array, rows: Array) -> Mask:
             break
     if is_spike.mean() > constants.MAX_SPIKE_SHARE or _follow_input_jumps(is_spike, u):
         return no_spikes
+    if not u.size:
+        is_spike[is_spike] = ~_sets_ringing(y, np.flatnonzero(is_spike))
     return is_spike
 
 
@@ -216,6 +219,15 @@ def _follow_input_jumps(is_spike: Mask, u: Array) -> bool:
     delays = np.subtract.outer(onsets, jumps).ravel()
     count_at_commonest_delay = np.bincount(delays[delays > 0], minlength=1).max()
     return bool(count_at_commonest_delay > max(constants.SPIKE_RESPONSE_SHARE * len(onsets), 1))
+
+
+def _sets_ringing(y: Array, rows: Array) -> Mask:
+    """Whether the output's second differences are far larger after each row than a while before."""
+    span = constants.LOCAL_SCALE_ROWS // 2
+    padded = np.pad(np.abs(np.diff(y, 2)), 2 * span + 2, "reflect")
+    windows = sliding_window_view(padded, span)
+    before, after = (np.median(windows[rows + shift], axis=1) for shift in (0, 2 * span + 2))
+    return np.asarray(after > constants.RINGING_RATIO * before)
 
 
 def _student_loss(scores: Array) -> Array:
