@@ -46,6 +46,9 @@ METHOD_PRIOR_ODDS = {"direct": 3.0}
 GAIN_PRIOR_SCALE = 2.0
 #: ... and falls with this power beyond.
 GAIN_PRIOR_POWER = 4
+#: In nats: the log odds against a candidate that integrates, where the output rests under two
+#: different inputs. It outweighs any lead that the tempered evidence can give.
+RESTING_INTEGRATOR_COST = 50
 #: In nats: the log odds against an output-error model whose feedback bias is just tolerable. They
 #: grow with the square of the bias.
 FEEDBACK_BIAS_COST = 3.0

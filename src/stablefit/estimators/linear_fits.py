@@ -11,12 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from stablefit._typing import Array
+from stablefit._typing import Array, Mask
 from stablefit.errors import DataError
 from stablefit.estimators import constants
 from stablefit.estimators.adequacy import probability_adequate
 from stablefit.estimators.box_jenkins.candidate import BoxJenkins, fit_box_jenkins
 from stablefit.estimators.box_jenkins.structure import Start
+from stablefit.estimators.candidate import Rival
 from stablefit.estimators.closed_loop.feedback import Coupling
 from stablefit.estimators.cross_validation import Folds
 from stablefit.estimators.modal.constants import FREE_DECAY_VARIANCE_RATIO
@@ -32,7 +33,7 @@ from stablefit.estimators.state_space.candidate import (
 )
 from stablefit.records.gaps import fill_input_gaps
 from stablefit.records.record import Record, Segment
-from stablefit.records.rest import inputs_start_held, starts_in_steady_state
+from stablefit.records.rest import inputs_start_held, rests_at_both_ends, starts_in_steady_state
 from stablefit.records.scaling import Scaling
 
 #: The Box-Jenkins search is too slow for more inputs, or more pairs of input and output.
@@ -145,7 +146,17 @@ class LinearFits:
         rival_evidence = self.predictor.log_evidence if self.predictor else -np.inf
         samples = np.maximum(self.compared_samples, 1)
         lead = (self.box_jenkins.log_evidence - rival_evidence) * samples
-        return probability_adequate(self.box_jenkins, lead, self.folds)
+        probability = probability_adequate(self.box_jenkins, lead, self.folds)
+        return np.where(self.integrates_at_rest(self.box_jenkins), 0.0, probability)
+
+    def integrates_at_rest(self, rival: Rival) -> Mask:
+        """The outputs (ny,) that a rival integrates, though they rest under two different inputs.
+
+        Such an integrator is only a linear model's way to draw the friction that stopped them.
+        """
+        if not rests_at_both_ends(self.record):
+            return np.zeros(len(self.record.output_names), dtype=bool)
+        return np.asarray(rival.likeliest.integrates.any(1))
 
     @property
     def is_explained(self) -> bool:

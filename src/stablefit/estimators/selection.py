@@ -173,6 +173,7 @@ def _shares(fits: LinearFits, rivals: Sequence[Rival], adequacy: Array | float =
     log_prior = weighing.log_prior([rival.method for rival in rivals], gains, has_noise_model)
     for row, rival in zip(log_prior, rivals, strict=True):
         row -= constants.FEEDBACK_BIAS_COST * rival.feedback_bias**2
+        row -= constants.RESTING_INTEGRATOR_COST * fits.integrates_at_rest(rival)
     # Each rival gives its evidence per row, since they do not all use the same rows.
     log_evidence = np.array([rival.log_evidence for rival in rivals]) * fits.compared_samples
     return weighing.shares(log_evidence, errors, log_prior - penalty, has_noise_model, adequacy)

@@ -147,6 +147,9 @@ MAX_MISSED_ROWS = 3.0
 MISSED_ROWS_SLACK = 0.25
 #: Rows for which a record must be steady to count as starting from rest.
 MIN_REST_ROWS = 6
+#: The last share of a record in which it must be steady to count as ending at rest. A ramp from the
+#: start moves ten times the tolerance in it.
+FINAL_REST_SHARE = 0.1
 #: Share of its largest move. An input that moves less is being held, as a logged one is. Whoever
 #: holds the inputs at first has waited for the plant to rest.
 HELD_INPUT_TOLERANCE = 0.05

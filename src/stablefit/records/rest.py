@@ -33,6 +33,21 @@ def starts_in_steady_state(part: Segment) -> bool:
     return bool((output_change[: first_move - 1] <= tolerance).all())
 
 
+def rests_at_both_ends(record: Record) -> bool:
+    """Whether every recording starts in steady state, and ends in one under other inputs."""
+    for part in record.segments:
+        signals, inputs = np.hstack([part.u, part.y]), part.u.shape[1]
+        rows = max(int(constants.FINAL_REST_SHARE * len(signals)), constants.MIN_REST_ROWS)
+        if not (inputs and starts_in_steady_state(part)):
+            return False
+        span = np.fmax.reduce(signals) - np.fmin.reduce(signals)
+        is_steady = np.ptp(signals[-rows:], axis=0) <= constants.STEADY_OUTPUT_TOLERANCE * span
+        has_moved = np.abs(part.u[-1] - part.u[0]) > constants.HELD_INPUT_TOLERANCE * span[:inputs]
+        if not (is_steady.all() and has_moved.all()):
+            return False
+    return True
+
+
 def _first_measured(signals: Array) -> Array:
     """The first value of each column of `signals` (samples, channels) that is not missing."""
     return signals[np.isnan(signals).argmin(0), np.arange(signals.shape[1])]

@@ -45,6 +45,7 @@ from stablefit.numerics.marquardt import descend
 from stablefit.numerics.sections import degree, roots
 from stablefit.records.gaps import fill_input_gaps
 from stablefit.records.record import Record
+from stablefit.records.rest import rests_at_both_ends
 from stablefit.records.scaling import Scaling
 
 #: A delay must leave this many rows to fit.
@@ -240,7 +241,7 @@ def fit_box_jenkins(
             # None leaves the choice to the search.
             separate={True: None, "separate": True}.get(request.offset, False),
             drift=None if request.offset in (True, "separate") else False,
-            at_rest=record.u_before is not None and is_unbroken,
+            at_rest=is_unbroken and (record.u_before is not None or rests_at_both_ends(record)),
             given_order=request.order,
             instant_inputs=tuple(
                 j for j in range(len(request.delays)) if couplings[output][j].is_instant
