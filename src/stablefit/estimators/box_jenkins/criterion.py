@@ -103,6 +103,11 @@ def _noise_zero_cost(point: Evaluation) -> float:
     if not point.structure.noise_zeros:
         return 0.0
     longest = max(point.blocks, key=lambda block: len(block.stretch.y))
-    whitened_energy = (longest.whitened[:-1] ** 2).sum(1) + 1e-300
-    energy = (longest.table[:-1] ** 2).sum(1) + 1e-300
-    return float(np.log(np.maximum(whitened_energy / energy, 1)).sum()) / 2
+    cost = 0.0
+    for block in point.blocks:
+        # Every stretch pays for its own initial state, and the longest for the shared coefficients.
+        regressors = slice(-1 if block is longest else block.local_count)
+        whitened, plain = block.whitened[regressors], block.table[regressors]
+        gain = (np.vecdot(whitened, whitened) + 1e-300) / (np.vecdot(plain, plain) + 1e-300)
+        cost += float(np.log(np.maximum(gain, 1)).sum()) / 2
+    return cost
