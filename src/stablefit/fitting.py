@@ -6,6 +6,7 @@ from typing import Any
 
 from stablefit._progress import showing_progress
 from stablefit._threads import one_thread
+from stablefit.analysis.conformity import DataAlone
 from stablefit.diagnostics.case import Case
 from stablefit.diagnostics.catalogue import diagnose
 from stablefit.diagnostics.linearity import missing_curves
@@ -13,6 +14,7 @@ from stablefit.diagnostics.warning import warn_of_cautions
 from stablefit.dynamics.cascades.systems import has_stable_steady_state
 from stablefit.estimators.arguments import check_arguments
 from stablefit.estimators.experiment import Experiment, prepare
+from stablefit.estimators.knowing import restrict_to_known
 from stablefit.estimators.methods import estimate_candidates
 from stablefit.estimators.request import Request
 from stablefit.estimators.selection import Candidates, weigh
@@ -31,6 +33,7 @@ def fit(
     order: int | None = None,
     kernel: str | None = None,
     delay: int | str | Sequence[int | str | None] | Mapping[str, int] | None = None,
+    known: Mapping[Any, Any] | None = None,
     u_before: Any = None,
     setpoint: Any = None,
     controller: Any = None,
@@ -68,6 +71,12 @@ def fit(
     delay : int, "auto", or one of those for each input, optional
         Samples before which an input has no effect; 0 allows a direct term. By default "auto" and
         "structured" find it, and the other methods take 1.
+    known : mapping, optional
+        What is known of the plant, which the model and its intervals then obey. ``gain``,
+        ``dead_time``, ``time_constant``, ``overshoot`` and ``direct_term`` are as in
+        `Model.characteristics`, and take a number or a pair of bounds with None for no bound.
+        ``integrates`` and ``connected`` take True or False. ``{"gain": (None, 0)}`` speaks of every
+        pair, and ``{("head", "wind"): {"connected": False}}`` of one output and one input.
     u_before : float, or one for each input, optional
         The inputs' steady level before the first sample, with the plant at rest there.
     setpoint : like `y`, optional
@@ -103,7 +112,7 @@ def fit(
     Raises
     ------
     StablefitError
-        If the data or an argument cannot be used.
+        If the data or an argument cannot be used, or the method cannot honour what is `known`.
 
     Warns
     -----
@@ -117,6 +126,7 @@ def fit(
         kernel=kernel,
         delay=delay,
         controller=controller,
+        known=known,
         nonlinear=nonlinear,
         offset=offset,
         outliers=outliers,
@@ -127,16 +137,22 @@ def fit(
     )
     with showing_progress(progress), one_thread():
         experiment = prepare(record, request)
-        candidates = estimate_candidates(experiment, request)
-        selection = weigh(candidates)
+        candidates = estimate_candidates(experiment, replace(request, known=()))
+        selection, data_alone = weigh(candidates), None
+        if request.known:
+            selection, data_alone = restrict_to_known(selection, experiment, request)
         model = build_model(selection, experiment, request)
-        model = _diagnosed(model, candidates, experiment, request)
+        model = _diagnosed(model, selection.candidates, experiment, request, data_alone)
     warn_of_cautions(model.findings)
     return model
 
 
 def _diagnosed(
-    model: Model, candidates: Candidates, experiment: Experiment, request: Request
+    model: Model,
+    candidates: Candidates,
+    experiment: Experiment,
+    request: Request,
+    data_alone: DataAlone | None,
 ) -> Model:
     """The model with all its findings. They change no estimate, but a missing curve widens it."""
     output_fits, record = candidates.box_jenkins_fits, experiment.record
@@ -159,6 +175,7 @@ def _diagnosed(
         missing_curves=bends,
         information=information,
         missed_rows=experiment.missed_rows,
+        data_alone=data_alone,
     )
     spreads = tuple(spread for bend in bends for spread in bend.spreads)
     return replace(model, summary=replace(model.summary, findings=diagnose(case), spreads=spreads))

@@ -101,8 +101,8 @@ def test_a_changed_byte_is_refused_or_changes_nothing(stored):
 
 
 def test_a_newer_format_is_refused(stored):
-    rewrite(stored, lambda dataset: dataset.attrs.update(format_version=4))
-    with pytest.raises(DataError, match=r"format 4, newer.*Upgrade"):
+    rewrite(stored, lambda dataset: dataset.attrs.update(format_version=5))
+    with pytest.raises(DataError, match=r"format 5, newer.*Upgrade"):
         stablefit.load(stored)
 
 

@@ -82,7 +82,7 @@ def characterise(
         The settling time and the overshoot then mean nothing.
     """
     integrates = systems.integrates
-    lags = _lags_to_settle(draws, rows, integrates, _RISEN_BAND if until_risen else SETTLING_BAND)
+    lags = lags_to_settle(draws, rows, integrates, _RISEN_BAND if until_risen else SETTLING_BAND)
     count = int(np.clip(_MAX_ENTRIES // (lags * integrates.size), _MIN_DRAWS, _MAX_DRAWS))
     draws = draws.at_most(count)
     of_draws = _measure(draws, lags)
@@ -120,7 +120,7 @@ def characterise(
     return Characteristics(values, integrates)
 
 
-def _lags_to_settle(draws: Systems, rows: int, integrates: Mask, band: float) -> int:
+def lags_to_settle(draws: Systems, rows: int, integrates: Mask, band: float) -> int:
     """Enough lags for most draws to stay within `band`, but few more than eight records have."""
     few_draws = draws.at_most(8)
     gains = few_draws.gains()[:, None]

@@ -227,3 +227,7 @@ ONSET_SHARE = 0.05
 RISES_TO_FORGET = 3
 #: The knots of the static curves that the test allows for: enough to follow a limit.
 CURVE_KNOTS = 8
+
+#: A reduction may pass a known time constant by this share of it, and a known overshoot by this
+#: share of the gain. That is finer than anyone states them.
+KNOWN_SHAPE_ALLOWANCE = 0.005

@@ -14,6 +14,7 @@ COLLAPSE = "collapsed"
 FALLBACK = "fallback"
 UNSTABLE = "unstable"
 AGAINST_STABILITY = "against_stability"
+AGAINST_KNOWLEDGE = "against_knowledge"
 _WARNING_CLASSES = {UNSTABLE: StabilityWarning, AGAINST_STABILITY: StabilityWarning}
 
 

@@ -32,6 +32,7 @@ from stablefit._typing import Array
 from stablefit.analysis import constants
 from stablefit.analysis.band_check import Bands, settling_lags
 from stablefit.analysis.findings import Finding
+from stablefit.analysis.known_check import KnownCheck
 from stablefit.analysis.scaled_response import FrequencyMoments, Target
 from stablefit.analysis.skeleton import Skeleton
 from stablefit.analysis.summary import Summary
@@ -66,7 +67,7 @@ def reduce(
     """Reduce the plant and the noise model together, as `Model.reduce` describes.
 
     `draws` gives posterior draws, and is not called if the result is exact. Returns the reduction,
-    and a caution if it is far outside the bands.
+    and a caution if it is far outside the bands or breaks what is known.
     """
     if order is not None and tolerance is not None:
         raise StablefitError("Give reduce an order or a tolerance, not both.")
@@ -92,21 +93,22 @@ def reduce(
         is_predictor = ensemble.autoregression is ensemble
         posterior = ensemble if is_predictor and len(ensemble) > 1 else draws()
         bands = Bands.of(ensemble, posterior, summary)
+        known = KnownCheck(estimate, summary)
         if exact and is_exact:
             reduced = exact
         else:
-            reduced = _truncate(estimate, posterior, summary, exact, bands, order, tolerance)
-        departure = bands.departure(reduced.system)
+            reduced = _truncate(estimate, posterior, summary, exact, bands, known, order, tolerance)
+        departure, cautions = bands.departure(reduced.system), known.findings(reduced.system)
 
     if estimate is not ensemble:
         max_error = tolerance or constants.REDUCTION_MAX_ERROR
         added_error = _point_estimate_error(estimate, ensemble, summary, max_error)
         reduced = replace(reduced, error=reduced.error + added_error)
-    if departure.excess <= 1:
-        return reduced, ()
-    caution = departure.finding(summary, reduced.system.order)
-    warnings.warn(caution.words, StablefitWarning, stacklevel=3)
-    return reduced, (caution,)
+    if not departure.excess <= 1:
+        cautions += (departure.finding(summary, reduced.system.order),)
+    for caution in cautions:
+        warnings.warn(caution.words, StablefitWarning, stacklevel=3)
+    return reduced, cautions
 
 
 def _truncate(
@@ -115,24 +117,28 @@ def _truncate(
     summary: Summary,
     exact: Truncation | None,
     bands: Bands,
+    known: KnownCheck,
     order: int | None,
     tolerance: float | None,
 ) -> Truncation:
     """Reduce with as much of the skeleton as the order allows.
 
     A given order may leave too few states beside the skeleton to stay within the bands. Then less
-    of it is kept. With no order given, short dead times are given up if that saves a state.
+    of it is kept. With no order given, short dead times are given up if that saves a state. What
+    is `known` comes before both.
     """
-    # A kernel method that was asked for by name is reduced with no constraint.
-    is_plain = ensemble.autoregression is ensemble and not summary.automatic
+    # A kernel method that was asked for by name is reduced with no constraint of its own.
+    is_plain = ensemble.autoregression is ensemble and not (summary.automatic or summary.known)
     skeletons = [Skeleton.empty(ensemble, summary)]
     known_gains = None
     if ensemble.inputs and not is_plain:
-        known_gains = _known_gains(ensemble, posterior)
-        whole = Skeleton.of(
-            ensemble, summary, exact.system if exact else None, constants.MAX_ABSORBED_DELAY
-        )
+        known_gains = _known_gains(ensemble, posterior, summary)
+        has_dead_times = any(pair.dead_time.lower > 0 for row in summary.limits for pair in row)
+        max_absorbed = 0 if has_dead_times else constants.MAX_ABSORBED_DELAY
+        whole = Skeleton.of(ensemble, summary, exact.system if exact else None, max_absorbed)
         skeletons = (whole.merged(summary) if order else whole).with_fallbacks(order, skeletons[0])
+        if has_dead_times:
+            skeletons = skeletons[:1]  # The others give up the delay lines.
 
     attempts = []
     for skeleton in skeletons:
@@ -150,13 +156,15 @@ def _truncate(
             moments=moments,
             known_gains=known_gains,
             bands=None if is_plain or tolerance else bands,
+            known=known,
             order=order,
             tolerance=tolerance,
         )
         shortcoming = bands.departure(reduced.system).excess if order else reduced.system.order
-        if order and shortcoming <= 1:
+        broken = len(known.broken_facts(reduced.system))
+        if order and shortcoming <= 1 and not broken:
             return reduced
-        attempts.append((shortcoming, reduced))
+        attempts.append(((broken, shortcoming), reduced))
     return min(attempts, key=lambda attempt: attempt[0])[1]
 
 
@@ -242,13 +250,15 @@ def _search(
     moments: FrequencyMoments | None = None,
     known_gains: Array | None = None,
     bands: Bands | None = None,
+    known: KnownCheck | None = None,
     order: int | None = None,
     tolerance: float | None = None,
 ) -> Truncation:
     """Reduce ever longer responses, until the tail that is cut off is a small part of the error.
 
     With a `skeleton`, the `moments` are those of its remainder, and `order` includes its states.
-    With `bands`, an order that is far outside them is never chosen.
+    With `bands`, an order that is far outside them is never chosen, nor one that breaks what is
+    `known`.
     """
     exact = _exact_realisation(ensemble)
     skeleton = skeleton or Skeleton.empty(ensemble, summary)
@@ -271,6 +281,8 @@ def _search(
         if not (
             reduced.error <= max_error and reduced.distance <= constants.REDUCTION_MAX_DISTANCE
         ):
+            return False
+        if known and known.broken_facts(reduced.system):
             return False
         return bands is None or bands.departure(reduced.system).excess <= 1
 
@@ -361,10 +373,11 @@ def _lag_range(ensemble: Systems, radius: float, memory: int, with_noise: bool) 
     return min(first, longest), longest
 
 
-def _known_gains(ensemble: Systems, draws: Systems) -> Array:
-    """The static gains (ny, nu) that the record determines well, and NaN for the others."""
+def _known_gains(ensemble: Systems, draws: Systems, summary: Summary) -> Array:
+    """The static gains (ny, nu) that are well determined or were bounded, and otherwise NaN."""
     gains = draws.at_most(_MAX_GAIN_DRAWS).gains()
     lower, median, upper = np.quantile(gains, [0.16, 0.5, 0.84], axis=0)
     is_known = upper - lower < constants.KNOWN_GAIN_WIDTH * np.abs(median)
+    is_known |= [[not pair.gain.is_open for pair in row] for row in summary.limits]
     values = np.median(ensemble.at_most(_MAX_GAIN_DRAWS).gains(), axis=0)
     return np.where(is_known & ~ensemble.integrates, values, np.nan)

@@ -17,13 +17,14 @@ their difference, in units of the posterior standard deviation at each lag.
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.analysis import constants
+from stablefit.analysis.knowledge import Limits
 from stablefit.analysis.step_function import DelayedTransferFunction, missed_characteristics
 from stablefit.analysis.step_poles import denominator_parameters, hankel_poles
 from stablefit.numerics.least_squares import least_squares
@@ -50,6 +51,8 @@ class StepResponse:
         The pair's `Characteristics`: each value with its lower and upper limit, in samples.
     poles : array or None
         In the s plane and without the integrator, if the model is of low order.
+    limits : Limits
+        What is known of the pair. It holds even for a function with too few poles.
     """
 
     mean: Array
@@ -57,6 +60,7 @@ class StepResponse:
     reported: Mapping[str, Array]
     integrates: bool
     poles: Complex | None = None
+    limits: Limits = field(default_factory=Limits)
 
     @property
     def gain(self) -> float:
@@ -142,13 +146,32 @@ def fit_step(step: StepResponse, poles: int | None, zeros: int | None) -> StepFi
     early_lags = np.minimum(int(step.dead_time) + since_dead_time, length - 1)
     lags = np.union1d(early_lags, even_lags)
     _, earliest, latest = np.minimum(step.reported["dead_time"], length)
-    target = _Target.of(step, lags, (earliest, latest) if poles is None else (0, length))
+    if poles is not None:
+        earliest, latest = step.limits.dead_time.clip(0), step.limits.dead_time.clip(length)
+    target = _Target.of(step, lags, (earliest, latest))
 
-    distance, best = _choose(step, target, poles, zeros)
+    distance, best = _with_known_times(step, target, _choose(step, target, poles, zeros))
     wanted = step.mean[even_lags]
     error = np.linalg.norm(best.step(even_lags) - wanted) / (np.linalg.norm(wanted) or 1)
     missed = missed_characteristics(best, step.reported, length)
     return StepFit(best, _propagate_draws(best, step, target), distance, float(error), missed)
+
+
+def _with_known_times(step: StepResponse, target: _Target, trial: _Trial) -> _Trial:
+    """Refit with the dead time, and a single lag's time constant, at any bound that they pass."""
+    fixed: list[int] = []
+    while True:  # Fixing one of the two times may move the other past its bound.
+        function = trial.function
+        order, terms, values = function.order, len(function.numerator), function.values.copy()
+        values[order] = step.limits.dead_time.clip(function.dead_time)
+        is_single_lag = order == 1 and terms == 1 and not step.integrates
+        if is_single_lag and not step.limits.time_constant.holds(lag := function.factors[0][1]):
+            values[0] = math.log(max(step.limits.time_constant.clip(lag), _BOUND_MARGIN))
+        moved = [i for i in range(order + 1) if values[i] != function.values[i] and i not in fixed]
+        if not moved:
+            return trial
+        fixed += moved
+        trial = _fit(target, replace(function, values=values), terms, step.gain, tuple(fixed))
 
 
 def _choose(step: StepResponse, target: _Target, poles: int | None, zeros: int | None) -> _Trial:

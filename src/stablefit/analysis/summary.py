@@ -12,6 +12,7 @@ from stablefit._checks import choice, whole_number
 from stablefit._typing import Array
 from stablefit.analysis import constants
 from stablefit.analysis.findings import FALLBACK, Finding, join_names
+from stablefit.analysis.knowledge import Fact, Limits, limits_of
 from stablefit.analysis.resonances import Resonance
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.errors import StablefitError
@@ -65,6 +66,8 @@ class Summary:
         The modes and steady tones from the record's modal analysis, if it had one.
     input_power : (nu, bands) nested tuples
         Each input's variance in the bands between `input_power.BAND_EDGES`.
+    known : tuple of Fact
+        What the caller knew of the plant. The model and all its draws agree with it.
     """
 
     method: str
@@ -94,6 +97,12 @@ class Summary:
     spreads: tuple[Spread, ...] = ()
     resonances: tuple[Resonance, ...] = ()
     input_power: tuple[tuple[float, ...], ...] = ()
+    known: tuple[Fact, ...] = ()
+
+    @property
+    def limits(self) -> list[list[Limits]]:
+        """What was known, by output and then by input, with times in samples."""
+        return limits_of(self.known, self.output_names, self.input_names, self.dt)
 
     def past(self, y: Array, u: Array) -> Past:
         """The measurements y (rows, ny) and u (rows, nu), with the model's levels and scales."""

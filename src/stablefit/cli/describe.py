@@ -9,7 +9,7 @@ from stablefit.analysis.findings import Finding
 from stablefit.analysis.validation import Validation
 from stablefit.cli import console
 from stablefit.diagnostics.formatting import format_scored_rows
-from stablefit.models.text import verdict
+from stablefit.models.text import knowledge, verdict
 from stablefit.models.text.answer import Answer, TextBlock
 
 #: Up to this many pairs of input and output get a formula and a block each. More share a table.
@@ -35,7 +35,15 @@ def print_answer(answer: Answer, findings: Sequence[Finding]) -> None:
     if not answer.resonance_count:
         print_modes(answer.mode_table(), gap=answer.pair_count > 0)
     console.print_text(" ".join(answer.remarks()))
+    print_known(knowledge.known_facts(answer.model.summary))
     console.print_heading(verdict.caution_notice(findings))
+
+
+def print_known(facts: dict[str, str], gap: bool = False) -> None:
+    """Print what the fit was told of the plant, if anything."""
+    if facts:
+        console.print_heading("\n" * gap + knowledge.TITLE)
+        console.print_facts(facts, indent=2)
 
 
 def print_pairs(pairs: Sequence[TextBlock]) -> None:

@@ -54,6 +54,11 @@ def of_reduced(model: StateSpaceModel) -> dict[str, Any]:
     }
 
 
+def of_known(summary: Summary) -> list[dict[str, Any]]:
+    """One object for each fact that the fit was told, in which null is no bound."""
+    return [_fields(fact, "output", "input", "name", "lower", "upper") for fact in summary.known]
+
+
 def of_findings(findings: Iterable[Finding]) -> list[dict[str, Any]]:
     """One object for each finding, with its recording and its rows counted from 1."""
     return [
@@ -103,7 +108,11 @@ def of_modes(modes: xr.Dataset | None) -> list[dict[str, Any]] | None:
 
 
 def _of_summary(summary: Summary) -> dict[str, Any]:
-    return {**_fields(summary, *_SUMMARY_KEYS), "findings": of_findings(summary.findings)}
+    return {
+        **_fields(summary, *_SUMMARY_KEYS),
+        "known": of_known(summary),
+        "findings": of_findings(summary.findings),
+    }
 
 
 def _of_continuous(answer: Answer) -> list[dict[str, Any]] | None:

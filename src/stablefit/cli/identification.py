@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import stablefit
-from stablefit.cli import console, options, sources
+from stablefit.cli import console, known, options, sources
 from stablefit.cli.options import FitOption, TableChoice
 from stablefit.errors import StablefitWarning
 
@@ -101,6 +101,7 @@ fitting = options.group(
         help="From an input to its first effect: one for all inputs, or one for each. By default "
         "the methods auto and structured find it, and the others take 1.",
     ),
+    known.option,
     click.option(
         "--u-before",
         type=_ForEachInput("level", float, "a number"),
@@ -206,6 +207,7 @@ def identify(
 
     Those that the model holds as cautions are left to the caller, unless `repeats_cautions`.
     """
+    from stablefit.estimators.closed_loop.actuator import ACTUATOR
     from stablefit.records.origin import ORIGIN
 
     def fitted_part(frames: Sequence[Any]) -> list[Any]:
@@ -219,6 +221,12 @@ def identify(
     arguments = {**sources.level_before(recordings), **arguments}
     if arguments.get("setpoint"):
         arguments["setpoint"] = fitted_part(arguments["setpoint"])
+    if "known" in arguments:
+        # An input that is worked out from the gains has no column.
+        inputs = [*map(str, u[0].columns)] if u else [ACTUATOR] * bool(arguments.get("setpoint"))
+        arguments["known"] = known.as_argument(
+            arguments["known"], [*map(str, y[0].columns)], inputs
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StablefitWarning)
         model = stablefit.fit(y, u or None, dt=sources.shared_dt(recordings), **arguments)
@@ -276,6 +284,8 @@ def _take_arguments(flags: dict[str, Any]) -> dict[str, Any]:
     arguments = {name: value for name, value in values.items() if value is not None}
     if "offset" in arguments:
         arguments["offset"] = _OFFSETS[arguments["offset"]]
+    if given := flags.pop("known"):  # `identify` completes it, once the channels have names.
+        arguments["known"] = [statement for statements in given for statement in statements]
     arguments["options"] = dict(flags.pop("settings"))
     arguments["progress"] = console.shows_progress(flags.pop("quiet"))
     return arguments

@@ -111,8 +111,10 @@ def tune(
     With --controller, or a log with --setpoint, the present gains are judged beside them.
     They share --form, --period and --filter, and the proposal takes over their weights b and c.
     """
+    from stablefit.cli import describe
     from stablefit.dynamics.pid import parse_pid
     from stablefit.models.storage.files import is_model_file
+    from stablefit.models.text import knowledge
 
     if ms <= 1 or probability > 1:
         raise click.UsageError("--ms must be above 1, and --probability at most 1.")
@@ -155,24 +157,29 @@ def tune(
             if present and not as_json:
                 _print_loop(present, "Present: ")
             raise
+    summary = model.summary if isinstance(model, stablefit.Model) else None
+    known = knowledge.known_facts(summary) if summary else {}
     if report:
         from stablefit.analysis.findings import join_names
         from stablefit.plots.loops import tuning_report
 
         title = f"Tuning from {join_names((path.name for path in files), 3)}"
-        tuning_report(tuning, report, present, title=title)
+        notes = [f"{knowledge.TITLE}, for {pair}: {text}." for pair, text in known.items()]
+        tuning_report(tuning, report, present, title=title, notes=notes)
     if as_json:
         console.print_json(
             {
                 "files": [str(path) for path in files],
                 "tuning": _document(tuning),
                 "present": present and _document(present),
+                "known": documents.of_known(summary) if summary else [],
                 "saved": save and str(save),
                 "report": report and str(report),
             }
         )
         return
     _print_tuning(tuning, present)
+    describe.print_known(known, gap=True)
     console.print_written(save, report)
 
 

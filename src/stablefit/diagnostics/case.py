@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from stablefit.analysis.conformity import DataAlone
 from stablefit.analysis.information import GainInformation
 from stablefit.analysis.summary import Spread, Summary, Uncertainty
 from stablefit.dynamics.systems import Systems
@@ -61,6 +62,8 @@ class Case:
         How well the experiment determines the gains. None if that was not examined.
     missed_rows : int
         The number of samples by which the log was taken to begin after its step.
+    data_alone : DataAlone or None
+        What the record says without the caller's knowledge, if the fit had to be made again.
     """
 
     record: Record
@@ -73,6 +76,7 @@ class Case:
     missing_curves: Sequence[MissingCurve] = ()
     information: GainInformation | None = None
     missed_rows: int = 0
+    data_alone: DataAlone | None = None
 
     @cached_property
     def draws(self) -> Systems:

@@ -13,6 +13,7 @@ from stablefit.diagnostics import (
     excitation,
     faults,
     feedback,
+    knowledge,
     linearity,
     modes,
     stability,
@@ -28,6 +29,7 @@ def _report_estimator_findings(case: Case) -> Iterable[Finding]:
 
 CHECKS: tuple[Callable[[Case], Iterable[Finding]], ...] = (
     stability.check_stability,
+    knowledge.check_knowledge,
     _report_estimator_findings,
     faults.report_changed_record,
     faults.report_late_start,

@@ -87,3 +87,13 @@ PEAK_MIN_SHARE = 0.2
 PEAK_POWER_RATIO = 5
 #: With fewer cycles in the record, a window has so few bins that coloured noise makes such peaks.
 PEAK_MIN_CYCLES = 16
+
+# What the caller knows
+
+#: The data contradict a bound that is this many half-widths of their 90% interval away, which is
+#: 3.3 standard deviations ...
+CONTRADICTING_REACHES = 2.0
+#: ... and this share of their value, since nobody means a round number to its last digit.
+CONTRADICTING_SHARE = 0.02
+#: In nats: knowledge that costs a fit less evidence is not contradicted. The odds are 20 to 1.
+CONTRADICTING_COST = 3.0

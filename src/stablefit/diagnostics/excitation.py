@@ -5,12 +5,16 @@ undetermined. The checks here name the cause: inputs that move together, a step 
 settled, or an input with nothing slow in it.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 
+from stablefit._typing import Mask
 from stablefit.analysis.findings import Finding, channel_label, name_channels
+from stablefit.analysis.knowledge import Limits
+from stablefit.diagnostics import constants
 from stablefit.diagnostics.case import Case
 
 
@@ -18,8 +22,9 @@ def check_collinear_inputs(case: Case) -> Iterator[Finding]:
     """Caution about inputs whose gains are undetermined only because they move together."""
     if case.information is None:
         return
+    is_confounded = case.information.is_confounded & ~_has_known_gains(case)
     names = tuple(compress(case.record.input_names, case.information.is_confounded))
-    if names:
+    if is_confounded.any():
         yield Finding(
             "inputs_together",
             "caution",
@@ -34,7 +39,7 @@ def check_slow_excitation(case: Case) -> Iterator[Finding]:
     """Caution about each input that has too little slow content to determine its own gain.
 
     An integrating plant has no gain, and that of a structure with several resonances is of no
-    interest, so neither is checked.
+    interest, so neither is checked. Nor is an input whose gains the caller knows well enough.
     """
     information = case.information
     if information is None or case.summary.is_vibrating_structure:
@@ -50,6 +55,7 @@ def check_slow_excitation(case: Case) -> Iterator[Finding]:
             (name,),
         )
     is_poor = information.is_poor & ~information.is_confounded & ~case.systems.integrates.any(0)
+    is_poor &= ~_has_known_gains(case)
     for index in np.flatnonzero(is_poor):
         name, period = case.record.input_names[index], information.period[index]
         if np.isinf(period):  # the input is as slow as the record, like a single step
@@ -71,3 +77,14 @@ def check_slow_excitation(case: Case) -> Iterator[Finding]:
                 "the output settles, or random levels.",
                 (name,),
             )
+
+
+def _has_known_gains(case: Case) -> Mask:
+    """The inputs (nu,) of which every gain is known within a range that is not vague."""
+
+    def is_known(limits: Limits) -> bool:
+        lower, upper = limits.gain
+        is_narrow = upper - lower <= constants.VAGUE_GAIN * abs(upper + lower) < math.inf
+        return is_narrow or limits.connected is False
+
+    return np.all([[is_known(pair) for pair in row] for row in case.summary.limits], axis=0)

@@ -3,6 +3,8 @@
 from typing import Any
 
 from stablefit._checks import choice
+from stablefit.analysis.knowledge import parse_known
+from stablefit.errors import StablefitError
 from stablefit.estimators.block_oriented.candidate import requested_curves
 from stablefit.estimators.closed_loop.actuator import controller_of, with_actuator
 from stablefit.estimators.methods import METHODS, method_of
@@ -18,6 +20,7 @@ def check_arguments(
     kernel: str | None,
     delay: Any,
     controller: Any,
+    known: Any,
     nonlinear: Any,
     outliers: str | None,
     sparse: bool | None,
@@ -31,7 +34,7 @@ def check_arguments(
     pid = controller_of(record, controller)
     if record.setpoints and not record.input_names:
         record = with_actuator(record, pid, drop_damage)
-    return record, Request(
+    request = Request(
         delays=delays_of(delay, record.input_names, defaults.delay),
         method=method,
         kernel=kernel,
@@ -39,8 +42,23 @@ def check_arguments(
         drop_damage=drop_damage,
         curves=requested_curves(nonlinear, record),
         controller=pid,
+        known=parse_known(known, record.output_names, record.input_names),
         **unchanged,
     )
+    _check_delays(record, request, delays_of(delay, record.input_names, None))
+    return record, request
+
+
+def _check_delays(record: Record, request: Request, given: tuple[int | None, ...]) -> None:
+    """Refuse a `given` delay that is longer than a known dead time or direct term allows."""
+    for row in request.limits(record):
+        for name, delay, limits in zip(record.input_names, given, row, strict=True):
+            longest = limits.dead_time.upper + 1 if limits.direct_term.holds(0) else 0
+            if delay is not None and delay > longest:
+                raise StablefitError(
+                    f"delay says that {name!r} has no effect for {delay} sample(s), but by known "
+                    "it acts sooner. Leave delay out, since known says more."
+                )
 
 
 def _as_arguments(method: str, kernel: str | None) -> tuple[str, str | None]:

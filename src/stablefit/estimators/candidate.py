@@ -14,11 +14,16 @@ import numpy as np
 
 from stablefit._typing import Array, Mask
 from stablefit.dynamics.systems import Systems
+from stablefit.errors import DataError
 from stablefit.estimators.posterior import Posterior
 
 #: A refit starts from the whole record's optimum. It takes at most this many steps, and stops once
 #: a step gains less than this many nats.
 REFIT_STEPS, REFIT_TOLERANCE = 3, 0.2
+
+
+class CannotHonour(DataError):
+    """An estimator cannot hold its posterior to what the caller knows. The message says why."""
 
 
 class Coverage(NamedTuple):

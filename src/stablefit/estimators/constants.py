@@ -70,6 +70,22 @@ DOUBTFUL_HELD_OUT_RATIO = 4.0
 #: The odds grow with this power of either size. At two thirds of it they are negligible.
 DOUBT_POWER = 8
 
+# The restriction to what the caller knows.
+
+#: Rejection alone serves a posterior of which at least this share is possible. With less, too few
+#: draws would be left for the intervals, and the estimator's own choices would rest on the rest.
+MIN_POSSIBLE_SHARE = 0.5
+#: After a fit within the bounds, the last check must leave this share of each candidate's draws.
+#: It is lower, since a candidate was admitted on fewer draws.
+MIN_CHECKED_SHARE = 0.15
+#: In standard deviations: a posterior contradicts known gains that are further from its mean.
+CONTRADICTING_SIGMAS = 3.3
+#: Draws are shifted to known gains only if there are this many for each gain. The error of the
+#: regression behind it is then at most half of the shift.
+DRAWS_PER_SHIFTED_GAIN = 4
+#: In standard deviations: how far a shifted step response may lie from where it is expected.
+MAX_SHIFT_ERROR = 0.5
+
 # What a parametric posterior says of its record.
 
 #: An output looks free of noise if its innovations have under this share of its variance.

@@ -6,7 +6,7 @@ the only one that can be unstable, so the others consult it on the probability o
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +17,24 @@ from stablefit.estimators import constants
 from stablefit.estimators.adequacy import probability_adequate
 from stablefit.estimators.box_jenkins.candidate import BoxJenkins, fit_box_jenkins
 from stablefit.estimators.box_jenkins.structure import Start
-from stablefit.estimators.candidate import Rival
+from stablefit.estimators.candidate import CannotHonour, Rival
 from stablefit.estimators.closed_loop.feedback import Coupling
 from stablefit.estimators.cross_validation import Folds
 from stablefit.estimators.modal.constants import FREE_DECAY_VARIANCE_RATIO
 from stablefit.estimators.posterior import measured_samples
 from stablefit.estimators.predictor import preparation
 from stablefit.estimators.predictor.candidate import DIRECT, Predictor
-from stablefit.estimators.predictor.delays import fit_at_best_delays, predictor_delays
+from stablefit.estimators.predictor.conditioning import (
+    PREDICTOR_LIMITS,
+    conditioned,
+    contradicts_gain,
+)
+from stablefit.estimators.predictor.delays import (
+    fit_at_best_delays,
+    possible_delays,
+    predictor_delays,
+)
+from stablefit.estimators.rejection import can_honour
 from stablefit.estimators.request import Request
 from stablefit.estimators.state_space.candidate import (
     StateSpace,
@@ -53,6 +63,8 @@ class LinearFits:
     couplings: list[list[Coupling]]
     #: Why the predictor could not be fitted, if it could not.
     failure: DataError | None = None
+    #: The kinds of model that were left out because they cannot be held to what is known.
+    left_out: list[str] = field(default_factory=list)
 
     @cached_property
     def box_jenkins(self) -> BoxJenkins | None:
@@ -67,21 +79,35 @@ class LinearFits:
             return None
         try:
             return fit_box_jenkins(self.record, replace(self.request, order=None), self.couplings)
+        except CannotHonour:
+            self.left_out.append("the Box-Jenkins model")
+            return None
         except DataError:
             return None
 
     @cached_property
     def predictor(self) -> Predictor | None:
-        """None if the record is too short, and then `failure` says why."""
+        """None if the record is too short or the knowledge cannot be met; `failure` says why."""
         record, request = preparation.for_predictor(self.record, self.request, self.box_jenkins)
-        delays = predictor_delays(request, self.couplings, self.onsets)
+        delays = predictor_delays(record, request, self.couplings, self.onsets)
         try:
             fit = fit_at_best_delays(record, request, delays, DIRECT, self.starts_at_rest)
         except DataError as error:
             self.failure = error
             return None
         coverage = self.box_jenkins.complete(fit.used_rows()) if self.box_jenkins else None
-        return Predictor(fit, request, coverage)
+        predictor = Predictor(fit, request, coverage)
+        if not request.known:
+            return predictor
+        predictor = conditioned(predictor)
+        # Against the data, a predictor meets a gain by a tail that is too slow for the record to
+        # show. It would then win the weighing from a model that obeys in earnest.
+        may_evade = self.box_jenkins and not request.needs_predictor and contradicts_gain(predictor)
+        if not may_evade and can_honour(predictor, request.limits(record)):
+            return predictor
+        self.left_out.append("the kernel predictor")
+        self.failure = CannotHonour(PREDICTOR_LIMITS)
+        return None
 
     def state_spaces(
         self, record: Record, orders: Iterable[int], insist: bool = False
@@ -92,6 +118,7 @@ class LinearFits:
         unless it is to `insist` on the last.
         """
         delays = state_space_delays(self.request, self.couplings, self.onsets)
+        delays = possible_delays(delays, self.request.limits(record))
         impulse = None
         if self.predictor:
             lags = max(map(max, delays)) + _START_LAGS

@@ -22,7 +22,7 @@ from stablefit.estimators.request import AUTO, Request
 from stablefit.estimators.restriction import AVERAGED, restrict
 from stablefit.estimators.selection import Candidates, weigh
 from stablefit.estimators.widening import widen
-from stablefit.kernel.stabilisers.registry import KERNEL_METHODS
+from stablefit.kernel.stabilisers.registry import KERNEL_METHOD, KERNEL_METHODS
 from stablefit.records.record import Record
 
 
@@ -31,7 +31,8 @@ class Method:
     """What a method runs, and its defaults for `delay`, `outliers` and `sparse`.
 
     A `delay` or a `sparse` of None is decided by the data. If `analyse_modes` yields a modal
-    model, that model takes the place of those that `propose` would give.
+    model, that model takes the place of those that `propose` would give. `takes_bounds` says
+    whether `propose` can work within what the request knows.
     """
 
     propose: Callable[[Record, Request, Couplings], Candidates]
@@ -39,21 +40,30 @@ class Method:
     outliers: str = "keep"
     sparse: bool | None = False
     analyse_modes: Callable[[Record, Request], modal.ModalAnalysis | None] | None = None
+    takes_bounds: bool = False
 
 
 _SEARCHING = {
     AUTO: Method(
-        proposals.automatic, delay=None, outliers="drop", sparse=None, analyse_modes=modal.for_auto
+        proposals.automatic,
+        delay=None,
+        outliers="drop",
+        sparse=None,
+        analyse_modes=modal.for_auto,
+        takes_bounds=True,
     ),
-    "structured": Method(proposals.box_jenkins, delay=None),
-    "state_space": Method(proposals.state_space, delay=None, analyse_modes=modal.for_state_space),
+    "structured": Method(proposals.box_jenkins, delay=None, takes_bounds=True),
+    "state_space": Method(
+        proposals.state_space, delay=None, analyse_modes=modal.for_state_space, takes_bounds=True
+    ),
 }
 _KERNEL = Method(proposals.kernel)
+_DIRECT = Method(proposals.kernel, takes_bounds=True)
 METHODS = (*_SEARCHING, *KERNEL_METHODS)
 
 
 def method_of(name: str) -> Method:
-    return _SEARCHING.get(name, _KERNEL)
+    return _SEARCHING.get(name, _DIRECT if name == KERNEL_METHOD else _KERNEL)
 
 
 @activity("Estimating the candidates")
@@ -72,14 +82,17 @@ def _open_loop_candidates(experiment: Experiment, request: Request) -> Candidate
     analysis = method.analyse_modes(record, request) if method.analyse_modes else None
     if analysis is None:
         return propose()
-    if analysis.candidate is None:
+    # A modal model cannot be fitted within bounds, so it serves only where rejection does.
+    if analysis.candidate is None or request.known:
         candidates = propose()
     else:
         # A modal model has no links between outputs, so "auto" fits those on request.
         has_links = request.method == AUTO and len(record.output_names) > 1
         network = partial(_posterior_on_request, propose) if has_links else None
-        candidates = Candidates((analysis.candidate,), record, network=network)
-    return replace(candidates, findings=analysis.tones, resonances=analysis.resonances)
+        candidates = Candidates((analysis.candidate,), record, network=network, is_modal=True)
+    return replace(
+        candidates, findings=(*candidates.findings, *analysis.tones), resonances=analysis.resonances
+    )
 
 
 def _posterior_on_request(propose: Callable[[], Candidates]) -> Posterior:

@@ -7,17 +7,25 @@ Every function here takes the record, the request and the record's feedback coup
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
+from stablefit.analysis.findings import FALLBACK, Finding
 from stablefit.errors import DataError, StablefitError
 from stablefit.estimators.box_jenkins.candidate import fit_box_jenkins
 from stablefit.estimators.box_jenkins.moves import MAX_POLES
-from stablefit.estimators.candidate import Rival
+from stablefit.estimators.candidate import CannotHonour, Rival
 from stablefit.estimators.closed_loop.feedback import Coupling
 from stablefit.estimators.linear_fits import LinearFits
 from stablefit.estimators.ordering import ChannelOrder
-from stablefit.estimators.predictor.candidate import NamedStabiliser
+from stablefit.estimators.predictor.candidate import NamedStabiliser, Predictor
+from stablefit.estimators.predictor.conditioning import PREDICTOR_LIMITS, conditioned
 from stablefit.estimators.predictor.delays import fit_at_best_delays, predictor_delays
+from stablefit.estimators.rejection import can_honour
 from stablefit.estimators.request import Request
 from stablefit.estimators.selection import Candidates
+from stablefit.estimators.state_space.candidate import StateSpace
+from stablefit.estimators.state_space.conditioning import (
+    ConditionedStateSpace,
+    conditioned_state_space,
+)
 from stablefit.estimators.state_space.innovation_form import fit_innovation_form
 from stablefit.estimators.state_space.orders import ORDERS
 from stablefit.kernel.stabilisers.registry import stabiliser_of
@@ -52,9 +60,30 @@ def _output_error(fits: LinearFits) -> Iterator[Rival]:
         return
     orders = (order for order in ORDERS if order <= _MAX_AUTO_STATES)
     try:
-        yield from fits.state_spaces(fits.compared_record, orders)[:_COMPARED_ORDERS]
+        rivals = fits.state_spaces(fits.compared_record, orders)[:_COMPARED_ORDERS]
     except DataError:
         return
+    kept = _honouring(rivals, fits, against_data=False)
+    if len(kept) < len(rivals):
+        fits.left_out.append(f"{len(rivals) - len(kept)} of {len(rivals)} output-error models")
+    yield from kept
+
+
+def _honouring(rivals: list[StateSpace], fits: LinearFits, against_data: bool) -> list[StateSpace]:
+    """Those of the `rivals` that can be held to what is known, conditioned on it.
+
+    Against the data, their poles cannot follow the gains all the way. So they go `against_data`
+    only where no Box-Jenkins model could do better.
+    """
+    if not fits.request.known:
+        return rivals
+    limits = fits.request.limits(fits.record)
+    return [
+        rival
+        for rival in map(conditioned_state_space, rivals)
+        if against_data or not (isinstance(rival, ConditionedStateSpace) and rival.is_contradicted)
+        if can_honour(rival, limits)
+    ]
 
 
 #: The estimators that "auto" weighs against one another.
@@ -92,7 +121,14 @@ def automatic(record: Record, request: Request, couplings: Couplings) -> Candida
         witness=fits.predictor if len(rivals) > 1 else None,
         channel_order=order,
         box_jenkins_fits=output_fits,
+        findings=tuple(_left_out(fits.left_out)),
     )
+
+
+def _left_out(models: list[str]) -> Iterator[Finding]:
+    if models:
+        words = f"auto left out what it cannot hold to the knowledge: {' and '.join(models)}."
+        yield Finding(FALLBACK, "note", words)
 
 
 def kernel(record: Record, request: Request, couplings: Couplings) -> Candidates:
@@ -102,9 +138,14 @@ def kernel(record: Record, request: Request, couplings: Couplings) -> Candidates
     stabiliser.configure(request.method, request.options)
     stabiliser.check_size(request.method, request.order or 1, len(record.output_names))
     onsets = LinearFits(record, request, couplings).onsets if None in request.delays else None
-    delays = predictor_delays(request, couplings, onsets)
+    delays = predictor_delays(record, request, couplings, onsets)
     fit = fit_at_best_delays(record, request, delays, stabiliser)
-    return Candidates((NamedStabiliser(fit, request),), record)
+    if not request.known:
+        return Candidates((NamedStabiliser(fit, request),), record)
+    predictor = conditioned(Predictor(fit, request))
+    if not can_honour(predictor, request.limits(record)):
+        raise CannotHonour(PREDICTOR_LIMITS)
+    return Candidates((predictor,), record, request.draws)
 
 
 def box_jenkins(record: Record, request: Request, couplings: Couplings) -> Candidates:
@@ -141,7 +182,12 @@ def state_space(record: Record, request: Request, couplings: Couplings) -> Candi
         rivals = [rival for rival in rivals if rival.order == order][:1]
         if not rivals:
             raise DataError(f"Too few rows for {order} states. Lower the order, or leave it out.")
-    members = tuple(rivals)
+    members = tuple(_honouring(rivals, fits, against_data=True))
+    if not members:
+        raise CannotHonour(
+            "A state-space model can be held to a gain, a direct term or an earliest dead time, "
+            "and to no more of them than it has coefficients."
+        )
     return Candidates(members, record, draws, fits, voters=members, witness=fits.predictor)
 
 

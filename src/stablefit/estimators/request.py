@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from stablefit._checks import choice, fraction, whole_number
+from stablefit.analysis.knowledge import Fact, Limits, limits_of
 from stablefit.dynamics.pid import PID
 from stablefit.errors import StablefitError
 from stablefit.kernel.constants import DEFAULT_RADIUS
 from stablefit.kernel.kernels import KERNELS
 from stablefit.kernel.stabilisers.registry import KERNEL_METHOD, KERNEL_METHODS, STABILISERS
+from stablefit.records.record import Record
 from stablefit.records.scaling import Offset
 
 #: As a method, a delay or a kind of curve, this leaves the choice to the data.
@@ -33,6 +35,8 @@ class Request:
         ("auto",), or the places at which static curves are wanted. It is empty for a linear model.
     controller : PID, optional
         The controller that was running during the record.
+    known : tuple of Fact
+        What is known of the plant, by the channels' names.
     """
 
     delays: tuple[int | None, ...]
@@ -47,6 +51,7 @@ class Request:
     drop_damage: bool = False
     curves: tuple[str, ...] = ()
     controller: PID | None = None
+    known: tuple[Fact, ...] = ()
 
     def __post_init__(self) -> None:
         if self.kernel is not None:
@@ -59,6 +64,10 @@ class Request:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, least=0))
         object.__setattr__(self, "offset", _switch("offset", self.offset, "constant", "separate"))
         object.__setattr__(self, "sparse", _switch("sparse", self.sparse, None))
+
+    def limits(self, record: Record) -> list[list[Limits]]:
+        """What is known, by output and then by input in the order of the `record`."""
+        return limits_of(self.known, record.output_names, record.input_names, record.dt)
 
     @property
     def radius(self) -> float:

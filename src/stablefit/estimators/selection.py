@@ -59,6 +59,8 @@ class Candidates:
         For the test of linearity: one for each of the caller's outputs, or none.
     restored_damage : sequence of Damage
         Samples that `prepare` left out, but that an estimator could use after all.
+    is_modal : bool
+        Whether a modal model stands in for all other candidates.
     findings, resonances, network
         As in `Posterior`. They hold whichever members are kept.
     """
@@ -73,6 +75,7 @@ class Candidates:
     channel_order: ChannelOrder | None = None
     box_jenkins_fits: Sequence[OutputFit] = ()
     restored_damage: Sequence[Damage] = ()
+    is_modal: bool = False
     findings: tuple[Finding, ...] = ()
     resonances: tuple[Resonance, ...] = ()
     network: Callable[[], Posterior] | None = None
@@ -195,6 +198,8 @@ def _reason_for_one_model(fits: LinearFits) -> str:
         return "An order, a kernel or a sparse prior was asked for, and those belong to it."
     if fits.box_jenkins and fits.is_explained:
         return "It explains the record, and no richer model has more evidence."
+    if fits.box_jenkins and fits.request.known:
+        return "It leads among the models that can be held to what is known."
     if fits.box_jenkins:
         return "It leads in evidence and held-out runs."
     if not fits.record.input_names and len(fits.record.output_names) > 1:

@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 
 from stablefit._progress import activity
+from stablefit.analysis.conformity import agrees_throughout
 from stablefit.analysis.input_power import input_power
 from stablefit.analysis.summary import Summary, Uncertainty
 from stablefit.dynamics.systems import Systems
+from stablefit.errors import StablefitError
 from stablefit.estimators.closed_loop.two_stage import running_controllers
 from stablefit.estimators.experiment import Experiment
 from stablefit.estimators.posterior import Deferred, Posterior
@@ -38,8 +40,25 @@ def build_model(selection: Selection, experiment: Experiment, request: Request) 
         controllers=running_controllers(
             request.controller, experiment.couplings, experiment.record.dt
         ),
+        known=request.known,
     )
-    return replace(model, summary=summary)
+    model = replace(model, summary=summary)
+    if request.known:
+        _check_knowledge(model)
+    return model
+
+
+def _check_knowledge(model: Model) -> None:
+    """Measure the finished model and its draws against what is known, whatever made them."""
+    draws = model.uncertainty.draws
+    if not all(
+        agrees_throughout(part, draws, model.summary.limits, model.rows_used)
+        for part in (model.ensemble, draws)
+    ):
+        raise StablefitError(
+            "The fitted model does not agree with what is known, although it was restricted to "
+            "that. Try the method 'structured', or loosen the bounds."
+        )
 
 
 def summarise(posterior: Posterior, channels: Record | Estimate) -> Model:

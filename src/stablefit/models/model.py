@@ -291,5 +291,10 @@ class Model(ResponseMethods, RunMethods):
 
     def _tuner(self, labels: Labels) -> Tuner:
         self._require_stable()
+        if self.summary.limits[labels.output_index][labels.input_index].connected is False:
+            raise StablefitError(
+                f"{labels.input!r} is known to have no effect on {labels.output!r}, so it cannot "
+                "control it. Choose another pair."
+            )
         measurements = Measurements.from_summary(self.summary, self.stability_probability)
         return Tuner([self.uncertainty.draws], labels, measurements)

@@ -136,6 +136,8 @@ class NonlinearModel(Model):
             output_level=self._steady_outputs(u),
             spectral_radius=systems.radius(),
             findings=(*self.summary.findings, note, *cautions),
+            # What was known was imposed at the usual operating point alone.
+            known=self.summary.known if np.array_equal(u, self.operating_point) else (),
         )
         return Model(systems, summary, Precomputed(uncertainty), stable_share=self.stable_share)
 

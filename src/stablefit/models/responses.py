@@ -18,6 +18,7 @@ from stablefit._threads import one_thread
 from stablefit._typing import Complex
 from stablefit.analysis import datasets, spreads
 from stablefit.analysis.characteristics import Characteristics, characterise
+from stablefit.analysis.conformity import confined
 from stablefit.analysis.curves import curves_dataset
 from stablefit.analysis.modes import Mode, find_modes, modes_in_band
 from stablefit.analysis.networks import connectivity
@@ -200,6 +201,7 @@ class ResponseMethods(ModelFacts):
             self.dt or 1.0,
             poles,
             zeros,
+            self.summary.limits,
         )
         return ContinuousModel(self.output_names, self.input_names, functions)
 
@@ -271,7 +273,7 @@ class ResponseMethods(ModelFacts):
             linear = self._default_characteristics
         else:
             linear = self._linear_characteristics(level)
-        return spreads.widen_characteristics(linear, self.summary.spreads)
+        return self._confined(spreads.widen_characteristics(linear, self.summary.spreads))
 
     @cached_property
     def _default_characteristics(self) -> Characteristics:
@@ -282,7 +284,13 @@ class ResponseMethods(ModelFacts):
             raise StablefitError("A model with no input has no step response. Use modes() instead.")
         self._require_stable()
         with one_thread():
-            return characterise(self.ensemble, self.uncertainty.draws, self.rows_used, level)
+            measured = characterise(self.ensemble, self.uncertainty.draws, self.rows_used, level)
+        return self._confined(measured)
+
+    def _confined(self, characteristics: Characteristics) -> Characteristics:
+        """Cut the intervals back to what is known, where they were widened beyond the draws."""
+        limits = self.summary.limits
+        return confined(characteristics, limits) if self.summary.known else characteristics
 
     def _modes(self, band: tuple[float, float] | None) -> list[Mode]:
         self._require_stable()

@@ -23,7 +23,7 @@ from stablefit.errors import StablefitWarning
 from stablefit.models.frequency_model import FrequencyModel
 from stablefit.models.model import Model
 from stablefit.models.nonlinear_model import NonlinearModel
-from stablefit.models.text import verdict
+from stablefit.models.text import knowledge, verdict
 from stablefit.models.text.answer import Answer
 from stablefit.models.text.frequency_answer import FrequencyAnswer
 from stablefit.plots import figures, links, resonance, scores, static_curves, svg, traces
@@ -90,6 +90,8 @@ def write_model_page(
         gains=answer.gain_table(),
         modes=answer.mode_table(),
         remarks=answer.remarks(),
+        known=knowledge.known_facts(model.summary),
+        known_title=knowledge.TITLE,
         doubt=verdict.caution_notice(findings),
         findings=verdict.condense_findings(findings, _MAX_FINDINGS_OF_A_KIND),
         leading=answer.resonance_count,

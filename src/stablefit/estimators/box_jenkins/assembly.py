@@ -23,9 +23,10 @@ from stablefit.dynamics.constants import INITIAL_STATE_DEVIATION
 from stablefit.dynamics.transfers import TransferSystems, section_roots
 from stablefit.estimators.box_jenkins import constants
 from stablefit.estimators.box_jenkins.draws import Draws
+from stablefit.estimators.box_jenkins.known_paths import BoundedProblem, taps
 from stablefit.estimators.box_jenkins.problems import Standardisation
 from stablefit.estimators.box_jenkins.projection import Evaluation, noise_factors
-from stablefit.estimators.box_jenkins.structure import Path, Problem, Structure
+from stablefit.estimators.box_jenkins.structure import Problem, Structure
 from stablefit.numerics import sections
 
 #: One draw of one output. For each field of `TransferSystems`, it has a list of arrays: one for
@@ -121,9 +122,13 @@ class _Converter:
             integrates = path.terms > 0 and _outlasts_record(factors, problem)
             if self._decay is None:
                 coefficients = linear[self._optimum.blocks[0].paths[index].shared]
+                if isinstance(problem, BoundedProblem):
+                    limits = problem.limits[index]
+                    may_integrate = limits.allows_integrator(coefficients[0])
+                    integrates = may_integrate and (integrates or bool(limits.integrates))
                 # The fit's factors have a gain of 1, and monic ones have the gain `sum`.
-                taps = _taps(path, coefficients) * math.prod(map(sum, factors))
-                numerator = taps * self._output_scale / frame.input_scale[index]
+                monic_taps = taps(path, coefficients) * math.prod(map(sum, factors))
+                numerator = monic_taps * self._output_scale / frame.input_scale[index]
                 gains.append(coefficients[0] / frame.input_scale[index])
                 level += gains[index] * (rest[index] - frame.input_level[index])
                 if integrates and gains[index]:
@@ -179,16 +184,6 @@ def _mean_offset(point: Evaluation, ramp_slope: float) -> float:
         ramp_mean = ramp_slope * block.table[-2].mean()  # A ramp is the last regressor.
         offset += (noise_mean + level + ramp_mean) * len(residual) / total_rows
     return offset
-
-
-def _taps(path: Path, coefficients: Array) -> Array:
-    """Σ bᵢ (1 − z⁻¹)ⁱ times the fraction of the delay, in powers of z⁻¹, by Horner's rule."""
-    taps = coefficients[-1:]
-    for coefficient in coefficients[-2::-1]:
-        taps = np.convolve(taps, [1.0, -1.0])
-        taps[0] += coefficient
-    fraction = path.delay % 1
-    return np.convolve(taps, [1 - fraction, fraction]) if fraction else taps
 
 
 def _outlasts_record(factors: list[Array], problem: Problem) -> bool:

@@ -25,9 +25,10 @@ from stablefit.dynamics.transfers import TransferSystems
 from stablefit.errors import DataError
 from stablefit.estimators.box_jenkins import constants, problems
 from stablefit.estimators.box_jenkins.assembly import assemble, with_poles_inside
+from stablefit.estimators.box_jenkins.bounded import evaluate
 from stablefit.estimators.box_jenkins.draws import Draws
+from stablefit.estimators.box_jenkins.known_paths import BoundedProblem
 from stablefit.estimators.box_jenkins.output_fit import OutputFit, fit_output, significant_inputs
-from stablefit.estimators.box_jenkins.projection import evaluate
 from stablefit.estimators.box_jenkins.structure import Problem
 from stablefit.estimators.candidate import (
     REFIT_STEPS,
@@ -230,7 +231,7 @@ def fit_box_jenkins(
         )
     radius, integrator = problems.pole_limits(request.max_radius, longest)
     is_unbroken = all(rows.start == 0 for _, rows in problems.unbroken_spans(record))
-    fits = []
+    fits, limits = [], request.limits(record)
     for output in track(range(len(record.output_names)), "Searching for structure"):
         problem = Problem(
             problems.stretches(record, frame, output),
@@ -247,6 +248,9 @@ def fit_box_jenkins(
                 j for j in range(len(request.delays)) if couplings[output][j].is_instant
             ),
         )
+        if any(limits[output]):
+            scales = frame.input_scale / frame.output_scale[output]
+            problem = BoundedProblem.of(problem, limits[output], scales)
         fits.append(fit_output(problem))
     return BoxJenkins(record, request, scaling, frame, fits)
 

@@ -40,6 +40,8 @@ SAME_DELAY = 1.5
 #: A complex pair explains this many times what one of its poles does. It would be 2 if the two
 #: poles' responses did not overlap.
 PAIR_SHARE_FACTOR = 1.6
+#: The least damping ratio of a first guess for a plant that is known to overshoot.
+MIN_GUESSED_DAMPING = 0.02
 
 # Which moves are tried
 

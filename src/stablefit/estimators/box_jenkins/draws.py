@@ -26,7 +26,7 @@ from stablefit.numerics.laplace import balanced_normals
 from stablefit.numerics.sampler import Sampler
 
 #: The most rows × draws that a chain may cost, which is a few seconds.
-_MAX_CHAIN_WORK = 2e7
+MAX_CHAIN_WORK = 2e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def draw(optimum: Evaluation, count: int, rng: np.random.Generator) -> Draws:
         optimum,
         normals,
         np.where(optimum.is_delay, delay_deviation, constants.SECTION_PRIOR_DEVIATION),
-        max_evaluations=count if optimum.rows * count < _MAX_CHAIN_WORK else 0,
+        max_evaluations=count if optimum.rows * count < MAX_CHAIN_WORK else 0,
         # N / (N − k) flattens the likelihood of N rows for the k parameters fitted to them.
         inflation=optimum.variance * optimum.rows / optimum.squares,
         linear_error=linear_error,

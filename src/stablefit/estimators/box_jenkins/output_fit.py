@@ -13,16 +13,20 @@ The model is y = Σ z^−delay · B / A · u + level + C / D · e, with one *pat
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stablefit._typing import Mask
 from stablefit.errors import DataError
 from stablefit.estimators.box_jenkins import constants, moves, shortening
+from stablefit.estimators.box_jenkins.bounded import BoundedEvaluation, evaluate
+from stablefit.estimators.box_jenkins.bounded_draws import draw_within_bounds
+from stablefit.estimators.box_jenkins.bounded_search import search_within_bounds, with_zeros_limited
 from stablefit.estimators.box_jenkins.criterion import skipped_rows_cost, start_cost
 from stablefit.estimators.box_jenkins.draws import Draws, draw
-from stablefit.estimators.box_jenkins.projection import NOISE_FLOOR, Evaluation, evaluate
+from stablefit.estimators.box_jenkins.known_paths import BoundedProblem
+from stablefit.estimators.box_jenkins.projection import NOISE_FLOOR, Evaluation
 from stablefit.estimators.box_jenkins.search import Search, on_each_path, optimise, search
 from stablefit.estimators.box_jenkins.structure import Problem
 from stablefit.numerics.sections import from_roots, roots
@@ -42,10 +46,13 @@ class OutputFit:
         The likeliest comes first. The probabilities add up to 1.
     criterion : float
         −log evidence of all the `rivals` together, in nats.
+    knowledge_cost : float
+        By how much that is higher than on the data alone, if the fit is within known bounds.
     """
 
     rivals: list[tuple[float, Evaluation]]
     criterion: float
+    knowledge_cost: float = 0.0
 
     @property
     def best(self) -> Evaluation:
@@ -78,7 +85,7 @@ class OutputFit:
         stops = np.ceil(cumulative * count - 1e-9).astype(int)
         counts = np.diff(stops, prepend=0).tolist()
         pairs = zip(self.rivals, counts, strict=True)
-        return [draw(point, its_count, rng) for (_, point), its_count in pairs if its_count]
+        return [_draw(point, its_count, rng) for (_, point), its_count in pairs if its_count]
 
 
 def fit_output(problem: Problem) -> OutputFit:
@@ -88,8 +95,30 @@ def fit_output(problem: Problem) -> OutputFit:
             "Too few rows: no stretch of the record has four samples with every input known."
         )
     short_problem, block_length = shortening.shortened(problem)
-    result = search(short_problem)
-    if short_problem is not problem:
+    if not isinstance(problem, BoundedProblem):
+        return _completed(problem, search(short_problem), block_length)
+
+    assert isinstance(short_problem, BoundedProblem)
+    is_whole, free_problem = short_problem is problem, problem.without_limits()
+    free_search = search(free_problem if is_whole else short_problem.without_limits())
+    free = _completed(free_problem, free_search, block_length)
+    problem = with_zeros_limited(problem, free.best)
+    if not is_whole:
+        short_problem = with_zeros_limited(short_problem.on_blocks(block_length), free_search.best)
+    result = search_within_bounds(problem if is_whole else short_problem, free_search)
+    bounded = _completed(problem, result, block_length)
+    return replace(bounded, knowledge_cost=bounded.criterion - free.criterion)
+
+
+def _draw(optimum: Evaluation, count: int, rng: np.random.Generator) -> Draws:
+    if isinstance(optimum, BoundedEvaluation) and count > 1:
+        return draw_within_bounds(optimum, count, rng)
+    return draw(optimum, count, rng)
+
+
+def _completed(problem: Problem, result: Search, block_length: int) -> OutputFit:
+    """Steps 2 to 4, after the search."""
+    if result.best.problem is not problem:
         result = _on_all_rows(problem, result.best, block_length)
     adjusted = _with_borrowed_dynamics(result.best)
     if adjusted is not result.best:
@@ -152,6 +181,8 @@ def _with_borrowed_dynamics(point: Evaluation) -> Evaluation:
     sections = from_roots(poles * np.abs(poles) ** _BORROWED_POLE_SPEEDUP)
 
     for index, min_delay in enumerate(problem.min_delays):
+        if isinstance(problem, BoundedProblem) and problem.limits[index].connected is False:
+            continue
         if statistics[index] < min(constants.MIN_EFFECT_CHI_SQUARE, max(statistics)):
             structure = structure.with_path(
                 index,

@@ -33,9 +33,10 @@ import numpy as np
 
 from stablefit.errors import DataError
 from stablefit.estimators.box_jenkins import constants, moves
+from stablefit.estimators.box_jenkins.bounded import evaluate
 from stablefit.estimators.box_jenkins.criterion import criterion, penalty
 from stablefit.estimators.box_jenkins.first_guesses import first_guesses
-from stablefit.estimators.box_jenkins.projection import Evaluation, evaluate
+from stablefit.estimators.box_jenkins.projection import Evaluation
 from stablefit.estimators.box_jenkins.structure import DELAY_NUDGE, Problem, Start, Structure
 from stablefit.numerics.marquardt import descend
 from stablefit.numerics.sections import roots
@@ -165,6 +166,13 @@ def search(problem: Problem) -> Search:
     return main
 
 
+def search_from(point: Evaluation) -> Search:
+    """Run step 2 alone, from a fitted structure."""
+    result = Search(point)
+    result.improve(_kinds_of_move(len(point.structure.paths))[0])
+    return result
+
+
 def optimise(point: Evaluation) -> Evaluation:
     """Descend to the optimum, and then update how many first rows are left out of the fit.
 
@@ -249,7 +257,8 @@ def _whole_delay_variants(best: Evaluation, score: float) -> list[tuple[float, E
         whole_delay = float(round(point.structure.paths[index].delay))
         structure = point.structure.with_path(index, delay=whole_delay, fixed_delay=True)
         variant = evaluate(point.problem, structure)
-        if variant is None:
+        # A known dead time may have moved the delay off the whole sample again.
+        if variant is None or variant.structure.paths[index].delay != whole_delay:
             continue
         variant = descend(variant)
         deviation = min(max(deviation, _MIN_DELAY_DEVIATION), constants.SHARP_DELAY_DEVIATION)

@@ -16,6 +16,7 @@ from stablefit.dynamics.systems import Systems
 from stablefit.errors import DataError
 from stablefit.estimators.candidate import Candidate, Coverage, Rival
 from stablefit.estimators.posterior import Posterior
+from stablefit.estimators.predictor import constants
 from stablefit.estimators.predictor.delays import PredictorFit
 from stablefit.estimators.predictor.posteriors import checked_predictors, stabilise
 from stablefit.estimators.request import Request
@@ -31,8 +32,6 @@ DIRECT = STABILISERS[KERNEL_METHOD]
 #: The draws on which the stable share is counted, for one output and for several, whose poles are
 #: costly to test.
 _COUNTED_DRAWS, _COUNTED_DRAWS_OF_SEVERAL = 128, 16
-#: The draws that are averaged in a held-out run.
-_HELD_OUT_DRAWS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,17 +116,18 @@ class Predictor(Rival):
         estimate = replace(estimate, regression=replace(regression, ties=whole.ties))
         means = [estimate.likelihood(output).mean for output in range(whole.outputs)]
         estimate = replace(estimate, mean=np.array(means))
-        # The draws drift apart in phase, so their average is better damped than the mean's run, and
-        # it is the average that the model will deliver. Only one output's draws are cheap to test.
-        if whole.outputs == 1:
-            rng = np.random.default_rng(self.request.seed)
-            solution = direct.quick_sample(estimate, _HELD_OUT_DRAWS, rng)
-        else:
-            solution = Solution(estimate.mean[None])
-        return self._systems(estimate, solution), np.zeros(whole.outputs)
+        return self._systems(estimate, self._held_out_solution(estimate)), np.zeros(whole.outputs)
 
     def describe(self, output: int | None) -> str:
         return f"a kernel predictor of {self.fit.estimate.order} lags"
+
+    def _held_out_solution(self, estimate: Estimate) -> Solution:
+        # The draws drift apart in phase, so their average is better damped than the mean's run, and
+        # it is the average that the model will deliver. Only one output's draws are cheap to test.
+        if estimate.regression.outputs > 1:
+            return Solution(estimate.mean[None])
+        rng = np.random.default_rng(self.request.seed)
+        return direct.quick_sample(estimate, constants.HELD_OUT_DRAWS, rng)
 
     def _record_without(self, held_out: Sequence[Mask]) -> Record:
         """The regression's record, with the outputs missing in the caller's `held_out` rows."""

@@ -8,6 +8,11 @@ MAX_ABSORBED_DELAY = 5
 #: is a little too long does not cut off the start of the response.
 DELAY_SHARE, DELAY_MARGIN = 0.95, 2
 
+#: The draws that are averaged in a held-out run.
+HELD_OUT_DRAWS = 24
+#: Under known bounds, the effective number of stable proposals must be this share of the draws.
+MIN_EFFECTIVE_SHARE = 0.25
+
 #: With no Box-Jenkins fit, missing outputs are left alone while they cost the regression less than
 #: this share of its rows.
 MAX_LOST_ROW_SHARE = 0.25

@@ -5,12 +5,14 @@ before the regression, and the model is told of that shift.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stablefit._typing import Array, Mask
+from stablefit.analysis.conformity import Table
+from stablefit.analysis.knowledge import Limits
 from stablefit.errors import DataError
 from stablefit.estimators.closed_loop.feedback import Coupling
 from stablefit.estimators.predictor import constants
@@ -53,13 +55,17 @@ class PredictorFit:
 
 
 def predictor_delays(
-    request: Request, couplings: list[list[Coupling]], onsets: Sequence[float] | None
+    record: Record,
+    request: Request,
+    couplings: list[list[Coupling]],
+    onsets: Sequence[float] | None,
 ) -> list[tuple[int, ...]]:
     """Up to three choices of the inputs' delays, in samples. A delay that was given is kept.
 
     The first is one sample for each input. The second allows a direct term where an input and an
     output move together, and no feedback explains that. The third is a little short of the
-    `onsets`, which are the delays of a Box-Jenkins fit.
+    `onsets`, which are the delays of a Box-Jenkins fit. All three are held to any known dead time
+    or direct term.
     """
     plain, with_direct_terms, with_dead_times = [], [], []
     for index, given in enumerate(request.delays):
@@ -75,7 +81,28 @@ def predictor_delays(
             with_dead_times.append(shortened)
         else:
             with_dead_times.append(with_direct_terms[-1])
-    return list(dict.fromkeys(map(tuple, (plain, with_direct_terms, with_dead_times))))
+    return possible_delays([plain, with_direct_terms, with_dead_times], request.limits(record))
+
+
+def possible_delays(choices: Iterable[Sequence[int]], limits: Table) -> list[tuple[int, ...]]:
+    """The distinct `choices` of the inputs' delays, once they are held to the known `limits`."""
+    by_input = list(zip(*limits, strict=True))
+    return list(dict.fromkeys(tuple(map(_possible_delay, delays, by_input)) for delays in choices))
+
+
+def _possible_delay(delay: int, by_output: Sequence[Limits]) -> int:
+    """The nearest delay of an input at which no output misses the start of its known response."""
+    nearest = []
+    for limits in by_output:
+        earliest, latest = limits.dead_time
+        if not limits.direct_term.holds(0):
+            nearest.append(0)
+        elif limits.connected is not False:
+            shortest = (
+                math.floor(earliest) + 1 if earliest > 0 else int(limits.direct_term == (0, 0))
+            )
+            nearest.append(int(min(max(delay, shortest), latest + 1)))
+    return min(nearest, default=delay)
 
 
 def fit_at_best_delays(

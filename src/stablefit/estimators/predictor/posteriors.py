@@ -32,6 +32,7 @@ ERROR_GROWTH = "error_growth"
 #: With more poles than this, a second sample under the cautious prior costs too much.
 _MAX_CAUTIOUS_POLES = 200
 Seed = int | np.random.SeedSequence
+Draw = Callable[[Estimate, float, np.random.Generator, direct.DirectSettings], tuple[Solution]]
 
 
 def stabilise(
@@ -42,8 +43,12 @@ def stabilise(
     seed: Seed = 0,
     options: Mapping[str, Any] | None = None,
     shifts: tuple[int, ...] = (),
+    draw: Draw = direct.stabilise,
 ) -> dict[str, Posterior]:
-    """Run the stabiliser once, and return the posterior of each method that it serves."""
+    """Run the stabiliser once, and return the posterior of each method that it serves.
+
+    `draw` makes the sample behind the intervals, where the stabiliser's own does not serve.
+    """
     regression = estimate.regression
     stabiliser.check_size(stabiliser.methods[0], estimate.order, regression.outputs)
     settings = stabiliser.configure(stabiliser.methods[0], options)
@@ -51,7 +56,7 @@ def stabilise(
 
     # The bands have as many draws as were asked for, and never fewer than by default.
     band_draws = max(vars(settings).get("draws", 0), direct.DirectSettings.draws)
-    sampler = _Sampler(estimate, shifts, max_radius, seed, band_draws)
+    sampler = _Sampler(estimate, shifts, max_radius, seed, band_draws, draw)
     sample: Callable[[], Uncertainty] = Deferred(sampler.plain)
     limit = max_radius if stabiliser.constrains else None
     deviation = np.sqrt(estimate.noise_variance)
@@ -110,6 +115,7 @@ class _Sampler:
     max_radius: float
     seed: Seed
     draws: int
+    draw: Draw
 
     def plain(self) -> Uncertainty:
         """At the empirical-Bayes hyperparameters."""
@@ -128,9 +134,7 @@ class _Sampler:
     def _sample(self, estimate: Estimate) -> Solution:
         with one_thread():
             rng = np.random.default_rng(self.seed)
-            return direct.stabilise(
-                estimate, self.max_radius, rng, direct.DirectSettings(self.draws)
-            )[0]
+            return self.draw(estimate, self.max_radius, rng, direct.DirectSettings(self.draws))[0]
 
     def _systems(self, solution: Solution) -> Systems:
         return checked_predictors(self.estimate, solution, self.max_radius, self.shifts)[0]

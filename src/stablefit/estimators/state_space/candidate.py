@@ -8,7 +8,7 @@ record, and makes a candidate of each order's solution.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -87,8 +87,7 @@ class StateSpace(Rival):
 
     def restrict(self, draws: int) -> Posterior:
         """Its blocks are stable for any parameters, so every draw is."""
-        rng = np.random.default_rng(self.request.seed)
-        members, uses_chain = draw_output_error(self.optimum, draws, rng)
+        members, uses_chain = self._members(draws)
         centre = self.likeliest
         sample = assemble(members, self._noise, self.frame, self.operating_point)
         sample = replace(sample, likeliest=centre, integrating=centre.integrating)
@@ -133,14 +132,20 @@ class StateSpace(Rival):
         return assemble([member], self._noise, self.frame, self.operating_point)
 
     def refit(self, held_out: Sequence[Mask]) -> tuple[Systems, Array]:
-        is_held_out = np.concatenate([held_out[number][rows] for number, rows in self.spans])
-        start = self.optimum.with_setting(known=self.optimum.setting.known & ~is_held_out)
-        optimum = descend(start, REFIT_STEPS, REFIT_TOLERANCE) if start else self.optimum
+        optimum = self._refitted(held_out)
         return replace(self, optimum=optimum).likeliest, np.zeros(len(self.record.output_names))
 
     def describe(self, output: int | None) -> str:
         states = "1 state" if self.order == 1 else f"{self.order} states"
         return f"an output-error model of {states}"
+
+    def _members(self, draws: int) -> tuple[Iterator[tuple[OutputError, Array]], bool]:
+        return draw_output_error(self.optimum, draws, np.random.default_rng(self.request.seed))
+
+    def _refitted(self, held_out: Sequence[Mask]) -> OutputError:
+        is_held_out = np.concatenate([held_out[number][rows] for number, rows in self.spans])
+        start = self.optimum.with_setting(known=self.optimum.setting.known & ~is_held_out)
+        return descend(start, REFIT_STEPS, REFIT_TOLERANCE) if start else self.optimum
 
     @cached_property
     def _noise(self) -> list[NoiseModel]:

@@ -10,8 +10,8 @@ A formula gives a gain, a dead time or a time constant with the same digits as
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from stablefit._threads import one_thread
 from stablefit._typing import Array, Complex
 from stablefit.analysis.characteristics import SETTLING_BAND, Characteristics
 from stablefit.analysis.digits import format_rounded, format_with_limits
+from stablefit.analysis.knowledge import Limits
 from stablefit.analysis.step_fit import MAX_POLES, StepFit, StepResponse, fit_step
 from stablefit.analysis.step_function import DelayedTransferFunction
 from stablefit.dynamics.systems import PartialFraction, Systems
@@ -123,6 +124,7 @@ def fit_step_responses(
     dt: float,
     poles: int | None,
     zeros: int | None,
+    limits: Sequence[Sequence[Limits]],
 ) -> StepFunctions:
     """Fit a transfer function with a dead time to the mean step response of each pair.
 
@@ -137,6 +139,8 @@ def fit_step_responses(
     dt : float
     poles, zeros : int or None
         As the user gave them. None asks for the fewest that the posterior supports.
+    limits : table of Limits
+        What is known of each pair, by output and then by input.
     """
     if poles is not None:
         poles = whole_number("poles", poles, 0, MAX_POLES)
@@ -146,7 +150,8 @@ def fit_step_responses(
     with one_thread():
         steps = _step_responses(systems, draws.at_most(_DRAWS), characteristics, record_length)
         for row, step in steps:
-            fits[row].append(fit_step(step, poles, zeros))
+            known = limits[row][len(fits[row])]
+            fits[row].append(fit_step(replace(step, limits=known), poles, zeros))
     return StepFunctions(fits, characteristics, dt)
 
 

@@ -30,19 +30,20 @@ Location = str | os.PathLike[str]
 #: The attribute `format` for the model of a record, and for that of a frequency table.
 FORMAT = "stablefit model"
 FREQUENCY_FORMAT = "stablefit frequency model"
-#: The version of each format that this release writes. It reads that one and all before it.
-_VERSIONS = {FORMAT: 3, FREQUENCY_FORMAT: 1}
+#: The newest version of each format. This release reads that one and all before it.
+_VERSIONS = {FORMAT: 4, FREQUENCY_FORMAT: 1}
 
 #: xarray's reader for a file that begins with these bytes: classic netCDF, or netCDF-4.
 _ENGINES: Mapping[bytes, Any] = {b"CDF": "scipy", b"\x89HD": "netcdf4"}
 
 
-def write(path: Location, dataset: xr.Dataset) -> None:
+def write(path: Location, dataset: xr.Dataset, version: int | None = None) -> None:
     """Add the version and the checksum to a dataset that names its format, and write it.
 
+    By default the `version` is the newest.
     An existing file at `path` is replaced only once the new one is complete.
     """
-    version = _VERSIONS[dataset.attrs["format"]]
+    version = version or _VERSIONS[dataset.attrs["format"]]
     dataset.attrs |= {"format_version": version, "source": f"stablefit {__version__}"}
     dataset.attrs["checksum"] = checksum(dataset)
     with atomic_path(path) as scratch:

@@ -2,7 +2,9 @@
 
 The arrays of the summary and of the systems are variables, as `schema` lays them out. The summary's
 other fields are JSON in the attribute `summary`. Its keys are the names of the fields of `Summary`,
-`Finding` and `Resonance`, so renaming one of those changes the format.
+`Finding`, `Resonance` and `Fact`, so renaming one of those changes the format.
+
+Format 4 adds the key `known`. A model without any is written in format 3, which more releases read.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ import numpy as np
 
 from stablefit._text import printable
 from stablefit.analysis.findings import Finding
+from stablefit.analysis.knowledge import Fact
 from stablefit.analysis.resonances import Resonance
 from stablefit.analysis.summary import Summary
 from stablefit.kernel.stabilisers.registry import stabiliser_of
@@ -26,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def save(path: files.Location, summary: Summary, arrays: ModelArrays | Reduced) -> None:
-    """Write a model in the newest format."""
+    """Write a model in the oldest format that holds all of it."""
     import xarray as xr
 
     model_variables, model_attributes = schema.pack(arrays)
@@ -37,7 +40,7 @@ def save(path: files.Location, summary: Summary, arrays: ModelArrays | Reduced) 
     for dimension, names in (("output", summary.output_names), ("input", summary.input_names)):
         if names:
             coordinates[dimension] = [printable(name, "?") or "?" for name in names]
-    files.write(path, xr.Dataset(variables, coordinates, attributes))
+    files.write(path, xr.Dataset(variables, coordinates, attributes), 4 if summary.known else 3)
 
 
 def restore(dataset: xr.Dataset) -> tuple[Summary, ModelArrays | Reduced]:
@@ -61,6 +64,7 @@ def restore(dataset: xr.Dataset) -> tuple[Summary, ModelArrays | Reduced]:
     else:
         fields["findings"] = tuple(Finding(**entry) for entry in fields["findings"])
     fields["resonances"] = tuple(Resonance(**entry) for entry in fields.get("resonances", ()))
+    fields["known"] = tuple(Fact(**entry) for entry in fields.get("known", ()))
     summary = Summary(**fields)
 
     if isinstance(arrays, Reduced):
@@ -77,6 +81,8 @@ def _to_json(summary: Summary) -> str:
     fields["units"] = dict(summary.units)
     fields["findings"] = [vars(finding) for finding in summary.findings]
     fields["resonances"] = [vars(resonance) for resonance in summary.resonances]
+    if fields.pop("known"):
+        fields["known"] = [vars(fact) for fact in summary.known]
     return json.dumps(fields, default=np.generic.item)
 
 
