@@ -17,9 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stablefit._typing import Array
-
-#: The ridge of `fit_least_squares`, relative to each column's norm. It only makes ties regular.
-_RIDGE = 1e-9
+from stablefit.numerics.householder import table_triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +107,7 @@ def complete_windows(series: Array, order: int) -> Array:
 def fit_least_squares(windows: Array) -> tuple[Array, float]:
     """The polynomial and the innovations' variance, from `complete_windows` of zero-mean data."""
     order = windows.shape[1] - 1
-    ridge = np.diag(_RIDGE * np.linalg.norm(windows, axis=0) + 1e-150)
-    triangle = np.asarray(np.linalg.qr(np.vstack([windows, ridge]), mode="r"))
+    triangle = table_triangle(windows)
     coefficients = np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1])
     variance = float(triangle[-1, -1] ** 2) / max(len(windows) - order, 1)
     return np.append(1, -coefficients[::-1]), variance

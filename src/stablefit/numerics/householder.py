@@ -31,6 +31,14 @@ def qr_triangle(columns: Array, more_columns: Array | None = None) -> Array:
     return triangle
 
 
+def table_triangle(table: Array) -> Array:
+    """`qr_triangle` of a table (rows, n), whose columns may be in any units."""
+    columns = np.array(table.T, dtype=float, order="C")
+    scales = np.sqrt(np.vecdot(columns, columns)) + 1e-120
+    columns /= scales[:, None]
+    return qr_triangle(columns) * scales
+
+
 @compiled
 def merge_rows(
     columns: Matrix, more_columns: Matrix, ridge: float, triangle: Matrix, block: Matrix

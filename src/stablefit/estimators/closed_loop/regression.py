@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stablefit._typing import Array
 from stablefit.estimators.closed_loop import constants
 from stablefit.numerics.autoregression import complete_windows, fit_least_squares
+from stablefit.numerics.householder import table_triangle
 
 #: A loop is examined on at most this many first rows.
 MAX_ROWS = 100_000
@@ -82,9 +83,7 @@ class Regression:
     def ordinary(cls, table: Array) -> Self:
         """Ordinary least squares."""
         table = complete_rows(table)
-        # A trace of a ridge makes the triangle square and regular, whatever the columns.
-        ridge = np.diag(1e-9 * np.linalg.norm(table, axis=0) + 1e-150)
-        return cls(qr_triangle(np.vstack([table, ridge])), len(table))
+        return cls(table_triangle(table), len(table))
 
     @classmethod
     def generalised(cls, table: Array) -> Self:
