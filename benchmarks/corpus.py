@@ -22,7 +22,7 @@ from stablefit_study.stages.windows import cut_windows
 _CONFIG = merged(*(load_yaml(ROOT / f"config/{name}.yaml") for name in ("config", "measured")))
 _STUDY = resolve(_CONFIG, load_yaml(ROOT / "workflow/schemas/config.schema.yaml"))
 _RECORDS = {
-    name: spec["record"] for name, spec in _STUDY.scenarios.items() if "release" in spec["record"]
+    name: spec["record"] for name, spec in _STUDY.scenarios.items() if spec["record"].get("corpus")
 }
 record_option = click.option(
     "--record",

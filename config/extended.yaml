@@ -7,9 +7,7 @@ coverage: true
 methods: [lmi, ml_pf, mcmc, direct]
 peers: [auto, auto_reduced, arx, reflection, armax, armax_bic, n4sid, n4sid_bic, floor]
 
-# `release` is the median error of the defaults of the release 2007c0c on the same runs.
 scenarios:
-  main: { release: { error: 0.42601 } }
   random_400_10: &single
     runs: 80
     unselected: all
@@ -17,60 +15,47 @@ scenarios:
     estimator: { order: null, kernel: resonant }
     methods: [direct] # told the delay and that there is no offset, as the peers are
     peers: [auto, arx, reflection, armax, armax_bic, n4sid, n4sid_bic]
-    release: { error: 0.096464 }
   random_100_10:
     <<: *single
     system: { family: random, samples: 100, snr: 10 }
-    release: { error: 0.18417 }
   random_2000_10:
     <<: *single
     runs: 40
     system: { family: random, samples: 2000, snr: 10 }
-    release: { error: 0.045314 }
   random_400_01:
     <<: *single
     system: { family: random, samples: 400, snr: 0.1 }
-    release: { error: 0.2734 }
   random_400_100:
     <<: *single
     system: { family: random, samples: 400, snr: 100 }
-    release: { error: 0.084027 }
   slow_400_10:
     <<: *single
     system: { family: slow, samples: 400, snr: 10 }
-    release: { error: 0.17928 }
   slow_2000_1:
     <<: *single
     runs: 40
     system: { family: slow, samples: 2000, snr: 1 }
-    release: { error: 0.10585 }
   closed_loop_400_10:
     <<: *single
     system: { family: closed_loop, samples: 400, snr: 10 }
-    release: { error: 0.090357 }
   closed_loop_100_1:
     <<: *single
     system: { family: closed_loop, samples: 100, snr: 1 }
-    release: { error: 0.29162 }
   low_pass_400_10:
     <<: *single
     system: { family: low_pass, samples: 400, snr: 10 }
-    release: { error: 0.17426 }
   low_pass_1000_100:
     <<: *single
     runs: 40
     system: { family: low_pass, samples: 1000, snr: 100 }
-    release: { error: 0.075128 }
   three_by_three_400_10: &multiple
     <<: *single
     runs: 40
     system: { family: three_by_three, samples: 400, snr: 10 }
     peers: [auto, arx, n4sid, n4sid_bic]
-    release: { error: 0.14039 }
   three_by_three_1000_1:
     <<: *multiple
     system: { family: three_by_three, samples: 1000, snr: 1 }
-    release: { error: 0.12882 }
 
 # What `audit` recomputes: the first so many runs of a scenario, and as many unstable ones.
 sample:

@@ -1,7 +1,7 @@
 # Public records, each fitted once and scored on the rows that follow. docs/evidence.md credits
 # them. `published` holds one figure for each output, from the examples in the documentation of
-# ControlSystemIdentification.jl 2.11.9. The 20 records with a `release`, which is what the defaults
-# of that commit gave, are the corpus.
+# ControlSystemIdentification.jl 2.11.9. The 20 records marked `corpus` are those on which the
+# defaults' free run is compared with the best peer's.
 # `auto` and `jax_sysid` get no hints; a `delay` here goes to the other methods.
 study: measured
 runs: 0
@@ -16,13 +16,13 @@ records:
     inputs: [1]
     outputs: [2]
     published: { simulation_fit: [89.42], prediction_fit: [95.46] }
-    release: { commit: 2007c0c, simulation_fit: 85.6 }
+    corpus: true
   robot_arm:
     path: robot_arm.dat
     inputs: [1]
     outputs: [2]
     published: { simulation_fit: [94.08], prediction_fit: [98.85] }
-    release: { commit: 2007c0c, simulation_fit: 96.7 }
+    corpus: true
   ballbeam:
     path: ballbeam.dat
     inputs: [1]
@@ -38,7 +38,7 @@ records:
     estimator: { delay: 0 }
     peers: &without_armax [auto, jax_sysid, arx, n4sid_bic]
     published: { prediction_fit: [86.1, 83.7, 83.9, 83.1, 90.3, 89.2] }
-    release: { commit: 2007c0c, simulation_fit: 40.4 }
+    corpus: true
   evaporator:
     path: evaporator.dat
     inputs: [1, 2, 3]
@@ -48,53 +48,53 @@ records:
     forecast_steps: 5
     peers: *without_armax
     published: { forecast_mse: [0.058, 0.156, 0.019] }
-    release: { commit: 2007c0c, simulation_fit: 59.3 }
+    corpus: true
   gas_furnace:
     path: gas-furnace.csv
     inputs: [InputGasRate]
     outputs: [CO2]
-    release: { commit: 2007c0c, simulation_fit: 54.3 }
+    corpus: true
   energy_balance:
     path: energy_balance_data.txt
     inputs: [2, 3]
     outputs: [4, 5]
     window: 450
     peers: *without_armax
-    release: { commit: 2007c0c, simulation_fit: 70.1 }
+    corpus: true
   step_test:
     path: data_step_test.csv
     inputs: [2]
     outputs: [3]
     window: 285
     test_samples: 286
-    release: { commit: 2007c0c, simulation_fit: 92.4 }
+    corpus: true
   circles:
     path: circles_data.mat
     inputs: [cmd_acc]
     outputs: [acc]
     window: 1590
     test_samples: 1591
-    release: { commit: 2007c0c, simulation_fit: 79.6 }
+    corpus: true
   cd_player_arm:
     path: CD_player_arm.dat
     inputs: [1, 2]
     outputs: [3, 4]
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { commit: 2007c0c, simulation_fit: 64.1 }
+    corpus: true
   exchanger:
     path: exchanger.dat
     inputs: [2]
     outputs: [3]
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { commit: 2007c0c, simulation_fit: 48.4 }
+    corpus: true
   tanks:
     path: dataBenchmark.csv
     inputs: [uEst]
     outputs: [yEst]
     continued_by: { inputs: [uVal], outputs: [yVal] }
-    release: { commit: 2007c0c, simulation_fit: 67.8 }
+    corpus: true
   winding:
     path: winding.dat
     inputs: [1, 2, 3, 4, 5]
@@ -102,33 +102,33 @@ records:
     window: 1250
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { commit: 2007c0c, simulation_fit: 28.6 }
+    corpus: true
   heatshield:
     path: heatshield.mat
     inputs: [2]
     outputs: [1]
     window: 4860
-    release: { commit: 2007c0c, simulation_fit: 97.0 }
+    corpus: true
   buck:
     path: buck.csv
     inputs: [input]
     outputs: [y]
     window: 700
-    release: { commit: 2007c0c, simulation_fit: 74.1 }
+    corpus: true
   sbhs:
     path: sbhs_prbs.txt
     inputs: [2]
     outputs: [4]
     window: 698
     reader: &even_rows { time: none }
-    release: { commit: 2007c0c, simulation_fit: 19.0 }
+    corpus: true
   hoop:
     path: hoop.mat
     inputs: [u]
     outputs: [y]
     window: 5705
     reader: *even_rows
-    release: { commit: 2007c0c, simulation_fit: 61.8 }
+    corpus: true
   building:
     path: building.csv
     inputs: [Shelly_supply, temperature_2m, shortwave_radiation]
@@ -137,14 +137,14 @@ records:
     hold_inputs: true
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { commit: 2007c0c, simulation_fit: 28.5 }
+    corpus: true
   emps:
     path: DATA_EMPS.mat
     inputs: [vir]
     outputs: [qm]
     window: 17388
     reader: *even_rows
-    release: { commit: 2007c0c, simulation_fit: 73.4 }
+    corpus: true
   well_germany:
     path: well_germany_heads.csv
     inputs_path: well_germany_weather.csv
@@ -154,7 +154,7 @@ records:
     hold_inputs: true
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { commit: 2007c0c, simulation_fit: 22.5 }
+    corpus: true
   well_sweden:
     path: well_sweden_heads.csv
     inputs_path: well_sweden_weather.csv
@@ -164,7 +164,7 @@ records:
     hold_inputs: true
     estimator: { delay: 0 }
     peers: *without_armax
-    release: { commit: 2007c0c, simulation_fit: 0 } # its run was not finite
+    corpus: true
   foetal_ecg: { path: foetal_ecg.dat, outputs: [2, 3, 4, 5, 6, 7, 8, 9], peers: &free [auto, arx, var] }
   eeg: { path: S001R01.edf, outputs: [Fz, Cz, Pz, Oz], peers: *free }
 

@@ -8,4 +8,4 @@ records:
     inputs: [1]
     outputs: [2]
     published: { simulation_fit: [89.42] }
-    release: { commit: 2007c0c, simulation_fit: 85.6 }
+    corpus: true

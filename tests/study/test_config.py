@@ -28,6 +28,12 @@ def test_text_becomes_what_the_schema_asks_for():
     )
 
 
+def test_the_key_release_is_accepted():
+    record = {"path": "a", "outputs": ["y"], "release": {"commit": "a", "simulation_fit": 80}}
+    changes = {"scenarios": {"main": {"release": {"error": 0.4}}}, "records": {"a": record}}
+    assert list(resolve(merged(BASE, changes), SCHEMA).scenarios) == ["main", "a"]
+
+
 def test_every_key_is_explained():
     manual = (ROOT / "config/README.md").read_text()
     record = SCHEMA["properties"]["records"]["additionalProperties"]["properties"]

@@ -94,23 +94,23 @@ def test_a_free_run_that_stops_being_a_number_ranks_worst():
     assert on_held_out(broken, trial)["simulation_fit"] == -np.inf
 
 
-def test_the_tables_name_the_best_peer_and_count_against_it():
+@pytest.mark.parametrize("mark", [{"corpus": True}, {"release": {"simulation_fit": 80}}])
+def test_the_tables_name_the_best_peer_and_count_against_it(mark):
     methods = ["auto", "jax_sysid", "arx"]
-    fits = {"a": ([90, -500, 93], 80), "b": ([50, 51, 20], 60), "c": ([-30, -40, -50], -99)}
+    fits = {"a": [90, -500, 93], "b": [50, 51, 20], "c": [-30, -40, -50], "unmarked": [1, 1, 1]}
     data = xr.Dataset(
         {
-            "simulation_fit": (("seed", "method"), [row for row, _ in fits.values()]),
-            "scenario": ("seed", range(3)),
-            **pack_outcomes(np.ones((3, 3), int), [False] * 3, []),
+            "simulation_fit": (("seed", "method"), list(fits.values())),
+            "scenario": ("seed", range(4)),
+            **pack_outcomes(np.ones((4, 3), int), [False] * 4, []),
         },
-        {"seed": range(3), "method": methods},
+        {"seed": range(4), "method": methods},
     )
     scenarios = {
-        name: {"peers": methods, "record": {"release": {"simulation_fit": release}}}
-        for name, (_, release) in fits.items()
+        name: {"peers": methods, "record": {} if name == "unmarked" else mark} for name in fits
     }
     results = Results(data, {"scenarios": scenarios})
     best = [(row["best peer"], row["lead over it"]) for row in measured.free_runs(results).rows]
     assert best == [("arx", -3), ("jax_sysid", -1), ("jax_sysid", 10)]
     found = [row["found"] for row in measured.aims(results).rows]
-    assert found == pytest.approx([(10 / 20 * 50 / 40) ** (1 / 3), 1, 2])
+    assert found == [2]

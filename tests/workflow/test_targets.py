@@ -48,7 +48,7 @@ def test_the_miniatures(tmp_path):
     assert rows(study, "smoke-eeg", "windows")[0]["count"] == "4"
     assert rows(study, "smoke-measured", "published")[-1]["free-run fit"] == "89.42"
     assert "jax-sysid did not run" in study.table("free_runs.md", "smoke-measured")
-    assert rows(study, "smoke-measured", "aims")[2]["outcome"] == "not tested"
+    assert rows(study, "smoke-measured", "aims")[0]["outcome"] == "not tested"
 
 
 @pytest.fixture

@@ -37,7 +37,7 @@ $defs:
       fast_pole: { <<: *limits, items: *pole }
       input_pole: { <<: *modulus, maximum: 0.99 }
       loop_radius: *modulus
-  release: &release
+  release: &release # accepted for older configs; its figures are not shown
     type: object
     additionalProperties: false
     properties:
@@ -139,6 +139,7 @@ properties:
         inputs_path: { type: string, minLength: 1 }
         hold_inputs: { type: boolean }
         continued_by: *group
+        corpus: { type: boolean }
         release: *release
         window: { type: integer, minimum: 10 }
         test_samples: { type: integer, minimum: 2 }

@@ -5,15 +5,11 @@ from matplotlib.figure import Figure
 
 from stablefit_study.figures import style
 from stablefit_study.summaries.results import Results
-from stablefit_study.tables.measured import free_runs, published
+from stablefit_study.tables.measured import published
 
 
 def beside_published(results: Results) -> Figure:
-    released = [
-        {"record": row["record"], "method": "release", "free-run fit": row["release"]}
-        for row in free_runs(results).rows
-    ]
-    table = pd.DataFrame([*published(results).rows, *released]).query("method != 'eb'")
+    table = pd.DataFrame(list(published(results).rows)).query("method != 'eb'")
     records = table["record"].unique()
     figure, grid = style.panels(style.PAGE, 1.1 + 0.24 * len(records), 1, 2, sharey=True)
     for axes, score in zip(grid, ("one-step fit", "free-run fit"), strict=True):

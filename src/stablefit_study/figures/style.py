@@ -44,7 +44,6 @@ _COLOURS = {
     "pyoma2": "#d55e00",
     "floor": INK,
     "truth": "#ffffff",
-    "release": GREY,
     "published": INK,
 }
 _SPARE_COLOURS = ("#882255", "#56b4e9", "#332288", "#999933", "#44aa99", "#aa4499", "#661100")

@@ -27,6 +27,5 @@ METHOD_NAMES = {
     "pyoma2": "pyOMA2, SSI-cov",
     "floor": "Floor",
     "truth": "True predictor",
-    "release": "Earlier release",
     "published": "Published",
 }

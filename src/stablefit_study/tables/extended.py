@@ -82,7 +82,6 @@ def standings(results: Results) -> Table:
             {
                 "family": describe(spec),
                 "auto": ours,
-                "release": float(spec.get("release", {}).get("error", np.nan)),
                 "best peer": best,
                 "its error": theirs,
                 "its unstable models": part.unstable_models(best),
@@ -99,10 +98,9 @@ def standings(results: Results) -> Table:
             }
         )
     caption = (
-        "Median errors on unselected runs: of the defaults, of those of an earlier release, "
-        "and of the best peer, with their ratio run by run and its 95% interval; the same for the "
-        "plant alone; and the coverage of the 90% bands. Only auto has to find the delay and an "
-        "offset."
+        "Median errors on unselected runs: of the defaults and of the best peer, with their "
+        "ratio run by run and its 95% interval; the same for the plant alone; and the coverage of "
+        "the 90% bands. Only auto has to find the delay and an offset."
     )
     return Table(caption, rows, "auto did not run beside a peer.")
 
@@ -132,7 +130,6 @@ def targets(results: Results) -> Table:
             ("a peer is better", table["auto"], table["its error"]),
             ("a peer's plant is better", table["plant: auto"], table["plant: its error"]),
             ("root reflection is better", table["auto"], table["root reflection"]),
-            ("the release was over 3% better", table["auto"], 1.03 * table["release"]),
         ):
             add(f"{among} {text}", (theirs < ours).sum() if theirs.notna().any() else np.nan, 0)
         covered = table["coverage"]
