@@ -15,6 +15,7 @@ from stablefit.numerics import (
     filtering,
     householder,
     recursion,
+    ridge,
     roots,
     section_bank,
     semidefinite,
@@ -175,9 +176,9 @@ def test_the_cost_under_a_toeplitz_prior_is_the_dense_gaussians(seed, blocks, or
     rng, size = np.random.default_rng(seed), blocks * order
     table, scales = rng.standard_normal((70, size + 1)), rng.uniform(0.1, 2, size)
     first_row = rng.uniform(0.5, 2) * 0.9 ** np.arange(order) * np.cos(np.arange(order))
-    outputs = np.zeros((size + 3, size + 17)), np.zeros(size + 2)
+    outputs = np.zeros((size + 4, size + 17)), np.zeros(4)
     arguments = table.T @ table, first_row, scales, *outputs
-    assert_twins_agree(toeplitz_prior.prior_pivot_ratios, *arguments, working_space=[3])
+    assert_twins_agree(toeplitz_prior.determinant_and_misfit, *arguments, working_space=[3])
 
     X, y = table[:, :-1] * scales, table[:, -1]
     covariance = X @ np.kron(np.eye(blocks), linalg.toeplitz(first_row)) @ X.T + np.eye(70)
@@ -187,6 +188,17 @@ def test_the_cost_under_a_toeplitz_prior_is_the_dense_gaussians(seed, blocks, or
     assert cost(first_row, 1e5 * scales) is None
     assert cost(-first_row, scales) is None
     assert cost(first_row, scales) == pytest.approx(expected, abs=1e-8)
+
+
+@given(SEEDS, st.sampled_from([2, 3, 17, 18, 61, 200]), st.sampled_from([0, 1e-9, 1, 1e9]))
+def test_the_triangle_with_a_ridge(seed, size, scale):
+    table = scale * np.random.default_rng(seed).standard_normal((2 * size, size))
+    triangle = np.ascontiguousarray(np.linalg.qr(table, mode="r"))
+    workspace = np.zeros((size + 1, size + 16))
+    assert_twins_agree(ridge.merge_identity, triangle, workspace, working_space=[1])
+    expected = np.linalg.qr(np.vstack([table, np.eye(size - 1, size)]), mode="r")
+    merged = ridge.ridge_triangle(triangle)
+    np.testing.assert_allclose(abs(merged), abs(expected), atol=1e-12 * max(scale, 1))
 
 
 def test_the_triangle_tells_a_residual_that_normal_equations_would_lose():

@@ -34,6 +34,7 @@ from stablefit.kernel.gram import MAX_SUM_OF_SQUARES, Gram
 from stablefit.kernel.kernels import Kernel, KernelFactor
 from stablefit.kernel.regression import Regression
 from stablefit.numerics import triangles
+from stablefit.numerics.ridge import ridge_triangle
 
 #: Up to this order, a large problem's Hessian is cheapest from its blocks laid out as vectors.
 _MAX_ORDER_FOR_FLAT_BLOCKS = 16
@@ -167,11 +168,7 @@ class Likelihood:
         by_channel = data[:, :size].reshape(size + 1, -1, order).transpose(1, 0, 2)
         unscaled = (by_channel @ self._unscaled_blocks).transpose(1, 0, 2).reshape(-1, size)
         data[:, :size] = unscaled * self.amplitudes.repeat(order)
-        prior = np.eye(size, size + 1, order="F")
-        lapack_block_size = min(size, 8 + size // 32)
-        reduced = lapack.dtpqrt(size, lapack_block_size, data, prior, overwrite_a=1, overwrite_b=1)[
-            0
-        ]
+        reduced = ridge_triangle(data)
         return reduced[:size, :size], reduced[:size, size], reduced[size, size] ** 2
 
     def _by_cholesky(self) -> tuple[Array, Array, float] | None:
@@ -343,8 +340,9 @@ def _resolution_traces(
         )
     masked = resolution if uses_kernel.all() else resolution * uses_kernel.repeat(order)
     products = (masked.reshape(-1, order) @ shape_blocks).reshape(-1, *resolution.shape)  # N Eᵢ
+    flat_products = products.reshape(len(products), -1)
     return (
-        np.einsum("aibj,aibj->ab", blocks, blocks),
-        np.einsum("sij,ij->si", products, resolution).reshape(-1, channels, order).sum(2).T,
-        np.einsum("sij,tji->st", products, products),
+        np.vecdot(blocks, blocks).sum(1),
+        np.vecdot(products, resolution).reshape(-1, channels, order).sum(2).T,
+        flat_products @ products.mT.reshape(flat_products.shape).T,
     )

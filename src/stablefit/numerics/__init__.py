@@ -6,7 +6,7 @@
   `feedback_loop`.
 - Noise and missing samples: `autoregression`, `kalman`, `square_root_filter`, `whitening`,
   `interpolation` and `correlation`.
-- Linear algebra: `triangles`, `householder` and `toeplitz_prior`.
+- Linear algebra: `triangles`, `householder`, `ridge` and `toeplitz_prior`.
 - The loops in C, each beside the module of its name: `compiled` calls them, `compiler` builds them.
 
 The statistical constants are in `constants`. In every module a prime is a transpose, and ny and nu

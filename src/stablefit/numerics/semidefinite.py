@@ -108,13 +108,14 @@ class NormCone(Cone):
         to_arrow = np.eye(size)[np.where(on_diagonal, 0, columns)]
         to_arrow *= np.select([on_diagonal, in_first_row], [1, np.sqrt(2)])[:, None]
         super().__init__(sparse.csr_array(to_arrow) @ A, to_arrow @ b, size)
-        self._arrow_basis = self.unpack(to_arrow.T)
         self._dense_A = A.toarray()
 
     def add_to_schur_complement(self, H: Array, W: Array) -> None:
         """The same sum as for any cone, but formed in the few coordinates (t, v) first."""
-        basis = self._arrow_basis
-        traces = basis.reshape(self.size, -1) @ (W @ basis @ W).reshape(self.size, -1).T
+        # tr(Bᵢ W Bⱼ W), where B₀ = I and Bᵢ has ones at (0, i) and (i, 0).
+        traces = 2 * (W[0, 0] * W + np.outer(W[0], W[0]))
+        traces[0] = traces[:, 0] = 2 * W @ W[0]
+        traces[0, 0] = np.vdot(W, W)
         blas.dgemm(1.0, self._dense_A.T, traces @ self._dense_A, beta=1.0, c=H.T, overwrite_c=1)
 
 

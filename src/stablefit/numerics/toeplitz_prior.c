@@ -61,11 +61,12 @@ INLINE int factorise(integer size, double *matrix, integer stride, double *pivot
     return 1;
 }
 
-KERNEL prior_pivot_ratios(MATRIX(gram), VECTOR(first_row), VECTOR(scales), MATRIX(workspace),
-                          VECTOR(result)) {
+KERNEL determinant_and_misfit(MATRIX(gram), VECTOR(first_row), VECTOR(scales), MATRIX(workspace),
+                              VECTOR(result)) {
     const integer n = scales_size, order = first_row_size, stride = workspace_columns;
     double *polynomial = workspace + (n + 1) * stride, *variances = polynomial + stride;
-    result[n + 1] = __builtin_inf();
+    double *pivots = variances + stride;
+    result[3] = __builtin_inf();
     if (!durbin(order, first_row, polynomial, variances)) return;
 
     for (integer i = 0; i <= n; i++) {
@@ -79,8 +80,21 @@ KERNEL prior_pivot_ratios(MATRIX(gram), VECTOR(first_row), VECTOR(scales), MATRI
     double trace = 0;
     for (integer i = 0; i <= n; i++) trace += workspace[i * stride + i];
 
-    if (!factorise(n + 1, workspace, stride, result)) return;
+    if (!factorise(n + 1, workspace, stride, pivots)) return;
+    double mantissa = 1, exponent = 0;
     for (integer first = 0; first < n; first += order)
-        for (integer k = 0; k < order; k++) result[first + k] *= variances[k];
-    result[n + 1] = trace;
+        for (integer k = 0; k < order; k++) {
+            mantissa *= pivots[first + k] * variances[k];
+            if (mantissa >= 0x1p64) {
+                mantissa *= 0x1p-64;
+                exponent += 64;
+            } else if (mantissa < 1 && exponent > 0) {
+                mantissa *= 0x1p64;
+                exponent -= 64;
+            }
+        }
+    result[0] = mantissa;
+    result[1] = exponent;
+    result[2] = pivots[n];
+    result[3] = trace;
 }

@@ -42,8 +42,8 @@ class ToeplitzPriorCost:
         if gram.shape != (size, size) or (size - 1) % order:
             raise ValueError(f"A matrix of shape {gram.shape} has no blocks of {order} columns.")
         self._gram, self._order, self._max_trace = np.ascontiguousarray(gram), order, max_trace
-        self._workspace = np.zeros((size + 2, size + _BLOCK_COLUMNS))
-        self._result = np.empty(size + 1)
+        self._workspace = np.zeros((size + 3, size + _BLOCK_COLUMNS))
+        self._result = np.empty(4)
 
     def __call__(self, first_row: Array, scales: Array) -> float | None:
         """The cost, or None if too many digits would be lost.
@@ -52,23 +52,21 @@ class ToeplitzPriorCost:
         """
         if len(first_row) != self._order or len(scales) != len(self._gram) - 1:
             raise ValueError("The prior does not have the shape of the regression.")
-        result = self._result
-        prior_pivot_ratios(self._gram, first_row, scales, self._workspace, result)
-        misfit, trace = result[-2:].tolist()
-        if not trace < self._max_trace:
+        determinant_and_misfit(self._gram, first_row, scales, self._workspace, self._result)
+        mantissa, exponent, misfit, trace = self._result.tolist()
+        if not (trace < self._max_trace and mantissa > 0):
             return None
-        cost = (float(np.log(result[:-2]).sum()) + misfit) / 2
-        return cost if math.isfinite(cost) else None
+        return (math.log(mantissa) + exponent * math.log(2) + misfit) / 2
 
 
 @compiled
-def prior_pivot_ratios(
+def determinant_and_misfit(
     gram: Matrix, first_row: Vector, scales: Vector, workspace: Matrix, result: Vector
 ) -> None:
-    """Fill `result` (n + 2,) with n pivot ratios, the misfit, and the trace of the whole matrix.
+    """Fill `result` (4,) with a mantissa, an exponent, the misfit, and the trace of all the matrix.
 
-    The ratios are the pivots of X'X + P times those of blockdiag(C), so their product is the ratio
-    of the two determinants. The trace is infinite if a pivot is not positive.
+    det(X'X + P) / det P is the mantissa times 2 to the exponent, which is a multiple of 64. The
+    trace is infinite if a pivot is not positive.
     """
     blocks, correlation = len(scales) // len(first_row), toeplitz(first_row)
     matrix = gram * np.outer(np.append(scales, 1), np.append(scales, 1))
@@ -79,4 +77,6 @@ def prior_pivot_ratios(
     except np.linalg.LinAlgError:
         result[-1] = np.inf
         return
-    result[:] = [*(pivots[:-1] * np.tile(prior_pivots, blocks)), pivots[-1], matrix.trace()]
+    log_ratio = np.log2(pivots[:-1]).sum() + blocks * np.log2(prior_pivots).sum()
+    exponent = 64 * max(log_ratio // 64, 0)
+    result[:] = 2 ** (log_ratio - exponent), exponent, pivots[-1], matrix.trace()

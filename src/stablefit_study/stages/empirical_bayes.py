@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from stablefit._threads import one_thread
 from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.kernel.estimate import Estimate
 from stablefit.numerics.roots import spectral_radius
@@ -15,6 +16,7 @@ from stablefit_study.runs.netcdf import described
 from stablefit_study.runs.run_data import unpack_trials
 
 
+@one_thread()
 def fit_eb(data: xr.Dataset, estimator: Mapping[str, Any]) -> xr.Dataset:
     """The predictors, with the hyperparameters from which a stabiliser rebuilds the posterior."""
     fits, hyperparameters = {}, []

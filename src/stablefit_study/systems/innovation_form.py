@@ -43,8 +43,8 @@ class System(Realisation):
 def filtered(response: Array, signal: Array) -> Array:
     """The signal (samples, inputs) through a response (lags, outputs, inputs), from rest."""
     size = fft.next_fast_len(len(signal) + len(response), real=True)
-    spectra = fft.rfft(response, size, axis=0) * fft.rfft(signal, size, axis=0)[:, None]
-    return fft.irfft(spectra.sum(2), size, axis=0)[: len(signal)]
+    spectra = fft.rfft(response.transpose(1, 2, 0), size) * fft.rfft(signal.T, size)
+    return np.ascontiguousarray(fft.irfft(spectra.sum(1), size)[:, : len(signal)].T)
 
 
 def power_gain(a: Array, b: Array, c: Array, d: Array) -> float:

@@ -34,7 +34,7 @@ from stablefit.kernel import constants
 from stablefit.kernel.estimate import Estimate
 from stablefit.kernel.stabilisers.base import Settings, Solution
 from stablefit.numerics.newton import minimise
-from stablefit.numerics.roots import pole_derivatives, spectral_radius
+from stablefit.numerics.roots import pole_derivatives, poles
 
 _NEWTON_STEPS_PER_ROUND = 3
 _NEWTON_STEPS_PER_FINAL_STAGE = 15
@@ -175,7 +175,10 @@ class _Point:
         self._likelihoods = [equation(output_eta) for equation, output_eta in by_output]
         self.cost = sum(likelihood.value for likelihood in self._likelihoods)
         self.theta = np.array([likelihood.mean for likelihood in self._likelihoods])
-        self.radius = spectral_radius(self._regression.feedback(self.theta))
+        self._f = self._regression.feedback(self.theta)
+        all_poles = poles(self._f)
+        self._largest_pole = all_poles[np.abs(all_poles).argmax()]
+        self.radius = float(np.abs(all_poles).max())
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array, Array]:
@@ -183,14 +186,23 @@ class _Point:
         by_output = [likelihood.derivatives() for likelihood in self._likelihoods]
         gradients, hessians = zip(*by_output, strict=True)
         hessian = hessians[0] if len(hessians) == 1 else block_diag(*hessians)
-        # ρ changes by the radial part of the largest pole's movement.
-        (pole,), (pole_by_f,) = pole_derivatives(self._regression.feedback(self.theta), 1)
-        radius_by_f = self._regression.columns((np.exp(-1j * np.angle(pole)) * pole_by_f).real)
+        radius_by_f = self._regression.columns(self._radius_derivatives())
         radius_by_eta = [
             row @ likelihood.mean_derivatives()[-len(row) :]
             for row, likelihood in zip(radius_by_f, self._likelihoods, strict=True)
         ]
         return np.concatenate(gradients), hessian, np.concatenate(radius_by_eta)
+
+    def _radius_derivatives(self) -> Array:
+        """∂ρ / ∂f (order, ny, ny), which is the radial part of the largest pole's movement."""
+        if self._regression.outputs > 1:
+            (pole,), (pole_by_f,) = pole_derivatives(self._f, 1)
+        else:  # A root z of A(z) = zᵖ − Σ f[k] z^(p−1−k) moves by z^(p−1−k) / A'(z).
+            pole, exponents = self._largest_pole, np.arange(len(self._f), 0, -1)
+            powers = pole ** (exponents - 1)
+            slope = (exponents * np.append(1, -self._f.ravel()[:-1])) @ powers
+            pole_by_f = (powers / slope if slope else 0 * powers)[:, None, None]
+        return (np.exp(-1j * np.angle(pole)) * pole_by_f).real
 
 
 class _PenalisedPoint:

@@ -89,11 +89,10 @@ class MixtureProposal:
         residuals = theta @ equation.triangle[:-1, :-1].T - equation.triangle[:-1, -1]
         log_likelihood = -np.vecdot(residuals, residuals) / (2 * equation.noise_variance)
         # θ'K⁻¹θ is linear in the products θᵢ θⱼ, so one matrix product gives it for all components.
-        i, j = np.triu_indices(self.order)
         quadratic_forms = []
         for start in range(0, len(theta), _BATCH):
             batch = theta[start : start + _BATCH].T.reshape(channels, self.order, -1).copy()
-            by_channel = self._packed_precisions @ (batch[:, i] * batch[:, j])
+            by_channel = self._packed_precisions @ _products_of_pairs(batch)
             quadratic_forms.append((by_channel / self._amplitudes.T[:, :, None] ** 2).sum(0))
         log_normalisers = self._costs - self._half_log_determinants
         return log_likelihood[:, None] - np.hstack(quadratic_forms).T / 2 + log_normalisers
@@ -116,3 +115,13 @@ class MixtureProposal:
         stable = is_stable(np.concatenate(plausible)[:, :, None, None], radius)
         component_of_draw = np.repeat(np.arange(len(self)), [len(f) for f in plausible])
         return np.bincount(component_of_draw, weights=stable, minlength=len(self))
+
+
+def _products_of_pairs(theta: Array) -> Array:
+    """θᵢ θⱼ for i ≤ j, row by row, from θ (channels, order, draws): (channels, pairs, draws)."""
+    channels, order, draws = theta.shape
+    products, first = np.empty((channels, order * (order + 1) // 2, draws)), 0
+    for i in range(order):
+        np.multiply(theta[:, i, None], theta[:, i:], out=products[:, first : first + order - i])
+        first += order - i
+    return products
