@@ -9,6 +9,7 @@ from synthetic_models import lags_model, model_of, random_model
 
 import stablefit
 from stablefit import StablefitWarning
+from stablefit.analysis.knowledge import parse_known
 from stablefit.analysis.summary import Uncertainty
 from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.mixture import Mixture
@@ -96,6 +97,11 @@ def test_one_state_keeps_the_gains_of_three_outputs():
     np.testing.assert_allclose(gains(model.reduce(1)).ravel(), [1, -2, 3], rtol=1e-6)
 
 
+def test_four_equal_lags_are_found_in_four_states():
+    model = lags_model([[(1, [0.9] * 4, 1)]] * 2)
+    assert worst_pair_error(model.reduce(4), model) < 1e-4
+
+
 def test_a_dead_time_gives_way_to_an_order_that_cannot_hold_it():
     model = lags_model([[(1, [0.99, 0.97], 8)]], spread=0.01)
     reduced = model.reduce(4)
@@ -132,3 +138,40 @@ def test_the_operating_point_is_an_equilibrium():
     np.testing.assert_allclose(reduced.simulate(np.tile(reduced.input_level, (40, 1))), 50)
     reduced.output_level[:] = 0
     assert reduced.output_level == 50
+
+
+def knowing(pairs, known, **settings):
+    outputs, inputs = ("y1", "y2")[: len(pairs)], ("u1", "u2")[: len(pairs[0])]
+    return lags_model(pairs, known=parse_known(known, outputs, inputs), **settings)
+
+
+def test_a_known_dead_time_is_kept_however_short_or_warned_of():
+    pairs = [[(1, [0.99, 0.97], 4)], [(2, [0.99, 0.97], 2)]]
+    model = knowing(pairs, {("y1", "u1"): {"dead_time": (2.5, 4)}}, spread=0.02)
+    assert steps(lags_model(pairs, spread=0.02).reduce())[:4, 0].any()
+    assert not steps(model.reduce())[:4, 0].any()
+    with pytest.warns(StablefitWarning, match="breaks what is known .from u1 to y1: dead"):
+        model.reduce(3)
+
+
+def test_a_bounded_gain_is_kept_though_the_record_leaves_it_open():
+    pairs = [[(1, [0.95, 0.8], 1)]]
+    assert gains(lags_model(pairs, spread=2).reduce(1)) > 1.02
+    assert gains(knowing(pairs, {"gain": (None, 1)}, spread=2).reduce(1)) == pytest.approx(1)
+
+
+def test_the_order_rises_to_keep_a_known_overshoot_and_time_constant():
+    pairs = [[(1, [0.9] * 4, 1)], [(1, [0.9] * 4, 1)]]
+
+    def overshoot(model):
+        return steps(model).max() / steps(model)[-1].max() - 1
+
+    assert overshoot(lags_model(pairs, spread=1).reduce(tolerance=0.3)) > 0.02
+    assert overshoot(knowing(pairs, {"overshoot": 0}, spread=1).reduce(tolerance=0.3)) < 0.006
+
+    def rise(model):
+        return np.interp(0.632 * steps(model)[-1, 0, 0], steps(model, 60)[:, 0, 0], np.arange(60))
+
+    slowest = rise(lags_model(pairs))
+    reduced = knowing(pairs, {"time_constant": slowest}, spread=0.3).reduce()
+    assert rise(reduced) == pytest.approx(slowest, rel=0.006)

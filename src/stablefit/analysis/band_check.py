@@ -124,6 +124,11 @@ class Bands:
 
 
 def settling_lags(ensemble: Systems, radius: float) -> int:
-    """The lags over which responses are compared: the dead time and five slowest time constants."""
-    decay = math.ceil(5 / max(1 - radius, 1e-12))
+    """The lags over which responses are compared.
+
+    They are the dead time and five slowest time constants, and two more for each pole, since
+    several may be about as slow.
+    """
+    time_constants = 5 + 2 * min(ensemble.order, constants.MAX_EQUAL_POLES)
+    decay = math.ceil(time_constants / max(1 - radius, 1e-12))
     return ensemble.memory + min(decay, constants.BAND_CHECK_MAX_LAGS)

@@ -127,6 +127,8 @@ FAR_HALF_WIDTHS, FAR_PEAK_SHARE = 3, 0.03
 WEAK_PAIR_SHARE = 0.03
 #: The draws and the lags on which that is judged, few enough to cost less than the reduction.
 BAND_CHECK_DRAWS, BAND_CHECK_MAX_LAGS = 32, 4096
+#: A response is followed for long enough to let this many equal poles in series settle.
+MAX_EQUAL_POLES = 4
 
 # A continuous-time transfer function for a step response (step_fit.py).
 

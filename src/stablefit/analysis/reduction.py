@@ -49,6 +49,8 @@ _MAX_MIXTURE_LAGS = 2**13
 _MIN_SHIFTS = 24
 #: Orders up to this are tried one by one, since half of a complex pair can do harm.
 _MAX_STEPWISE_ORDER = 12
+#: The longest response to begin with. It is lengthened only if its tail matters.
+_MAX_FIRST_LAGS = 1024
 _MAX_GAIN_DRAWS = 128
 
 
@@ -157,6 +159,7 @@ def _truncate(
             known_gains=known_gains,
             bands=None if is_plain or tolerance else bands,
             known=known,
+            min_lags=1 if is_plain else settling_lags(ensemble, skeleton.radius),
             order=order,
             tolerance=tolerance,
         )
@@ -251,6 +254,7 @@ def _search(
     known_gains: Array | None = None,
     bands: Bands | None = None,
     known: KnownCheck | None = None,
+    min_lags: int = 1,
     order: int | None = None,
     tolerance: float | None = None,
 ) -> Truncation:
@@ -275,6 +279,9 @@ def _search(
 
     memory = max(ensemble.order, 1) + max(ensemble.delays, default=0)
     lags, max_lags = _lag_range(ensemble, summary.spectral_radius, memory, with_noise)
+    # The estimate of the tail is too low for as long as repeated poles are still rising.
+    while lags < min(min_lags, max_lags, _MAX_FIRST_LAGS):
+        lags *= 2
     max_tail = constants.REDUCTION_TAIL_SHARE * max_error
 
     def is_acceptable(reduced: Truncation) -> bool:
@@ -369,7 +376,7 @@ def _lag_range(ensemble: Systems, radius: float, memory: int, with_noise: bool) 
     shortest = 2 ** math.ceil(math.log2(4 * memory))
     longest = max(2 ** round(math.log2(affordable)), shortest)
     slowest_time_constant = 2 ** math.ceil(-math.log2(1 - radius))
-    first = max(shortest, min(4 * slowest_time_constant, 1024))
+    first = max(shortest, min(4 * slowest_time_constant, _MAX_FIRST_LAGS))
     return min(first, longest), longest
 
 
