@@ -5,11 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from oscillators import chain, record_of
+from scipy.signal import lfilter
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import stablefit
 from stablefit import _threads
 from stablefit._threads import LARGE_MATRIX_ROWS, allowed_cores, one_thread, parallel_map
+from stablefit.estimators.box_jenkins import candidate as box_jenkins
 
 
 def blas_threads():
@@ -80,3 +82,22 @@ def test_a_fit_has_the_same_bits_on_any_cores_and_beside_another(four_cores, mon
     assert blas_threads() == {4}
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     np.testing.assert_array_equal(together, [coefficients()] * 2)
+
+
+def test_the_outputs_of_a_long_record_get_a_thread_each_and_the_same_bits(four_cores, monkeypatch):
+    rng = np.random.default_rng(0)
+    u = rng.standard_normal((320, 2)).repeat(25, axis=0)
+    y = lfilter([0, 0.1], [1, -0.9], u @ [[1, 0.5], [-1, 2]], axis=0)
+    y += 0.1 * rng.standard_normal(y.shape)
+    threads, fit_output = set(), box_jenkins.fit_output
+
+    def noting_the_thread(problem):
+        threads.add(threading.current_thread().name)
+        return fit_output(problem)
+
+    monkeypatch.setattr(box_jenkins, "fit_output", noting_the_thread)
+    shared = stablefit.fit(y, u, method="structured")
+    assert len(threads) == 2
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    alone = stablefit.fit(y, u, method="structured")
+    np.testing.assert_array_equal(shared.simulate(u), alone.simulate(u))

@@ -29,8 +29,9 @@ from stablefit.analysis import constants
 from stablefit.analysis.start_up import StartUp, find_start_up
 from stablefit.analysis.summary import Scaled
 from stablefit.dynamics.systems import Systems
+from stablefit.numerics.filtering import filtered
 from stablefit.numerics.laplace import symmetric_root
-from stablefit.numerics.sections import delayed, filtered
+from stablefit.numerics.sections import delayed
 from stablefit.records.record import Record, Segment
 from stablefit.records.rest import inputs_start_held
 

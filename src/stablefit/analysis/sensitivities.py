@@ -21,7 +21,8 @@ import numpy as np
 
 from stablefit._typing import Array, Mask
 from stablefit.analysis import constants
-from stablefit.numerics.sections import delayed, filtered
+from stablefit.numerics.filtering import filtered
+from stablefit.numerics.sections import delayed
 from stablefit.records.record import Record
 
 #: Rows are averaged in blocks, down to this many in all or in the fastest response's rise.

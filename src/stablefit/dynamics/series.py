@@ -16,7 +16,7 @@ import numpy as np
 from stablefit._typing import Array, Complex, Mask
 from stablefit.dynamics.arx import ArxCoefficients
 from stablefit.dynamics.systems import Layout, PartialFraction, Past, Systems, convolve_responses
-from stablefit.numerics.sections import filtered
+from stablefit.numerics.filtering import filtered
 
 
 @dataclass(frozen=True, eq=False)

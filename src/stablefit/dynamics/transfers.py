@@ -22,9 +22,10 @@ import numpy as np
 from stablefit._typing import Array, Complex, Mask
 from stablefit.dynamics import constants
 from stablefit.dynamics.systems import DECAY_TIME_CONSTANTS, Layout, PartialFraction, Past, Systems
+from stablefit.numerics.filtering import filtered
 from stablefit.numerics.kalman import Disturbance
 from stablefit.numerics.realisation import Realisation, observer_form, stack_outputs
-from stablefit.numerics.sections import UNDERFLOW_GUARD, delayed, filtered, free_responses, product
+from stablefit.numerics.sections import UNDERFLOW_GUARD, delayed, free_responses, product
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from scipy.special import chdtrc
 
 from stablefit._typing import Array
 from stablefit.numerics.autoregression import fit_burg
-from stablefit.numerics.sections import filtered
+from stablefit.numerics.filtering import filtered
 
 #: Added to the Gram matrix of columns of unit norm, so that redundant columns do no harm.
 _RIDGE = 1e-9

@@ -21,7 +21,7 @@ from functools import cached_property
 import numpy as np
 
 from stablefit._typing import Array, Mask
-from stablefit.numerics.sections import filtered
+from stablefit.numerics.filtering import filtered
 from stablefit.records import constants
 from stablefit.records.patterns import is_noisy, repeat_share, true_runs
 

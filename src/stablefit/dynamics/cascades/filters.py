@@ -18,7 +18,8 @@ import numpy as np
 from stablefit._cached import cached
 from stablefit._typing import Array, Complex
 from stablefit.numerics import sections
-from stablefit.numerics.sections import INTEGRATOR, UNDERFLOW_GUARD, Section, delayed, filtered
+from stablefit.numerics.filtering import filtered
+from stablefit.numerics.sections import INTEGRATOR, UNDERFLOW_GUARD, Section, delayed
 
 
 @dataclass(frozen=True, eq=False)

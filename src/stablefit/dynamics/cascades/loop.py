@@ -22,7 +22,8 @@ from stablefit._typing import Array
 from stablefit.dynamics.cascades.curves.base import Curve, linear_pieces
 from stablefit.dynamics.cascades.filters import Filter
 from stablefit.numerics.feedback_loop import run_loop
-from stablefit.numerics.sections import delayed, filtered, product
+from stablefit.numerics.filtering import filtered
+from stablefit.numerics.sections import delayed, product
 
 #: The search closes a loop around a filter with up to this many poles and numerator terms, and with
 #: a delay under two samples.

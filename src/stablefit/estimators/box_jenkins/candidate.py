@@ -17,7 +17,7 @@ from itertools import chain
 
 import numpy as np
 
-from stablefit._progress import track
+from stablefit._threads import parallel_map
 from stablefit._typing import Array, Mask
 from stablefit.analysis.findings import Finding, channel_label
 from stablefit.dynamics.systems import Systems
@@ -51,6 +51,9 @@ from stablefit.records.scaling import Scaling
 
 #: A delay must leave this many rows to fit.
 _MIN_ROWS = 8
+#: A search on this many input samples is as much outside the interpreter's lock as a task on a
+#: matrix with one row. So the outputs share the cores from about 15,000 samples on.
+_SAMPLES_PER_MATRIX_ROW = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,8 +234,9 @@ def fit_box_jenkins(
         )
     radius, integrator = problems.pole_limits(request.max_radius, longest)
     is_unbroken = all(rows.start == 0 for _, rows in problems.unbroken_spans(record))
-    fits, limits = [], request.limits(record)
-    for output in track(range(len(record.output_names)), "Searching for structure"):
+    limits = request.limits(record)
+
+    def fit_one(output: int) -> OutputFit:
         problem = Problem(
             problems.stretches(record, frame, output),
             earliest_safe_delays(request.delays, couplings),
@@ -251,7 +255,10 @@ def fit_box_jenkins(
         if any(limits[output]):
             scales = frame.input_scale / frame.output_scale[output]
             problem = BoundedProblem.of(problem, limits[output], scales)
-        fits.append(fit_output(problem))
+        return fit_output(problem)
+
+    size = longest * max(len(record.input_names), 1) // _SAMPLES_PER_MATRIX_ROW
+    fits = parallel_map(fit_one, range(len(record.output_names)), size, "Searching for structure")
     return BoxJenkins(record, request, scaling, frame, fits)
 
 

@@ -18,7 +18,8 @@ import numpy as np
 from stablefit._typing import Array
 from stablefit.estimators.box_jenkins import constants, guesses
 from stablefit.estimators.box_jenkins.structure import DELAY_NUDGE, Path, Problem, Start, Structure
-from stablefit.numerics.sections import degree, delayed, filtered, from_roots
+from stablefit.numerics.filtering import filtered
+from stablefit.numerics.sections import degree, delayed, from_roots
 
 
 def first_guesses(problem: Problem) -> list[Structure]:

@@ -24,15 +24,8 @@ from stablefit._typing import Array, Complex
 from stablefit.estimators.box_jenkins import constants, guesses
 from stablefit.estimators.box_jenkins.projection import Evaluation
 from stablefit.estimators.box_jenkins.structure import DELAY_NUDGE, Path, Start, Structure
-from stablefit.numerics.sections import (
-    INTEGRATOR,
-    Section,
-    degree,
-    delayed,
-    filtered,
-    from_roots,
-    roots,
-)
+from stablefit.numerics.filtering import filtered
+from stablefit.numerics.sections import INTEGRATOR, Section, degree, delayed, from_roots, roots
 
 #: The highest degree of a path's A, and of the noise model's C and D.
 MAX_POLES = 8

@@ -18,6 +18,7 @@ import numpy as np
 from stablefit._cached import cached
 from stablefit._typing import Array, Mask
 from stablefit.estimators.box_jenkins import constants
+from stablefit.numerics.filtering import filtered
 from stablefit.numerics.sections import (
     INTEGRATOR,
     MAX_LOG_COEFFICIENT,
@@ -25,7 +26,6 @@ from stablefit.numerics.sections import (
     Section,
     dead_time,
     degree,
-    filtered,
 )
 from stablefit.records.rest import inputs_start_held
 

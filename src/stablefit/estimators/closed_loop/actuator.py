@@ -20,7 +20,7 @@ from stablefit.errors import DataError
 from stablefit.estimators.closed_loop import constants
 from stablefit.estimators.closed_loop.first_step import starts_with_step
 from stablefit.estimators.closed_loop.regression import forward_filled, varies
-from stablefit.numerics.sections import filtered
+from stablefit.numerics.filtering import filtered
 from stablefit.records.damage import without_damage
 from stablefit.records.record import Record, Segment
 

@@ -23,7 +23,7 @@ from stablefit.estimators.closed_loop.regression import (
     complete_rows,
     varies,
 )
-from stablefit.numerics.sections import filtered
+from stablefit.numerics.filtering import filtered
 
 #: The columns of the regression: c, the three terms on the error, and two on the set point.
 _CONSTANT, _P, _I, _D, _P_SETPOINT, _D_SETPOINT = range(6)
