@@ -16,6 +16,7 @@ from stablefit.dynamics.cascades.curves import DeadBand, Spline
 from stablefit.dynamics.cascades.filters import Filter
 from stablefit.estimators.block_oriented.model_error import spline_only_absorbs_errors
 from stablefit.estimators.block_oriented.objective import CascadeFit
+from stablefit.estimators.block_oriented.output_fit import OutputSearch
 from stablefit.estimators.block_oriented.problem import Problem, Stretch
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
@@ -76,6 +77,7 @@ def test_a_model_with_no_stable_steady_state_is_returned(self_excited, tmp_path)
 
     model = stablefit.load(saved)
     assert "unstable_steady_state" in codes(model)
+    assert model.stability_probability < 0.01
     assert model.validate(self_excited["y"], self_excited["u"]).free_run.fit.item() > 95
     assert model.curves()["gain"].isnull().all()
     for needs_a_linear_model in (model.at, model.step_response, model.tune):
@@ -96,6 +98,48 @@ def test_a_limit_is_named_despite_a_start_up_and_a_motor_that_only_coasts_down()
     assert curves["upper_edge"].item() == pytest.approx(11, abs=0.2)
     assert curves["gain"].sel(level="middle").item() == pytest.approx(3, rel=0.1)
     assert any("without the first" in finding.headline for finding in model.findings)
+
+
+@pytest.mark.parametrize("lower_limit", [None, 35])
+def test_a_motor_that_coasts_gets_only_the_limits_that_it_has(lower_limit):
+    rng, time = np.random.default_rng(36), np.arange(1500)
+    u = 50 + sum(7 * np.sin(rate * time + rng.uniform(0, 6)) for rate in (0.013, 0.04, 0.11, 0.19))
+    drive, speed = 2 * u.clip(lower_limit, 58), np.full(len(u), 100.0)
+    for t in range(1, len(u)):
+        speed[t] = max(0.65 * speed[t - 1] + 0.35 * drive[t - 1], 0.97 * speed[t - 1])
+    y = speed + 0.4 * rng.standard_normal(len(u))
+    curves = stablefit.fit(y, u, nonlinear="auto").curves()
+    assert curves["kind"].values.tolist() == ["limit"]
+    assert curves["upper_edge"].item() == pytest.approx(58, abs=1)
+    assert curves["lower_edge"].item() == pytest.approx(lower_limit or np.nan, abs=1, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("quiet_rows", "gap", "in_search", "in_full_fit"),
+    [(0, False, True, True), (600, False, False, True), (0, True, False, False)],
+)
+def test_a_known_rest_holds_for_the_rows_that_begin_the_recording(
+    quiet_rows, gap, in_search, in_full_fit, monkeypatch
+):
+    """The search of a long record sees one window, a later one if the start is quiet."""
+    rng = np.random.default_rng(37)
+    u = rng.uniform(-2, 2, 500).repeat(2)
+    u[:quiet_rows] = 0
+    y = lfilter([0, 0.5], [1, -0.5], u + 0.1 * u**3) + 0.03 * rng.standard_normal(len(u))
+    if gap:
+        u[500:560] = np.nan
+    at_rest, on_full_record = [], OutputSearch.on_full_record
+
+    def watched(search, point, refits):
+        full_fit = on_full_record(search, point, refits)
+        at_rest.extend(fit.problem.starts_at_rest for fit in (point, full_fit))
+        return full_fit
+
+    monkeypatch.setattr(OutputSearch, "on_full_record", watched)
+    monkeypatch.setattr("stablefit.estimators.block_oriented.candidate._SEARCH_ROWS", 300)
+    model = stablefit.fit(y, u, u_before=0, method="structured", nonlinear="input")
+    assert at_rest == [in_search, in_full_fit]
+    assert model.at(0.0).characteristics().gain.item() == pytest.approx(1, abs=0.15)
 
 
 def test_a_dead_band_is_preferred_only_to_a_spline_that_is_flat_there_too():

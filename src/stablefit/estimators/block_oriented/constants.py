@@ -130,6 +130,9 @@ RESIDUAL_TEST_LAGS = 12
 RESIDUAL_TEST_SIGNIFICANCE = 1e-3
 #: Innovations with a higher kurtosis come in bursts. Gaussian noise has 3.
 MAX_KURTOSIS = 3.7
+#: Under model error, a limit's second edge, or further curves beside a limit or a dead band, count
+#: as a cause of the squared error only if they remove this share of it, which is most.
+MIN_CAUSE_SHARE = 0.5
 
 # The weighing against the linear model.
 

@@ -17,7 +17,7 @@ def residuals_are_noise(point: CascadeFit) -> bool:
     kurtosis. And a regression on past inputs must not explain them, by a chi-square test.
     """
     residuals = point.residuals - point.residuals.mean()
-    if np.mean(residuals**4) > constants.MAX_KURTOSIS * residuals.var() ** 2:
+    if comes_in_bursts(residuals):
         return False
     lags = range(1, constants.RESIDUAL_TEST_LAGS + 1)
     by_stretch = []
@@ -29,6 +29,11 @@ def residuals_are_noise(point: CascadeFit) -> bool:
     coefficients = np.linalg.lstsq(past_inputs, residuals)[0]
     statistic = residuals @ past_inputs @ coefficients / (residuals.var() + 1e-300)
     return bool(chdtrc(past_inputs.shape[1], statistic) > constants.RESIDUAL_TEST_SIGNIFICANCE)
+
+
+def comes_in_bursts(errors: Array) -> bool:
+    """Whether the kurtosis of `errors` (rows,) is too high for Gaussian noise."""
+    return bool(np.mean((errors - errors.mean()) ** 4) > constants.MAX_KURTOSIS * errors.var() ** 2)
 
 
 def spline_only_absorbs_errors(smooth: CascadeFit, cornered: CascadeFit) -> bool:
@@ -52,6 +57,34 @@ def spline_only_absorbs_errors(smooth: CascadeFit, cornered: CascadeFit) -> bool
         if is_flat.any() and np.median(slopes[is_flat]) < constants.MIN_SLOPE:
             return not residuals_are_noise(smooth)
     return False
+
+
+def further_curves_only_absorb_errors(larger: CascadeFit, alone: CascadeFit) -> bool:
+    """Whether `larger` adds curves to a lone limit or dead band, and yet keeps most of its error.
+
+    This is for errors that are not noise. Their cause then lies outside the model, as for a motor
+    that can only coast down, and the further curves would describe what the plant does not have.
+    """
+    curves = [curve for _, _, curve in alone.cascade.curves()]
+    has_further_curves = set(alone.cascade.curve_kinds) < set(larger.cascade.curve_kinds)
+    if not has_further_curves or len(curves) != 1 or curves[0].edges is None:
+        return False
+    return larger.mean_square > (1 - constants.MIN_CAUSE_SHARE) * alone.mean_square
+
+
+def edge_only_absorbs_errors(two_sided: CascadeFit, one_sided: CascadeFit, index: int) -> bool:
+    """Whether the edge that `one_sided` lacks, of an input's limit, leaves most of the error.
+
+    Only the rows in which the input is beyond that edge count, so a true limit is kept however
+    seldom it is reached.
+    """
+    u = _argument(two_sided, INPUT, index)
+    with_edge, without = (fit.cascade.input_curves[index] for fit in (two_sided, one_sided))
+    assert with_edge and without
+    is_scored = np.concatenate([stretch.is_scored for stretch in two_sided.problem.stretches])
+    is_beyond = (with_edge.slope(u) < without.slope(u))[is_scored]
+    kept, dropped = (np.concatenate(fit.errors)[is_beyond] for fit in (two_sided, one_sided))
+    return bool(kept @ kept >= (1 - constants.MIN_CAUSE_SHARE) * (dropped @ dropped))
 
 
 def _argument(fit: CascadeFit, place: str, index: int) -> Array:

@@ -18,7 +18,7 @@ import numpy as np
 
 from stablefit._typing import Array, Complex
 from stablefit.dynamics.cascades.cascade import Cascade
-from stablefit.dynamics.cascades.curves import CURVES, Curve, Friction, Magnitude
+from stablefit.dynamics.cascades.curves import CURVES, Curve, Friction, Limit, Magnitude
 from stablefit.dynamics.cascades.curves.base import FEEDBACK, INPUT, OUTPUT
 from stablefit.dynamics.cascades.filters import Filter
 from stablefit.dynamics.cascades.loop import MAX_LOOP_ORDER, Loop
@@ -249,6 +249,16 @@ def simplifications(point: CascadeFit) -> Iterator[Move]:
             integrating = replace(path, sections=(INTEGRATOR, *from_roots(poles[1:])))
             bias = point.simulations[0].path_inputs[index].mean()
             yield [replace(cascade.with_path(index, integrating), bias=bias)]
+
+
+def one_sided_limits(cascade: Cascade, index: int) -> Iterator[Cascade]:
+    """If an input passes both edges of its limit, move each in turn far beyond its range."""
+    curve = cascade.input_curves[index]
+    if isinstance(curve, Limit):
+        (lower, upper), width = curve.edges, curve.high - curve.low
+        if curve.low < lower and upper < curve.high:
+            for edges in ([curve.low - width, upper], [lower, curve.high + width]):
+                yield cascade.with_input_curve(index, replace(curve, parameters=np.array(edges)))
 
 
 def _without_curve(cascade: Cascade, place: str, index: int) -> Cascade:

@@ -28,10 +28,13 @@ from stablefit.dynamics.cascades.filters import Filter
 from stablefit.dynamics.systems import Past, Systems
 from stablefit.estimators.block_oriented import constants, start, stretches
 from stablefit.estimators.block_oriented.model_error import (
+    comes_in_bursts,
+    edge_only_absorbs_errors,
+    further_curves_only_absorb_errors,
     residuals_are_noise,
     spline_only_absorbs_errors,
 )
-from stablefit.estimators.block_oriented.moves import Signals
+from stablefit.estimators.block_oriented.moves import Signals, one_sided_limits
 from stablefit.estimators.block_oriented.objective import CascadeFit, fit_initial_states, optimise
 from stablefit.estimators.block_oriented.problem import ROUNDING_VARIANCE, Problem
 from stablefit.estimators.block_oriented.search import Search
@@ -158,9 +161,12 @@ class OutputSearch:
             setting.responses, output, self._stretches[0], delay_limits, template
         )
 
-        starts_at_rest = setting.record.u_before is not None
+        starts_at_rest = setting.record.u_before is not None and all(
+            stretch.begins_recording for stretch in self._stretches
+        )
         longest_delay = int(max(path.delay for path in paths))
-        first_row = 1 if starts_at_rest else max(1, min(longest_delay, longest // 4))
+        self._row_after_dead_time = max(1, min(longest_delay, longest // 4))
+        first_row = 1 if starts_at_rest else self._row_after_dead_time
         self._full_problem = problem = Problem(
             stretches.shorten(self._stretches, stretches.MAX_ROWS, first_row),
             first_row,
@@ -172,7 +178,7 @@ class OutputSearch:
         if sum(len(stretch.y) for stretch in problem.stretches) < constants.MIN_STRETCH_ROWS:
             return
         self.linear = self._fit_without_curves(paths, rows)
-        if start_up := start.start_up_samples(self.linear):
+        if not starts_at_rest and (start_up := start.start_up_samples(self.linear)):
             self.start_up_rows = (start_up - 1) * self.block
             first_row = self.start_up_rows + 1
             self._full_problem = replace(
@@ -204,14 +210,18 @@ class OutputSearch:
         """The problem averaged over blocks and shortened to about `rows`, and the block length."""
         full = self._full_problem
         averaged, block = stretches.average_blocks(self._stretches, rows)
-        first_row = math.ceil(full.first_row / block)
+        starts_at_rest = full.starts_at_rest and all(
+            stretch.begins_recording for stretch in stretches.shorten(averaged, rows)
+        )
+        first_row = math.ceil(max(full.first_row, self._row_after_dead_time) / block)
+        first_row = 1 if starts_at_rest else first_row
         least_delays, greatest_delays = full.delay_limits.T
         problem = replace(
             full,
             stretches=stretches.shorten(averaged, rows, first_row),
             first_row=first_row,
             delay_limits=np.column_stack([least_delays // block, greatest_delays / block + 1]),
-            starts_at_rest=False,
+            starts_at_rest=starts_at_rest,
         )
         return problem, block
 
@@ -240,8 +250,8 @@ class OutputSearch:
 
         *earlier, source = self._finalists(stages, only_last)
         best = refit(source, constants.OUTPUT_ERROR_WHITE_NOISE)
-        for stage in reversed(earlier):
-            rival = refit(stage, constants.OUTPUT_ERROR_WHITE_NOISE)
+        rivals = [(refit(stage, constants.OUTPUT_ERROR_WHITE_NOISE), stage) for stage in earlier]
+        for rival, stage in reversed(rivals):
             if abs(best.mean_square - rival.mean_square) < constants.NEGLIGIBLE_ERROR**2:
                 is_better = len(stage.cascade.curve_kinds) < len(source.cascade.curve_kinds)
             else:
@@ -252,10 +262,19 @@ class OutputSearch:
         # If the model is right, the prediction-error method is efficient, and is not biased by
         # feedback in the experiment.
         efficient = refit(source, constants.PREDICTION_ERROR_WHITE_NOISE)
+        is_noise = residuals_are_noise(efficient.point)
+        # Whitening hides smooth bursts of model error, so they are sought in the free run too.
+        has_model_error = not is_noise or comes_in_bursts(np.concatenate(best.point.errors))
+        for rival, stage in rivals if has_model_error else []:
+            if further_curves_only_absorb_errors(best.point, rival.point):
+                # Whitening weakens the pull of the remaining model error on the edges.
+                best = efficient = refit(stage, constants.PREDICTION_ERROR_WHITE_NOISE)
+                break
         is_competitive = best.mean_square > constants.DECISIVE_ERROR_RATIO * efficient.mean_square
-        is_right = is_competitive and residuals_are_noise(efficient.point)
+        is_right = is_competitive and is_noise
         if is_right or efficient.log_likelihood_ratio(best) > constants.MIN_GAIN:
             best = efficient
+        best = _without_false_edges(best, has_model_error)
         without_curves = [stage for stage in stages if not stage.cascade.curve_kinds][-1]
         return best, refit(without_curves, best.point.problem.white_noise)
 
@@ -282,6 +301,20 @@ class OutputSearch:
         problem = replace(self._full_problem, white_noise=white_noise)
         on_all_rows = CascadeFit.from_rest(problem, cascade).within_limits()
         return _refit(fit_initial_states(on_all_rows), white_noise) if refits else on_all_rows
+
+
+def _without_false_edges(fit: CrossValidatedFit, has_model_error: bool) -> CrossValidatedFit:
+    """Drop an edge of an input's limit that fails on held-out rows, or only absorbs model error."""
+    for index in range(len(fit.point.cascade.input_curves)):
+        for cascade in one_sided_limits(fit.point.cascade, index):
+            guess = fit.point.with_cascade(cascade)
+            one_sided = CrossValidatedFit.of(_refit(guess, guess.problem.white_noise))
+            if fit.log_likelihood_ratio(one_sided) < constants.MIN_GAIN or (
+                has_model_error and edge_only_absorbs_errors(fit.point, one_sided.point, index)
+            ):
+                fit = one_sided
+                break
+    return fit
 
 
 def _delay_limits(setting: Setting, max_delay: float) -> Array:

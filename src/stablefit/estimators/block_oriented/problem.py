@@ -34,11 +34,14 @@ class Stretch:
     is_scored : (samples,) mask
         The samples whose output was measured and enters the likelihood.
     y : (scored samples,) array
+    begins_recording : bool
+        False after a gap in the inputs or a cut, where a recording's known rest says nothing.
     """
 
     u: Array
     is_scored: Mask
     y: Array
+    begins_recording: bool = True
 
     @property
     def samples(self) -> int:

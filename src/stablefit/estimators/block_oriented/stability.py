@@ -6,7 +6,8 @@ A cascade has its own probability, from three kinds of pole:
 - An integrator lies on the unit circle, and is as likely to be on either side of it.
 - A smooth force that is fed back moves the poles of its path. That loop is closed with the force's
   mean slope over the record (statistical linearisation). So a plant that is unstable only near one
-  steady state, as a buckled beam is, counts as stable.
+  steady state, as a buckled beam is, counts as stable. One that has no stable steady state at any
+  usual input, since it excites itself, does not.
 
 But a cascade cannot leave the unit circle, and its curves can mimic growth: an exponential of a
 ramp is an exponential. The linear model has a predictor that can. So the linear model's doubt
@@ -22,8 +23,8 @@ from scipy.special import ndtr
 from stablefit._typing import Array
 from stablefit.dynamics.cascades.cascade import Cascade
 from stablefit.dynamics.cascades.filters import Filter
-from stablefit.dynamics.cascades.linearisation import closed_loop_radius
-from stablefit.dynamics.cascades.systems import CascadeSystems
+from stablefit.dynamics.cascades.linearisation import closed_loop_radius, linearise
+from stablefit.dynamics.cascades.systems import CascadeSystems, has_stable_steady_state
 from stablefit.estimators.block_oriented import constants
 from stablefit.estimators.block_oriented.model_error import residuals_are_noise
 from stablefit.estimators.block_oriented.objective import CascadeFit
@@ -50,8 +51,15 @@ def curved_stable_probability(
         The linear model's probability of stability.
     """
     doubts = np.zeros(len(fits))
+    settles = has_stable_steady_state(cascades)
+    usual_inputs = cascades.standardise_inputs(cascades.point)
     for output in np.flatnonzero(shares).tolist():
-        doubts[output] = 1 - _of_cascade(fits[output], cascades.members(output))
+        draws = cascades.members(output)
+        probability = _of_cascade(fits[output], draws)
+        if not settles[output]:
+            settling = np.mean([linearise(draw, usual_inputs).stable for draw in draws])
+            probability = min(probability, float(settling))
+        doubts[output] = 1 - probability
     of_cascades = float(1 - (shares * doubts).max())
     is_clear = shares.min() == 1 and doubts.max() < constants.MAX_DOUBT_TO_OVERRULE
     if is_clear and all(map(residuals_are_noise, fits)):

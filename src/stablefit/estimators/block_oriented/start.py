@@ -169,8 +169,6 @@ def start_up_samples(linear: CascadeFit) -> int:
     So no response to an input is lost with it.
     """
     problem = linear.problem
-    if problem.starts_at_rest:
-        return 0
     quiet = min(stretch.samples for stretch in problem.stretches) // _MIN_LENGTHS_OF_START_UP
     sizes = []
     for stretch, errors in zip(problem.stretches, linear.errors, strict=True):

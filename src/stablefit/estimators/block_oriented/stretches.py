@@ -45,7 +45,8 @@ def split_record(record: Record, output: int, level: Array, scale: Array) -> Str
             y = (segment.y[first:stop, output] - level[channel]) / scale[channel]
             is_measured = ~np.isnan(y)
             is_scored = np.append(False, is_measured)
-            stretches.append(Stretch(np.ascontiguousarray(u.T), is_scored, y[is_measured]))
+            u = np.ascontiguousarray(u.T)
+            stretches.append(Stretch(u, is_scored, y[is_measured], begins_recording=first == 0))
     longest = sorted(stretches, key=lambda stretch: -len(stretch.y))[: max_stretches(record)]
     usable = tuple(stretch for stretch in longest if len(stretch.y) >= constants.MIN_STRETCH_ROWS)
     return shorten(usable, MAX_ROWS)
@@ -69,7 +70,8 @@ def shorten(stretches: Stretches, rows: int, first_row: int = 1) -> Stretches:
         window = _lively_window(y, length)
         is_scored = ~np.isnan(y[window]) & (np.arange(length) >= first_row)
         if is_scored.any():
-            shortened.append(Stretch(stretch.u[:, window], is_scored, y[window][is_scored]))
+            begins = stretch.begins_recording and not window.start
+            shortened.append(Stretch(stretch.u[:, window], is_scored, y[window][is_scored], begins))
     return tuple(shortened)
 
 
@@ -109,4 +111,5 @@ def _block_means(stretch: Stretch, block: int) -> Stretch:
     u, zero_filled_y, measured_share = means[:-2], means[-2], means[-1]
     is_measured = measured_share > 0
     y = zero_filled_y[is_measured] / measured_share[is_measured]
-    return Stretch(np.hstack([stretch.u[:, :1], u]), np.append(False, is_measured), y)
+    u = np.hstack([stretch.u[:, :1], u])
+    return Stretch(u, np.append(False, is_measured), y, stretch.begins_recording)
