@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 import stablefit
+from stablefit.analysis.changes import SCALE, find_changes
 from stablefit.analysis.summary import Uncertainty
 from stablefit.diagnostics.case import Case, MissingCurve
 from stablefit.diagnostics.constancy import check_constancy
@@ -146,3 +147,19 @@ def test_a_tuning_has_one_caution_whatever_the_grade_in_the_fit():
         findings = tuple(replace(finding, grade=grade) for finding in model.findings)
         tuning = replace(model, summary=replace(model.summary, findings=findings)).tune("pi")
         assert [f.grade for f in tuning.findings if f.code == "changed"] == ["caution"]
+
+
+def test_load_steps_neither_hide_a_change_nor_pass_for_one():
+    """The test is given the plant's first response, so that no model has to be fitted."""
+    impulse = respond(np.eye(1, ROWS)[0])[:, None, None]
+    counts = {1.0: 0, 1.5: 0}
+    for seed in range(10):
+        rng, u, shocks = np.random.default_rng([seed, 5]), steps(seed), np.zeros(ROWS)
+        shocks[rng.integers(ROWS, size=5)] = 2 * rng.standard_normal(5)
+        disturbance = lfilter([0.3], [1, -0.7], shocks.cumsum()) + 2 * noise(seed)
+        for gain in counts:
+            record = make_record(switched(u, gain=gain) + disturbance, u, None, None, None)
+            detected = find_changes(record, impulse, np.zeros((1, 1), bool))
+            counts[gain] += any(change.differs[SCALE] for change in detected)
+    # The loads far exceed the change. Without regressors for them, it is never detected.
+    assert counts[1.0] <= 1 and counts[1.5] >= 4

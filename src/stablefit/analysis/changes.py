@@ -7,9 +7,8 @@ its derivatives in those three, which stand for the gain, the time constant and 
 
 1. Find the row, or the recording, at which new coefficients would explain the most.
 2. Test them by Andrews's sup-Wald test (`numerics.breaks`). The regression has
-   autoregressive noise, a level for each side, and any static nonlinearities (*curves*) and
-   first-order lags that the data ask for with or without a change. So none of those is mistaken for
-   a change.
+   autoregressive noise, a level for each side, and any load steps, static nonlinearities (*curves*)
+   and first-order lags that the data ask for. So none of those is mistaken for a change.
 3. For a pair whose constancy is rejected, fit the scale, stretch and shift of its step response to
    each side by Gauss-Newton steps, and keep the fewest differences that explain the data.
 """
@@ -74,13 +73,16 @@ class _Trial:
     """A regression in which the rows of `span` have coefficients of their own.
 
     Those differences are its first coefficients. `starts` has the first row of each piece, and
-    `curves` (rows, p) the regressors for curves that it needed.
+    `curves` and `loads` (rows, p) the regressors for curves and for load steps that it needed.
+    `misfit` is the innovations' variance without the loads, which could hide a misplaced break.
     """
 
     span: slice
     starts: list[int]
     fit: breaks.Regression
     curves: Array
+    loads: Array
+    misfit: float
 
 
 def find_changes(record: Record, impulse: Array, integrates: Mask) -> Iterator[Change]:
@@ -95,17 +97,16 @@ def find_changes(record: Record, impulse: Array, integrates: Mask) -> Iterator[C
             continue
         sources = range(len(rows.shapes))
         sensitivities = np.hstack([rows.sensitivities(source) for source in sources])
-        trials = _likeliest_breaks(rows, sensitivities)
-        trial = min(trials, key=lambda candidate: candidate.fit.variance, default=None)
+        trials = sorted(_likeliest_breaks(rows, sensitivities), key=lambda trial: trial.misfit)
         for source in sources:
-            if (
-                trial
-                and _is_testable(rows, trial, source)
-                and _is_rejected(trial.fit, sensitivities, source, level)
-            ):
-                sides, differs = _compare_sides(rows, trial, sensitivities, source)
-                if differs.any():
-                    yield Change(output, source, *_place(rows, trial.span), sides, differs)
+            # The closest fit may be a break at a load step, which a new level alone explains.
+            testable = (trial for trial in trials if _is_testable(rows, trial, source))
+            for trial in testable:
+                if _is_rejected(trial.fit, sensitivities, source, level):
+                    sides, differs = _compare_sides(rows, trial, sensitivities, source)
+                    if differs.any():
+                        yield Change(output, source, *_place(rows, trial.span), sides, differs)
+                    break
 
 
 def _likeliest_breaks(rows: OutputRows, sensitivities: Array) -> Iterator[_Trial]:
@@ -139,7 +140,23 @@ def _likeliest_breaks(rows: OutputRows, sensitivities: Array) -> Iterator[_Trial
         columns = np.hstack([_within(span, sensitivities), sensitivities])
         fit, errors = fit_with_errors(columns, starts, null_errors)
         needed = [index for index in errors if index < curves.shape[1]]
-        yield _Trial(span, starts, fit, curves[:, needed])
+        loads, misfit = _needed_loads(rows, fit, starts), fit.variance
+        if loads.size:
+            fit, _ = fit_with_errors(np.hstack([columns, loads]), starts, errors)
+        yield _Trial(span, starts, fit, curves[:, needed], loads, misfit)
+
+
+def _needed_loads(rows: OutputRows, fit: breaks.Regression, starts: list[int]) -> Array:
+    """Regressors (rows, p) for the lasting steps in the level that stand out of a fit's noise.
+
+    Left in the noise, a few load steps would make all of it look slow, and hide a change of gain.
+    Each passes through a lag of half the plant's rise, since where it enters is unknown.
+    """
+    count = len(rows.y)
+    age = np.arange(count)[:, None] - np.arange(0, count, count // _CANDIDATES + 1)
+    loads = -np.expm1(-2 * age.clip(0) / min(shape.rise for shape in rows.shapes))
+    whitened = breaks.whiten(fit.polynomial, loads, starts)
+    return loads[:, breaks.significant_columns(fit, whitened, constants.LOAD_STEP_PENALTY)]
 
 
 def _candidate_spans(rows: OutputRows) -> Array:
@@ -222,7 +239,13 @@ def _nuisance(rows: OutputRows, trial: _Trial, sensitivities: Array, source: int
     linear = np.column_stack([np.ones(len(rows.y)), sensitivities[:, SCALE::_TERMS]])
     curves = trial.curves - linear @ np.linalg.lstsq(linear, trial.curves)[0]
     return np.hstack(
-        [others, _within(trial.span, others), curves, rows.initial_states(trial.starts)]
+        [
+            others,
+            _within(trial.span, others),
+            curves,
+            trial.loads,
+            rows.initial_states(trial.starts),
+        ]
     )
 
 

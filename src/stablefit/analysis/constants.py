@@ -200,7 +200,7 @@ START_UP_SCORE = 4.0
 
 #: The rate at which the test of constancy raises a false alarm. It is divided among the pairs.
 #: The true rate is lower, since the test's covariance errs on the safe side.
-CHANGE_TEST_LEVEL = 0.02
+CHANGE_TEST_LEVEL = 0.05
 #: The share of a recording, at each end, in which no change is sought. Andrews's test needs one.
 CHANGE_TRIM = 0.1
 #: In rows: a shorter record is not tested, since the test's distribution is a limit for many.
@@ -223,6 +223,8 @@ CHANGE_DEVIATIONS = 1.64
 #: In units of χ²: what one more regressor, or one more parameter that differs, must explain. It is
 #: the 1% point.
 PARAMETER_PENALTY = 6.6
+#: The same for a load step. It is the 1% point of the best of 200 rows, by Bonferroni's bound.
+LOAD_STEP_PENALTY = 16.4
 #: A step response begins at this share of its peak, which is above the ripple of a dead time.
 ONSET_SHARE = 0.05
 #: In rise times: when an unknown input has faded to 5% of its effect.
