@@ -145,7 +145,7 @@ def plants(count: int, seed: int) -> Table:
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(["short", "plants"]))
-@click.option("--count", type=int, help="The records of each kind; by default 20 and 3.")
+@click.option("--count", type=int, help="The records of each kind; by default 20 and 2.")
 @click.option("--seed", default=4100)
 def main(parts: tuple[str, ...], count: int | None, seed: int) -> None:
     """Print a table for each part, and each fit's figures on standard error."""
@@ -153,7 +153,7 @@ def main(parts: tuple[str, ...], count: int | None, seed: int) -> None:
     if "short" in parts or not parts:
         print(short_tests(count or 20, seed).markdown(), flush=True)
     if "plants" in parts or not parts:
-        print(plants(count or 3, seed).markdown())
+        print(plants(count or 2, seed).markdown())
 
 
 if __name__ == "__main__":

@@ -188,9 +188,12 @@ def test_only_a_model_with_knowledge_needs_format_4(tmp_path):
         )
 
 
-def test_an_effect_that_is_denied_is_reported():
+@pytest.mark.parametrize("is_lasting", [True, False])
+def test_an_effect_that_is_denied_is_reported(is_lasting):
     y, u = two_by_two()
-    model = stablefit.fit(y["flow"], u, known={("flow", "wind"): {"connected": False}})
+    flow = y["flow"] if is_lasting else y["flow"] - lag(u["wind"], 0.7, 1, 6)
+    known = {("flow", "wind"): {"connected": False}}
+    model = stablefit.fit(flow, u, method="structured", known=known)
     (finding,) = (item for item in model.findings if item.code == "against_knowledge")
     assert finding.channels == ("flow", "wind")
     assert not steps_of_draws(model, 50)[..., 0].any()
@@ -294,5 +297,7 @@ def test_knowledge_needs_an_input_and_a_delay_that_allows_it():
     y, u = record()
     with pytest.raises(StablefitError, match="there is none"):
         stablefit.fit(y, known={"gain": 1})
+    with pytest.raises(StablefitError, match="the record has only 300"):
+        stablefit.fit(y, u, dt=0.001, known={"dead_time": 3})
     with pytest.raises(StablefitError, match="acts sooner"):
         stablefit.fit(y, u, delay=9, known={"dead_time": (2, 4)})

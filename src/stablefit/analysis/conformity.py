@@ -43,10 +43,16 @@ class DataAlone:
     costs : sequence of float
         For each output, the nats of evidence that the knowledge costs its Box-Jenkins model. It is
         empty if there is no such model.
+    is_extrapolated : (nu,) mask
+        The inputs that are too poor to determine their gains.
+    responds : (ny, nu) mask
+        The pairs whose step response is clearly not zero at some lag.
     """
 
     characteristics: Characteristics
     costs: Sequence[float]
+    is_extrapolated: Mask
+    responds: Mask
 
 
 class Conformity:

@@ -95,5 +95,5 @@ PEAK_MIN_CYCLES = 16
 CONTRADICTING_REACHES = 2.0
 #: ... and this share of their value, since nobody means a round number to its last digit.
 CONTRADICTING_SHARE = 0.02
-#: In nats: knowledge that costs a fit less evidence is not contradicted. The odds are 20 to 1.
-CONTRADICTING_COST = 3.0
+#: In nats: knowledge that costs a fit less evidence is not contradicted. It is 3.3² / 2.
+CONTRADICTING_COST = 5.4

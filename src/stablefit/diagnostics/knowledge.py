@@ -1,8 +1,8 @@
 """The caution that the data contradict what the caller knows. The model obeys all the same.
 
 A fact is contradicted if the fit on the data alone puts the characteristic clearly outside its
-range. A dead time or a time constant depends on the model's order, and a lag that is too slow for
-the record passes for an integrator. So for anything but a finite gain, the knowledge must also
+range. A dead time or a time constant depends on the model's order, and so does a gain that the
+record is too short to show. So for anything but a gain that was measured, the knowledge must also
 cost the fit evidence.
 """
 
@@ -36,10 +36,11 @@ def check_knowledge(case: Case) -> Iterator[Finding]:
             for name, table in data_alone.characteristics.values.items()
         }
         integrates = bool(data_alone.characteristics.integrates[row, column])
-        needs_cost = fact.name != "gain" or integrates
+        needs_cost = fact.name != "gain" or integrates or data_alone.is_extrapolated[column]
         if needs_cost and cost < constants.CONTRADICTING_COST:
             continue
-        if name := _contradicting(fact, values, integrates, summary.dt):
+        responds = bool(data_alone.responds[row, column])
+        if name := _contradicting(fact, values, integrates, responds, summary.dt):
             yield Finding(
                 AGAINST_KNOWLEDGE,
                 "caution",
@@ -61,7 +62,11 @@ def unit_of(name: str, fact: Fact, summary: Summary) -> str:
 
 
 def _contradicting(
-    fact: Fact, values: dict[str, tuple[float, ...]], integrates: bool, dt: float | None
+    fact: Fact,
+    values: dict[str, tuple[float, ...]],
+    integrates: bool,
+    responds: bool,
+    dt: float | None,
 ) -> str | None:
     """The characteristic of the fit on the data alone that rules the fact out, if one does."""
     limits: Limits = limits_of([fact], [fact.output], [fact.input], dt)[0][0]
@@ -70,7 +75,15 @@ def _contradicting(
     if fact.name == "integrates":
         return "gain" if fact.lower and not integrates else None
     if fact.name == "connected":
-        return None if fact.lower or not _is_outside(values["gain"], Range(0, 0)) else "gain"
+        if fact.lower:
+            return None
+        return (
+            "gain"
+            if _is_outside(values["gain"], Range(0, 0))
+            else "dead_time"
+            if responds
+            else None
+        )
     return fact.name if _is_outside(values[fact.name], getattr(limits, fact.name)) else None
 
 
@@ -99,4 +112,6 @@ def _quoted(name: str, estimate: tuple[float, ...], fact: Fact, summary: Summary
     text = format_interval(value, lower, upper, unit.strip())
     if name == "slope":
         return f"a response that integrates, with a slope of {text}"
+    if name == "dead_time" and fact.name == "connected":
+        return f"a response, after a dead time of {text}"
     return f"{'an' if name == 'overshoot' else 'a'} {name.replace('_', ' ')} of {text}"

@@ -50,9 +50,16 @@ def check_arguments(
 
 
 def _check_delays(record: Record, request: Request, given: tuple[int | None, ...]) -> None:
-    """Refuse a `given` delay that is longer than a known dead time or direct term allows."""
+    """Refuse a known dead time that outlasts the record, or that a `given` delay rules out."""
+    rows = max(len(part.y) for part in record.segments)
     for row in request.limits(record):
         for name, delay, limits in zip(record.input_names, given, row, strict=True):
+            if limits.dead_time.lower >= rows:
+                raise StablefitError(
+                    f"The known dead time of {name!r} is at least {limits.dead_time.lower:g} "
+                    f"samples, and the record has only {rows}. Give it in the unit of the sample "
+                    f"time, which is {record.dt or 1:g}."
+                )
             longest = limits.dead_time.upper + 1 if limits.direct_term.holds(0) else 0
             if delay is not None and delay > longest:
                 raise StablefitError(

@@ -14,6 +14,9 @@ It is the paper's idea once more: take a posterior, and keep the part that is kn
 
 from dataclasses import replace
 
+import numpy as np
+
+from stablefit.analysis import dead_time
 from stablefit.analysis.characteristics import characterise
 from stablefit.analysis.conformity import DataAlone
 from stablefit.analysis.findings import FALLBACK, Finding, join_names
@@ -68,12 +71,18 @@ def restrict_to_known(
     if free.candidates.is_modal:
         notes.append(_NOT_MODAL)
     posterior = replace(posterior, findings=(*posterior.findings, *notes))
-    unaided = widen(unaided, experiment, replace(request, known=()))
-    data_alone = DataAlone(
-        characterise(unaided.systems, unaided.draws(), unaided.rows_used, _LEVEL),
-        [fit.knowledge_cost for fit in candidates.box_jenkins_fits],
-    )
+    data_alone = _data_alone(widen(unaided, experiment, replace(request, known=())), candidates)
     return _selection_of(posterior, candidates, experiment), data_alone
+
+
+def _data_alone(unaided: Posterior, bounded: Candidates) -> DataAlone:
+    draws, information = unaided.draws(), unaided.information
+    return DataAlone(
+        characterise(unaided.systems, draws, unaided.rows_used, _LEVEL),
+        [fit.knowledge_cost for fit in bounded.box_jenkins_fits],
+        np.zeros(draws.inputs, dtype=bool) if information is None else information.is_poor,
+        np.isfinite(dead_time.from_band(draws, unaided.rows_used)[2]),
+    )
 
 
 def _selection_of(posterior: Posterior, source: Candidates, experiment: Experiment) -> Selection:

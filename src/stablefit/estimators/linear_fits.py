@@ -61,7 +61,7 @@ class LinearFits:
     record: Record
     request: Request
     couplings: list[list[Coupling]]
-    #: Why the predictor could not be fitted, if it could not.
+    #: Why the predictor could not be fitted, or why no model could be held to what is known.
     failure: DataError | None = None
     #: The kinds of model that were left out because they cannot be held to what is known.
     left_out: list[str] = field(default_factory=list)
@@ -79,8 +79,9 @@ class LinearFits:
             return None
         try:
             return fit_box_jenkins(self.record, replace(self.request, order=None), self.couplings)
-        except CannotHonour:
+        except CannotHonour as error:
             self.left_out.append("the Box-Jenkins model")
+            self.failure = error
             return None
         except DataError:
             return None
@@ -106,7 +107,7 @@ class LinearFits:
         if not may_evade and can_honour(predictor, request.limits(record)):
             return predictor
         self.left_out.append("the kernel predictor")
-        self.failure = CannotHonour(PREDICTOR_LIMITS)
+        self.failure = self.failure or CannotHonour(PREDICTOR_LIMITS)
         return None
 
     def state_spaces(
