@@ -230,7 +230,8 @@ def _without_a_mode(point: Evaluation, index: int) -> Proposals:
             yield structure.with_path(index, sections=sections, terms=terms)
         elif np.abs(mode).min() == np.abs(poles).min():
             max_lag = point.problem.longest / constants.SLOW_LAGS_PER_RECORD
-            lag = min(-1 / math.log(abs(mode[0]) + 1e-9), max_lag)
+            rate = -math.log(abs(mode[0]) + 1e-9)
+            lag = min(1 / rate, max_lag) if rate else max_lag
             delay = path.delay + max(lag - 0.5, 0) * len(mode)
             yield structure.with_path(index, sections=sections, delay=delay, fixed_delay=False)
 
