@@ -82,7 +82,7 @@ def find_decimal(cells: Iterable[str]) -> str | None:
         marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(number)]
         if len(marks) == 1:
             votes[marks[0]] += 1
-            if votes[marks[0]] >= 200:
+            if votes[marks[0]] >= _DECISIVE_VOTES:
                 break
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
