@@ -119,9 +119,10 @@ def test_no_name_breaks_the_header(header, name, ask):
     assert "Caution: ./ #error w" in Path(header).read_text(encoding="ascii")
 
 
-def test_a_header_does_not_redefine_a_standard_type(ask):
+@pytest.mark.parametrize("stem", ["pid", "speed", "sig_atomic"])
+def test_a_header_does_not_redefine_a_standard_type(stem, ask):
     MODELS["static"]().save("model.nc")
-    assert ask("export model.nc --save pid.h")["name"] == "model_pid"
+    assert ask(f"export model.nc --save {stem}.h")["name"] == f"model_{stem}"
 
 
 def test_an_order_can_be_given_and_a_poor_one_is_cautioned_in_the_header(run):

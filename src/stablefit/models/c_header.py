@@ -38,6 +38,8 @@ _COARSE = 0.01
 _TAKEN_NAME = re.compile(
     r"u?int(_least|_fast)?(\d+|ptr|max)|s?size|ptrdiff|wchar|wint|float|double|l{0,2}div|fpos|time"
     r"|timer|clock|clockid|[pug]?id|key|mode|off|dev|ino|locale|stack|register|error|pthread|fenv"
+    r"|fexcept|imaxdiv|sig_atomic|mbstate|wctype|wctrans|max_align|char\d+|cnd|mtx|thrd|tss"
+    r"|speed|cc|tcflag|sem|sigset|siginfo|socklen|nlink|blkcnt|blksize|s?useconds|rlim|regex|glob"
 )
 _IN_ASCII = str.maketrans({"°": "deg", "μ": "u", "−": "-", "·": ".", "*": "."})
 _WIDTH = 100
