@@ -189,6 +189,17 @@ def test_the_command_tunes_a_saved_model_beside_the_present_gains(run, ask, tmp_
     assert "or else kp and ti" in run("tune model.nc --controller kp=1,ki=1,ti=1", 1).stderr
 
 
+def test_the_present_law_and_period_are_stated_where_they_differ(run, tmp_path):
+    posterior(*PLANTS["two lags"], dt=2.0).save(tmp_path / "model.nc")
+    command = "tune model.nc --period 4 --controller kp=0.5,ti=50,td=3,form=series,period=2"
+    printed = run(f"{command} --form standard --report page.html").stdout
+    for text in (printed, (tmp_path / "page.html").read_text("utf-8")):
+        proposed, present = " ".join(text.split()).split("For the present gains:")
+        assert "runs every 4 " in proposed and "runs every 2 " in present
+        assert "Series: u = kp (1 + 1 / (ti s)) (td s + 1)" in present
+    assert "For the present" not in run("tune model.nc --controller kp=0.5,ti=50").stdout
+
+
 def test_the_command_tunes_from_a_log(ask, log):
     found = ask("tune log.csv -y temperature -u heater --kind p --method direct")["tuning"]
     assert found["kp"] == pytest.approx(0.375 * 1.7, rel=0.1)  # |L| = 1 − 1/ms at Nyquist

@@ -71,7 +71,8 @@ _BUILD = ("period", "b", "c")
 @click.option(
     "--period",
     type=options.Positive(),
-    help="The time between two runs of the controller. By default, the log's sample time.",
+    help="The time between two runs of the controller; in seconds if the log states a unit or has "
+    "dates. By default, the log's sample time.",
 )
 @click.option(
     "--filter",
@@ -112,12 +113,14 @@ def tune(
     They share --form, --period and --filter, and the proposal takes over their weights b and c.
     """
     from stablefit.cli import describe
-    from stablefit.dynamics.pid import parse_pid
+    from stablefit.dynamics.pid import checked_setting, parse_pid
     from stablefit.models.storage.files import is_model_file
     from stablefit.models.text import knowledge
 
     if ms <= 1 or probability > 1:
         raise click.UsageError("--ms must be above 1, and --probability at most 1.")
+    if filter_time is not None:
+        checked_setting("filter", filter_time)  # a mistake in it should not wait for the fit
     destinations.check({"--save": save, "--report": report}, files)
     stated: dict[str, Any] = {"form": form, "period": period, "filter": filter_time}
     stated = {name: value for name, value in stated.items() if value is not None}
@@ -273,7 +276,7 @@ def _print_tuning(tuning: Tuning, present: Tuning | None) -> None:
     _print_loop(tuning, "Proposed: " if present else "")
     if present:
         _print_loop(present, "\nPresent: ")
-    console.print_text(" ".join(tuning.remarks()))
+    console.print_text(" ".join(comparison.remarks(tuning, present)))
     findings = comparison.findings(tuning, present)
     console.print_heading(caution_notice(findings))
     if tuning.relative_gains is not None:

@@ -136,6 +136,7 @@ def tuning_report(
         title=title,
         tuning=tuning,
         cells=comparison.table(tuning, present),
+        remarks=comparison.remarks(tuning, present),
         doubt=verdict.caution_notice(findings),
         findings=findings,
         notes=[notes] if isinstance(notes, str) else notes,

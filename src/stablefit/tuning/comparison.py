@@ -18,6 +18,13 @@ def table(tuning: Tuning, present: Tuning | None) -> list[list[str]]:
     return rows
 
 
+def remarks(tuning: Tuning, present: Tuning | None) -> list[str]:
+    """Say how the gains are to be read, and then where the present law or period differs."""
+    shared = tuning.remarks()
+    differing = [text for text in present.remarks() if text not in shared] if present else []
+    return [*shared, "For the present gains:", *differing] if differing else shared
+
+
 def findings(tuning: Tuning, present: Tuning | None) -> list[Finding]:
     """List the findings of the proposal, then any that hold for the present gains alone."""
     if present is None:
