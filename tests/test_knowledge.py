@@ -1,6 +1,7 @@
 """`known=`: the model, its intervals and all that is made from it obey what the caller knows."""
 
 import pickle
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 import stablefit
-from stablefit import StablefitError
+from stablefit import StablefitError, StablefitWarning
 from stablefit.estimators import knowing
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
@@ -301,3 +302,27 @@ def test_knowledge_needs_an_input_and_a_delay_that_allows_it():
         stablefit.fit(y, u, dt=0.001, known={"dead_time": 3})
     with pytest.raises(StablefitError, match="acts sooner"):
         stablefit.fit(y, u, delay=9, known={"dead_time": (2, 4)})
+
+
+def daily_record():
+    days = pd.date_range("2020-01-01", periods=300)
+    return [pd.Series(values, days, name=name) for values, name in zip(record(), "yu", strict=True)]
+
+
+def test_a_known_time_may_be_a_duration():
+    known = {"dead_time": (timedelta(days=2), np.timedelta64(96, "h"))}
+    model = stablefit.fit(*daily_record(), method="structured", known=known)
+    assert model.known == model.reduce().known == {("y", "u"): {"dead_time": (172800, 345600)}}
+    assert interval(model, "dead_time")[0] == pytest.approx(3 * 86400, rel=0.1)
+    with pytest.raises(StablefitError, match="unit of the record's time is unknown"):
+        stablefit.fit(*record(), dt=1, known=known)
+
+
+def test_seconds_that_seem_meant_as_days_get_a_warning():
+    with pytest.warns(StablefitWarning, match="in seconds .dead time 0 to 5 s.*takes 1 day"):
+        stablefit.fit(*daily_record(), method="structured", known={"dead_time": (0, 5)})
+
+
+def test_a_radius_that_would_make_a_lag_of_a_known_integrator_is_refused():
+    with pytest.raises(StablefitError, match="takes a pole at 1"):
+        stablefit.fit(*record(), max_radius=0.9, known={"integrates": True})

@@ -75,6 +75,7 @@ def fit(
         What is known of the plant, which the model and its intervals then obey. ``gain``,
         ``dead_time``, ``time_constant``, ``overshoot`` and ``direct_term`` are as in
         `Model.characteristics`, and take a number or a pair of bounds with None for no bound.
+        A time is in the unit of `dt`, which is seconds for dates, and may then be a timedelta.
         ``integrates`` and ``connected`` take True or False. ``{"gain": (None, 0)}`` speaks of every
         pair, and ``{("head", "wind"): {"connected": False}}`` of one output and one input.
     u_before : float, or one for each input, optional

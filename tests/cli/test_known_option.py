@@ -36,6 +36,13 @@ def run(*arguments):
         (["gain>1", "gain <= 2"], {"gain": (1, 2)}),
         (["a/b/c:integrates=no"], {("a/b", "c"): {"integrates": False}}),
         (["1/1:overshoot=0"], {("a/b", "c"): {"overshoot": 0}}),
+        (
+            ["gain=..0,1/c:gain=-1,overshoot=0, a/b/c:dead_time=1e1"],
+            {"gain": (None, 0), ("a/b", "c"): {"gain": -1, "overshoot": 0, "dead_time": 10}},
+        ),
+        (["dead_time=1..5 days"], {"dead_time": (np.timedelta64(1, "D"), np.timedelta64(5, "D"))}),
+        (["dead_time=30s..2min"], {"dead_time": (np.timedelta64(30, "s"), np.timedelta64(2, "m"))}),
+        (["time_constant=1.5h.."], {"time_constant": (np.timedelta64(90, "m"), None)}),
     ],
 )
 def test_the_syntax(texts, expected):
@@ -49,6 +56,10 @@ def test_the_syntax(texts, expected):
         ("gain", "not of the form"),
         ("gain=1-2", "not of the form"),
         ("pump:gain=1", "not of the form"),
+        ("gain=1,", "not of the form"),
+        ("dead_time=5m", "not of the form"),
+        ("dead_time=1min..5", "is empty"),
+        ("gain=5min", "is no time"),
         ("gain=2..1", "is empty"),
         ("gian=1", "Did you mean 'gain'"),
         ("head/rain:gain=1", "no OUTPUT/INPUT"),

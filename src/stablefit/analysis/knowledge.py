@@ -16,6 +16,7 @@ import numpy as np
 from stablefit._checks import choice, whole_number
 from stablefit.analysis.findings import channel_label
 from stablefit.errors import StablefitError
+from stablefit.records.checks import seconds_of
 
 RANGES = ("gain", "dead_time", "time_constant", "overshoot", "direct_term")
 SWITCHES = ("integrates", "connected")
@@ -153,11 +154,14 @@ def as_argument(facts: Sequence[Fact]) -> dict[tuple[str, str], dict[str, Any]]:
     return known
 
 
-def parse_known(known: Any, outputs: Sequence[str], inputs: Sequence[str]) -> tuple[Fact, ...]:
+def parse_known(
+    known: Any, outputs: Sequence[str], inputs: Sequence[str], time_unit: str | None = None
+) -> tuple[Fact, ...]:
     """Check the argument `known`, and list its facts pair by pair.
 
     A characteristic's name as a key speaks of every pair. A key (output, input), of names or of
-    positions from 0, has a mapping for that pair, which takes precedence.
+    positions from 0, has a mapping for that pair, which takes precedence. A time may be a duration
+    if the record's `time_unit` is "s".
     """
     if known is None:
         return ()
@@ -165,7 +169,9 @@ def parse_known(known: Any, outputs: Sequence[str], inputs: Sequence[str]) -> tu
         raise StablefitError(f"known must be a mapping such as {_EXAMPLE}, not {known!r}.")
     if known and not inputs:
         raise StablefitError("known describes the effect of an input, and there is none. Give u.")
-    common = _statements({key: known[key] for key in known if not isinstance(key, tuple)})
+    common = _statements(
+        {key: known[key] for key in known if not isinstance(key, tuple)}, time_unit
+    )
     by_pair: dict[tuple[str, str], dict[str, tuple[Any, Any]]] = {}
     for key in known:
         if not isinstance(key, tuple):
@@ -178,7 +184,7 @@ def parse_known(known: Any, outputs: Sequence[str], inputs: Sequence[str]) -> tu
         pair = _pair(key, outputs, inputs)
         if pair in by_pair:
             raise StablefitError(f"known names the pair {pair!r} twice. Give it one mapping.")
-        by_pair[pair] = _statements(known[key])
+        by_pair[pair] = _statements(known[key], time_unit)
 
     facts: list[Fact] = []
     for output in outputs:
@@ -207,7 +213,7 @@ def _pair(key: tuple[Any, ...], outputs: Sequence[str], inputs: Sequence[str]) -
     return name("output", key[0], outputs), name("input", key[1], inputs)
 
 
-def _statements(given: Mapping[Any, Any]) -> dict[str, tuple[Any, Any]]:
+def _statements(given: Mapping[Any, Any], time_unit: str | None) -> dict[str, tuple[Any, Any]]:
     """Each characteristic's lower and upper bound."""
     statements: dict[str, tuple[Any, Any]] = {}
     for key, value in given.items():
@@ -219,7 +225,7 @@ def _statements(given: Mapping[Any, Any]) -> dict[str, tuple[Any, Any]]:
         if value is None:
             statements[name] = None, None
         elif name in RANGES:
-            statements[name] = _bounds(name, value)
+            statements[name] = _bounds(name, value, time_unit)
         elif isinstance(value, bool | np.bool_):
             statements[name] = bool(value), bool(value)
         else:
@@ -227,9 +233,9 @@ def _statements(given: Mapping[Any, Any]) -> dict[str, tuple[Any, Any]]:
     return statements
 
 
-def _bounds(name: str, value: Any) -> tuple[float | None, float | None]:
+def _bounds(name: str, value: Any, time_unit: str | None) -> tuple[float | None, float | None]:
     is_pair = isinstance(value, tuple | list) or np.ndim(value) == 1
-    ends = [*value] if is_pair else [value, value]
+    ends = [_as_number(name, end, time_unit) for end in (value if is_pair else [value, value])]
     are_numbers = all(
         end is None or (isinstance(end, Real) and not isinstance(end, bool) and end == end)
         for end in ends
@@ -249,6 +255,21 @@ def _bounds(name: str, value: Any) -> tuple[float | None, float | None]:
     if name in _NEVER_NEGATIVE and (upper < 0 or -math.inf < lower < 0):
         raise StablefitError(f"{name} is never negative, but known has {value!r}.")
     return None if math.isinf(lower) else lower, None if math.isinf(upper) else upper
+
+
+def _as_number(name: str, end: Any, time_unit: str | None) -> Any:
+    """A duration in seconds. Any other `end` of a range is returned as it is."""
+    seconds = seconds_of(end)
+    if seconds is None:
+        return end
+    if name not in TIMES:
+        raise StablefitError(f"{name} in known is no time. Give a plain number.")
+    if time_unit != "s":
+        raise StablefitError(
+            f"{name} in known has a unit of time, but the unit of the record's time is unknown. "
+            "Give a plain number, in the unit of the sample time."
+        )
+    return seconds
 
 
 def _check_consistent(facts: Sequence[Fact]) -> None:

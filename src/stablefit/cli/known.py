@@ -15,7 +15,9 @@ from stablefit.errors import DataError
 
 _SWITCH_WORDS = {"yes": True, "true": True, "no": False, "false": False}
 _SIGN_WORDS = {"positive": (0.0, None), "negative": (None, 0.0)}
-_STATEMENT = re.compile(r"\s*([\w -]+?)\s*(<=|>=|<|>|=)\s*(.+?)\s*")
+#: A statement up to its comma. The pair is as short as can be, but may hold commas and colons.
+_STATEMENT = re.compile(r"(?:(.+?):)??\s*([\w -]+?)\s*(<=|>=|<|>|=)\s*([^,:]+?)\s*(?:,(?=.)|\Z)")
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d]+)\s*")
 _EXAMPLES = "gain=..0, dead_time=2..10 or head/wind:connected=no"
 
 
@@ -33,15 +35,15 @@ class _Statements(click.ParamType):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> list[Statement]:
-        pair, colon, text = value.rpartition(":")
-        statements = []
-        for item in text.split(","):
-            match = _STATEMENT.fullmatch(item)
-            bounds = _value(match[2], match[3].lower()) if match else None
-            if match is None or bounds is None or (colon and "/" not in pair):
+        statements: list[Statement] = []
+        pair, position = None, 0
+        while position < len(value) or not statements:
+            match = _STATEMENT.match(value, position)
+            bounds = _value(match[3], match[4].lower()) if match else None
+            if match is None or bounds is None or (match[1] and "/" not in match[1]):
                 self.fail(f"{value!r} is not of the form {_EXAMPLES}.")
-            name = re.sub("[ -]", "_", match[1].lower())
-            statements.append(Statement(pair if colon else None, name, bounds))
+            pair, position = match[1] or pair, match.end()
+            statements.append(Statement(pair, re.sub("[ -]", "_", match[2].lower()), bounds))
         return statements
 
 
@@ -51,9 +53,10 @@ option = click.option(
     multiple=True,
     help="What you know of the plant, which the model then obeys. gain, dead_time, time_constant, "
     "overshoot (in %) and direct_term take a number, or LOW..HIGH with either end left out; "
-    "integrates and connected take yes or no. Times are in the unit of the sample time. For "
-    "example gain=..0 or gain=negative, dead_time=2..10, and for one pair alone "
-    "head/wind:connected=no. Separate several by commas, or repeat the option.",
+    "integrates and connected take yes or no. Times are in the unit of the sample time, which is "
+    "seconds if the log states a unit or has dates; then ms, min, h or d may follow. For example "
+    "gain=..0 or gain=negative, dead_time=2..10min, and for one pair alone head/wind:connected=no. "
+    "Repeat the option, or separate several by commas: a pair then holds until the next.",
 )
 
 
@@ -75,12 +78,35 @@ def _value(relation: str, text: str) -> Any:
     if "..." in text:  # 1...5 could be 1. to 5, or 1 to .5
         return None
     try:
-        ends = [float(end) if end.strip() else None for end in text.split("..")]
-    except ValueError:
+        ends = _ends(text)
+    except (ValueError, OverflowError):
         return None
     if len(ends) == 1:
         return {"=": ends[0], "<": (None, ends[0]), ">": (ends[0], None)}[relation[0]]
     return tuple(ends) if len(ends) == 2 and relation == "=" and ends != [None, None] else None
+
+
+def _ends(text: str) -> list[Any]:
+    """The numbers between "..". A unit of time makes durations, and the last one serves both."""
+    ends: list[Any] = []
+    unit = None
+    for end in reversed(text.split("..")):
+        if match := _WITH_UNIT.fullmatch(end):
+            end, unit = match.groups()
+        number = float(end) if end.strip() else None
+        ends.insert(0, number if number is None or unit is None else _duration(number, unit))
+    return ends
+
+
+def _duration(number: float, unit: str) -> Any:
+    import numpy as np
+
+    from stablefit.reading.unit_names import seconds_per
+
+    seconds = seconds_per(unit)
+    if seconds is None:
+        raise ValueError(f"{unit} is no unit of time")
+    return np.timedelta64(round(1e9 * seconds * number), "ns")
 
 
 def _joined(name: str, first: Any, second: Any) -> tuple[float, float]:

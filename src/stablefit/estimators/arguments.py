@@ -1,10 +1,13 @@
 """The arguments of `fit`, checked and completed with the defaults of the chosen method."""
 
+import warnings
 from typing import Any
 
 from stablefit._checks import choice
-from stablefit.analysis.knowledge import parse_known
-from stablefit.errors import StablefitError
+from stablefit._durations import TimeUnit, format_sample_time
+from stablefit.analysis.knowledge import TIMES, parse_known
+from stablefit.errors import StablefitError, StablefitWarning
+from stablefit.estimators import constants
 from stablefit.estimators.block_oriented.candidate import requested_curves
 from stablefit.estimators.closed_loop.actuator import controller_of, with_actuator
 from stablefit.estimators.methods import METHODS, method_of
@@ -42,10 +45,12 @@ def check_arguments(
         drop_damage=drop_damage,
         curves=requested_curves(nonlinear, record),
         controller=pid,
-        known=parse_known(known, record.output_names, record.input_names),
+        known=parse_known(known, record.output_names, record.input_names, record.time_unit),
         **unchanged,
     )
     _check_delays(record, request, delays_of(delay, record.input_names, None))
+    _check_integrators(record, request)
+    _warn_of_seconds(record, request)
     return record, request
 
 
@@ -66,6 +71,36 @@ def _check_delays(record: Record, request: Request, given: tuple[int | None, ...
                     f"delay says that {name!r} has no effect for {delay} sample(s), but by known "
                     "it acts sooner. Leave delay out, since known says more."
                 )
+
+
+def _check_integrators(record: Record, request: Request) -> None:
+    """Refuse a known integrator if `max_radius` would turn it into a lag within the record."""
+    rows = max(len(part.y) for part in record.segments)
+    if (request.max_radius or 1.0) ** rows >= 1 - constants.MAX_KNOWN_INTEGRATOR_LEAK:
+        return
+    for fact in request.known:
+        if fact.name == "integrates" and fact.lower:
+            raise StablefitError(
+                f"By known, the response {fact.pair_label} integrates, which takes a pole at 1. "
+                f"But max_radius keeps every pole inside {request.max_radius:g}. Leave one out."
+            )
+
+
+def _warn_of_seconds(record: Record, request: Request) -> None:
+    """Warn of a known time that seems meant in the minutes, hours or days that a fit prints."""
+    dt = record.dt
+    if dt is None or TimeUnit.for_duration(dt, dt, record.time_unit).size <= 1:
+        return
+    for fact in request.known:
+        longest = fact.lower if fact.upper is None else fact.upper
+        if fact.name in TIMES and longest and longest < constants.MIN_KNOWN_TIME * dt:
+            warnings.warn(
+                f"What is known {fact.pair_label} is read in seconds ({fact.describe('s')}), and "
+                f"one sample takes {format_sample_time(dt, 's')}. If another unit was meant, give "
+                "a timedelta, or write it as in --known dead_time=2..10min, with min, h or d.",
+                StablefitWarning,
+                stacklevel=4,
+            )
 
 
 def _as_arguments(method: str, kernel: str | None) -> tuple[str, str | None]:

@@ -92,3 +92,9 @@ MAX_SHIFT_ERROR = 0.5
 NOISE_FREE_VARIANCE_SHARE = 1e-13
 #: The user is told if a fit rests on less than this share of the measured rows.
 MIN_ROW_SHARE = 0.5
+
+#: The share of its state that a known integrator may lose over the record, under a given
+#: `max_radius`. With more, its response would visibly level off.
+MAX_KNOWN_INTEGRATOR_LEAK = 0.1
+#: In samples. A known time that is shorter says next to nothing, and is likely in the wrong unit.
+MIN_KNOWN_TIME = 0.1

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from stablefit._typing import Array
 from stablefit.analysis.information import GainInformation
-from stablefit.analysis.knowledge import as_argument
 from stablefit.analysis.summary import Precomputed, Summary, Uncertainty
 from stablefit.dynamics.systems import Systems
 from stablefit.models.signals import SignalModel
@@ -80,11 +78,6 @@ class ModelFacts(SignalModel):
             return min(self.delays)
         predictors = self.ensemble.autoregression
         return predictors.delay if predictors else 1
-
-    @property
-    def known(self) -> dict[tuple[str, str], dict[str, Any]]:
-        """What the fit was told of each pair (output, input), as `fit` takes it."""
-        return as_argument(self.summary.known)
 
     @property
     def stability_probability(self) -> float:

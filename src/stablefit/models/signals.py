@@ -12,6 +12,7 @@ import numpy as np
 from stablefit._checks import whole_number
 from stablefit._typing import Array
 from stablefit.analysis.findings import Finding
+from stablefit.analysis.knowledge import as_argument
 from stablefit.analysis.summary import Summary
 from stablefit.dynamics.systems import Past
 from stablefit.errors import DataError, StablefitError
@@ -61,6 +62,11 @@ class SignalModel:
     def findings(self) -> list[Finding]:
         """What the user should know about the fit: its doubts, its choices and its fallbacks."""
         return list(self.summary.findings)
+
+    @property
+    def known(self) -> dict[tuple[str, str], dict[str, Any]]:
+        """What the fit was told of each pair (output, input), as `fit` takes it."""
+        return as_argument(self.summary.known)
 
     def _checked_length(self, name: str, value: object) -> int:
         """Check a number of lags, samples or frequencies, whose result must fit in memory."""

@@ -22,7 +22,7 @@ from stablefit.reading.indexes import IndexedRecording, read_index, split_at_pau
 from stablefit.reading.limits import check_size
 from stablefit.reading.names import quote_names
 from stablefit.reading.time.constants import SAME_RATE
-from stablefit.records.checks import check_channels, check_finite, checked_u_before
+from stablefit.records.checks import check_channels, check_finite, checked_u_before, seconds_of
 from stablefit.records.origin import ORIGIN, Origin
 from stablefit.records.record import Record, Segment, default_names
 
@@ -53,7 +53,7 @@ def make_record(
     setpoint : like `y`, or a number, optional
         The set point of the closed loop in which the data were recorded.
     """
-    is_duration = isinstance(dt, np.timedelta64) or hasattr(dt, "total_seconds")
+    is_duration = seconds_of(dt) is not None
     dt = checked_dt(dt)
     outputs, inputs = _convert_outputs_and_inputs(y, u)
     setpoints = _convert_setpoints(setpoint, outputs.blocks)
@@ -131,10 +131,8 @@ def checked_dt(dt: Any) -> float | None:
     """Convert a sample time to a positive float. A duration is taken in seconds."""
     if dt is None:
         return None
-    if isinstance(dt, np.timedelta64):
-        dt = dt / np.timedelta64(1, "s")
-    elif hasattr(dt, "total_seconds"):
-        dt = dt.total_seconds()
+    if (seconds := seconds_of(dt)) is not None:
+        dt = seconds
     if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf:
         raise DataError(f"dt is {dt!r}; expected a positive, finite sample time, or None.")
     return float(dt)

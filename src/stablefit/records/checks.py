@@ -137,3 +137,10 @@ def _chunks(record: Record, n_channels: int) -> Iterator[Array]:
 def _label(record: Record, channel: int) -> str:
     role = "output" if channel < len(record.output_names) else "input"
     return f"{role} {(record.output_names + record.input_names)[channel]!r}"
+
+
+def seconds_of(value: Any) -> float | None:
+    """The seconds in a duration of Python, NumPy or pandas; None for anything else."""
+    if isinstance(value, np.timedelta64):
+        return float(value / np.timedelta64(1, "s"))
+    return value.total_seconds() if hasattr(value, "total_seconds") else None
