@@ -326,3 +326,8 @@ def test_seconds_that_seem_meant_as_days_get_a_warning():
 def test_a_radius_that_would_make_a_lag_of_a_known_integrator_is_refused():
     with pytest.raises(StablefitError, match="takes a pole at 1"):
         stablefit.fit(*record(), max_radius=0.9, known={"integrates": True})
+
+
+def test_a_time_constant_beyond_the_slowest_pole_is_refused():
+    with pytest.raises(StablefitError, match="Check the bounds and their units"):
+        stablefit.fit(*record(noise=1.0), method="structured", known={"time_constant": 1e9})
