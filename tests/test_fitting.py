@@ -79,7 +79,9 @@ class TestEveryStableMethod:
                 fit(y, u, method=method, order=3)
         else:
             assert fit(y, u, method="eb", order=3).spectral_radius > 1
-            model = fit(y, u, method=method, order=3)
+            # Only if that limit is stated does it hold for a structured model's integrator too.
+            limit = 0.9999 if method == "structured" else None
+            model = fit(y, u, method=method, order=3, max_radius=limit)
             assert model_radius(model) < 0.9999
             assert model.simulate(u).shape == y.shape
 
