@@ -16,7 +16,7 @@ import numpy as np
 from stablefit._cached import cached
 from stablefit._typing import Array, Mask
 from stablefit.estimators.block_oriented import constants
-from stablefit.numerics.sections import filtered
+from stablefit.numerics.filtering import filtered
 
 #: The least `Problem.variance_floor`, which keeps the likelihood of exact data finite.
 ROUNDING_VARIANCE = 1e-9

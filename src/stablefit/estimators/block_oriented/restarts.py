@@ -33,7 +33,8 @@ from stablefit.estimators.block_oriented.constants import (
 )
 from stablefit.estimators.block_oriented.moves import FRICTION_DELAY_GUESS, Signals
 from stablefit.estimators.block_oriented.objective import CascadeFit
-from stablefit.numerics.sections import INTEGRATOR, filtered
+from stablefit.numerics.filtering import filtered
+from stablefit.numerics.sections import INTEGRATOR
 
 
 def starting_cascades(

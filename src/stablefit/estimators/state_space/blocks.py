@@ -16,13 +16,13 @@ import numpy as np
 
 from stablefit._cached import cached
 from stablefit._typing import Array
+from stablefit.numerics.filtering import filtered
 from stablefit.numerics.sections import (
     MAX_LOG_COEFFICIENT,
     MIN_LOG_COEFFICIENT,
     UNDERFLOW_GUARD,
     Section,
     delayed,
-    filtered,
 )
 
 
