@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SECOND = "2007c0c"
 #: The release against which speed is measured.
 RELEASE = "0c121a1"
 
