@@ -50,3 +50,9 @@ USELESS_GAIN_SHARE = 0.2
 #: Outside this range of relative gains, closing the other loops changes this loop's gain by more
 #: than a factor of 1.5.
 WEAK_INTERACTION = (0.67, 1.5)
+#: A pair of poles rings if its damping ratio is below this.
+RINGING_DAMPING = 0.2
+#: The noise has a resonance that the plant lacks if its peak stands out this many times as far.
+RINGING_PEAK = 2
+#: Whatever its phase, a loop gain below this keeps the sensitivity under 2.
+RINGING_LOOP_GAIN = 0.5

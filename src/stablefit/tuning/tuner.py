@@ -27,6 +27,7 @@ from stablefit.tuning.design import KINDS, Goal, design, gain_sign
 from stablefit.tuning.nyquist import Margins
 from stablefit.tuning.plant import Plant, Sweep
 from stablefit.tuning.result import UNKNOWN_NOISE, Interval, Tuning
+from stablefit.tuning.ringing import check_ringing_noise
 from stablefit.tuning.transients import Transients
 
 #: In cycles per sample. Here a plant has rolled off, so the output's disturbance is sensor noise.
@@ -181,6 +182,7 @@ class Tuner:
         findings += advice.check_changed_plant(measurements.findings, labels)
         findings += self.range_findings
         findings += advice.check_fast_period(tuning)
+        findings += check_ringing_noise(self.operating_points[0], tuning.controller, labels)
         findings += advice.check_margins(tuning, goal.probability)
         if measurements.input_scale is not None:
             input_scale = measurements.input_scale[labels.input_index]
