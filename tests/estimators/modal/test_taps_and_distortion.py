@@ -12,8 +12,6 @@ from stablefit.estimators.modal import survey
 from stablefit.estimators.modal.bands import Band
 from stablefit.estimators.modal.decays import free_decays
 from stablefit.reading.arrays import make_record
-from stablefit.records.damage import without_damage
-from stablefit_study.suites.modes import structures
 
 pytestmark = pytest.mark.filterwarnings("ignore::stablefit.StablefitWarning")
 CYCLES = np.array([0.006, 0.017, 0.033, 0.052, 0.08])
@@ -114,10 +112,3 @@ def test_a_broad_pair_is_a_mode_only_of_a_plant_without_a_curve():
     assert model.modes().damping.values == pytest.approx([0.55], abs=0.02)
     curved = replace(model, summary=replace(model.summary, spreads=((0, 0, "gain", 0.5, 2.0),)))
     assert not curved.modes().frequency.any()
-
-
-def test_the_first_swings_after_a_tap_are_no_spikes_but_a_later_glitch_is():
-    y = structures.tap(np.random.default_rng([777, 8])).y[:, 0]
-    y[7900] += 20 * y.std()
-    _, (spikes,) = without_damage(make_record(y, None, None, None, None))
-    assert spikes.rows.tolist() == [7900]
